@@ -1,0 +1,13 @@
+const project = (name) => ({
+  displayName: name,
+  roots: [`<rootDir>/test/${name}`],
+  testMatch: ['**/*.test.ts'],
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
+});
+
+export default {
+  // unit: pure logic. standalone: real daemons and clients, inside dev/sandbox. cluster: inside dev/cluster.
+  projects: ['unit', 'standalone', 'cluster'].map(project),
+  testTimeout: 180_000,
+};

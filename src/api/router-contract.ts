@@ -1,0 +1,76 @@
+/**
+ * What the controller and a pool's routers agree on. During an upgrade the two are of different releases,
+ * so fields are only ever added, and a reader ignores those it does not know.
+ */
+import { createHash } from 'node:crypto';
+import type { Cache } from './cache.ts';
+import type { Routing } from './routing.ts';
+
+export const ports = { buildkit: 1234, admin: 8080, peer: 8443 } as const;
+
+export const poolLabel = 'buildkitpool.dev/pool';
+/** `builder` or `router`. */
+export const componentLabel = 'app.kubernetes.io/component';
+/** On a builder's pod, with the time at which the drain began: routers send it no new builds. */
+export const drainAnnotation = 'buildkitpool.dev/draining-since';
+
+/**
+ * Each holds ca.crt, tls.crt and tls.key, which a router reads again when they change.
+ * `outer` faces clients, and its ca.crt holds only the CAs that sign them. `inner` faces builders and peers.
+ */
+export const routerTlsDirs = { outer: '/etc/buildkit-pool/outer', inner: '/etc/buildkit-pool/inner' } as const;
+
+/** The name that a router expects in a builder's certificate. */
+export const builderServerName = (pod: string, pool: string, namespace: string): string =>
+  `${pod}.${pool}-builder.${namespace}.svc`;
+
+/** The name in a router's inner certificate, which callers of the peer port expect. */
+export const peerServerName = (pool: string, namespace: string): string => `${pool}-router.${namespace}.svc`;
+
+/** A client's certificate carries its UID as this URI among its alternative names. */
+export const clientUri = (uid: string): string => `urn:uuid:${uid}`;
+
+export const settingsConfigMap = (pool: string): string => `${pool}-router`;
+export const settingsKey = 'settings.json';
+
+export type Role = 'build' | 'admin';
+
+/** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
+export interface RouterSettings {
+  /** Every name under which clients reach the pool, those of its Service included. */
+  hostnames: string[];
+  /** The builders that should exist. A pod that is not listed is leaving, and gets no new builds. */
+  builders: string[];
+  /** The allow-list. */
+  clients: { uid: string; name: string; role: Role }[];
+  routing: Routing;
+  cache: Cache;
+  /** How long a router that is told to stop waits for its builds. */
+  drainTimeout: string;
+}
+
+/** Tells which certificates a router has loaded, without showing them. */
+export const tlsDigest = (caPem: string, certificatePem: string): string =>
+  createHash('sha256').update(caPem).update(certificatePem).digest('hex');
+
+/** The answer to `GET /report` on the peer port: from memory, so it is cheap to ask for. */
+export interface RouterReport {
+  tls: { outer: string; inner: string };
+  builders: {
+    name: string;
+    /** The pod's UID, so that a report about its predecessor is not taken for one about it. */
+    uid: string;
+    /** True once this router has seen that the builder is to go, and starts nothing more on it. */
+    draining: boolean;
+    /** Builds, and cache exports that are running or owed. */
+    builds: number;
+  }[];
+}
+
+/** The answer to `GET /builders` on the peer port: one row per builder that answered within 20 s. */
+export type BuilderFacts = {
+  name: string;
+  snapshotter: string;
+  diskBytes: number;
+  cacheMountBytes: number;
+}[];
