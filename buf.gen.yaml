@@ -1,0 +1,7 @@
+version: v2
+inputs:
+  - directory: src/buildkit
+plugins:
+  - local: protoc-gen-es
+    out: src/buildkit/generated
+    opt: [target=ts]

@@ -1,0 +1,74 @@
+import { Code, GrpcError } from './grpc.ts';
+
+/** A flag for compression, then the length. */
+const prefixBytes = 5;
+
+/** The most that buildkitd and its clients send or accept in one message. */
+export const maxMessageBytes = 16 * 2 ** 20;
+
+/** One gRPC message out of its parts. Protobuf merges parts that are simply put one after another. */
+export function frame(...parts: Uint8Array[]): Buffer {
+  const framed = Buffer.concat([Buffer.alloc(prefixBytes), ...parts]);
+  framed.writeUInt32BE(framed.length - prefixBytes, 1);
+  return framed;
+}
+
+/** Cuts a stream of bytes into gRPC messages, copying each at most once. */
+export class MessageReader {
+  #chunks: Buffer[] = [];
+  #size = 0;
+  #wanted: number | undefined;
+
+  push(chunk: Buffer): void {
+    this.#chunks.push(chunk);
+    this.#size += chunk.length;
+  }
+
+  /** The next whole message. Throws as soon as its prefix shows that it is not to be read. */
+  next(): Buffer | undefined {
+    if (this.#size < prefixBytes) return undefined;
+    this.#wanted ??= prefixBytes + lengthOf(this.#joined());
+    if (this.#size < this.#wanted) return undefined;
+
+    const bytes = this.#joined();
+    const message = bytes.subarray(prefixBytes, this.#wanted);
+    this.#size -= this.#wanted;
+    this.#chunks = this.#size > 0 ? [bytes.subarray(this.#wanted)] : [];
+    this.#wanted = undefined;
+    return message;
+  }
+
+  *read(chunk: Buffer): Generator<Buffer> {
+    this.push(chunk);
+    for (let message = this.next(); message; message = this.next()) yield message;
+  }
+
+  /** Hands over the bytes that have not been returned as messages. */
+  rest(): Buffer {
+    const bytes = this.#joined();
+    [this.#chunks, this.#size, this.#wanted] = [[], 0, undefined];
+    return bytes;
+  }
+
+  #joined(): Buffer {
+    const [only] = this.#chunks;
+    if (only && this.#chunks.length === 1) return only;
+    const joined = Buffer.concat(this.#chunks);
+    this.#chunks = [joined];
+    return joined;
+  }
+}
+
+function lengthOf(prefix: Buffer): number {
+  if (prefix[0] !== 0) {
+    throw new GrpcError(Code.invalidArgument, 'the pool reads no compressed gRPC messages. Turn compression off.');
+  }
+  const length = prefix.readUInt32BE(1);
+  if (length > maxMessageBytes) {
+    throw new GrpcError(
+      Code.resourceExhausted,
+      `a message of ${length} bytes is over BuildKit's limit of 16 MiB. Send large inputs in the build context.`,
+    );
+  }
+  return length;
+}

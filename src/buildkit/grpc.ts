@@ -1,0 +1,79 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
+import { unescape } from 'node:querystring';
+
+const control = '/moby.buildkit.v1.Control/';
+export const gatewayService = '/moby.buildkit.v1.frontend.LLBBridge/';
+const content = '/containerd.services.content.v1.Content/';
+
+export const Method = {
+  diskUsage: `${control}DiskUsage`,
+  info: `${control}Info`,
+  listenHistory: `${control}ListenBuildHistory`,
+  listWorkers: `${control}ListWorkers`,
+  prune: `${control}Prune`,
+  session: `${control}Session`,
+  solve: `${control}Solve`,
+  status: `${control}Status`,
+  updateHistory: `${control}UpdateBuildHistory`,
+  gatewayPing: `${gatewayService}Ping`,
+  gatewayReturn: `${gatewayService}Return`,
+  gatewaySolve: `${gatewayService}Solve`,
+  contentInfo: `${content}Info`,
+  contentRead: `${content}Read`,
+  exportTraces: '/opentelemetry.proto.collector.trace.v1.TraceService/Export',
+} as const;
+
+export const Header = {
+  buildId: 'buildkit-controlapi-buildid',
+  currentTime: 'buildkit-current-timestamp',
+  sessionId: 'x-docker-expose-session-uuid',
+  contextKey: 'x-docker-expose-session-sharedkey',
+} as const;
+
+export const Code = {
+  ok: 0,
+  canceled: 1,
+  invalidArgument: 3,
+  deadlineExceeded: 4,
+  notFound: 5,
+  permissionDenied: 7,
+  resourceExhausted: 8,
+  internal: 13,
+  unavailable: 14,
+  unauthenticated: 16,
+} as const;
+
+/** A call's failure, in words that its client will print. */
+export class GrpcError extends Error {
+  readonly code: number;
+
+  constructor(code: number, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+export const responseHeaders = { ':status': 200, 'content-type': 'application/grpc' } as const;
+
+export function trailersOf(error?: GrpcError): OutgoingHttpHeaders {
+  if (!error) return { 'grpc-status': Code.ok };
+  // Through a Buffer, because encodeURIComponent throws on half a surrogate pair.
+  return { 'grpc-status': error.code, 'grpc-message': encodeURIComponent(Buffer.from(error.message).toString()) };
+}
+
+export function errorOf(trailers: IncomingHttpHeaders | OutgoingHttpHeaders): GrpcError | undefined {
+  const code = Number(trailers['grpc-status']);
+  if (code === Code.ok) return undefined;
+  return new GrpcError(code, unescape(String(trailers['grpc-message'] ?? '')));
+}
+
+/** Node's own header object joins repeated values, and a session that lists its methods so has none. */
+export function headersFrom(raw: readonly string[]): OutgoingHttpHeaders {
+  const headers = Object.create(null) as Record<string, string | string[]>;
+  for (let index = 0; index < raw.length; index += 2) {
+    const [name = '', value = ''] = [raw[index], raw[index + 1]];
+    const earlier = headers[name];
+    headers[name] = earlier === undefined ? value : [earlier, value].flat();
+  }
+  return headers;
+}
