@@ -1,39 +1,92 @@
 import { z } from 'zod';
-import { durationSchema } from './duration.ts';
+import { durationBetween } from './duration.ts';
+import { admission, dnsName } from './schema.ts';
 
 const text = z.string().min(1).max(1024);
 
-const mountsSchema = z.strictObject({
-  scope: z
-    .enum(['Repo', 'Shared'])
-    .default('Repo')
-    .describe(
-      '`Repo`: each repo has its own cache mounts. `Shared`: mounts with one id are shared, as on a lone daemon.',
-    ),
-  keepFor: durationSchema.default('336h').describe('How long an unused cache mount stays, space permitting.'),
-});
+/** These addresses go into builds' options, which frontends and the history can read: so no user and no query. */
+const publicUrl = text.regex(
+  /^https?:\/\/[^\s/@?#]+(\/[^\s?#]*)?$/,
+  'must be an http or https URL without credentials or a query',
+);
 
-const remoteSchema = z
+const mounts = z
   .strictObject({
-    s3: z
-      .strictObject({
-        bucket: text,
-        region: text,
-        endpoint: z.url({ protocol: /^https?$/ }).optional(),
-        pathStyle: z.boolean().optional(),
-        prefix: text.optional(),
-      })
-      .optional(),
-    azblob: z.strictObject({ accountUrl: z.url({ protocol: /^https?$/ }), container: text }).optional(),
-    registry: z.strictObject({ repository: text }).optional(),
-    mode: z.enum(['min', 'max']).default('max'),
+    scope: z
+      .enum(['Repo', 'Shared'])
+      .default('Repo')
+      .describe(
+        '`Repo`: each repo has its own cache mounts. `Shared`: mounts with one id are shared, as on a lone daemon.',
+      ),
+    keepFor: durationBetween('1s', '87600h')
+      .default('336h')
+      .describe('How long an unused cache mount stays, space permitting.'),
   })
-  .refine(({ s3, azblob, registry }) => [s3, azblob, registry].filter(Boolean).length === 1, {
-    error: 'set exactly one of s3, azblob and registry',
-  });
+  .prefault({})
+  .describe('The directories of `RUN --mount=type=cache`.');
+
+const stores = {
+  s3: z
+    .strictObject({
+      bucket: text.describe('The name of the bucket.'),
+      region: text.describe("The bucket's region."),
+      endpoint: publicUrl.optional().describe('The URL of a store other than AWS.'),
+      pathStyle: z.boolean().optional().describe("Put the bucket into the URL's path, not into its host name."),
+      prefix: text.optional().describe("Goes before every object's name, such as `web/`."),
+    })
+    .optional()
+    .describe("An S3 bucket, reached with the builder's credentials."),
+  azblob: z
+    .strictObject({
+      accountUrl: publicUrl.describe('The URL of the storage account.'),
+      container: text.describe('The name of the container.'),
+    })
+    .optional()
+    .describe("An Azure Blob Storage container, reached with the builder's Entra identity."),
+  registry: z
+    .strictObject({
+      repository: text
+        .regex(
+          /^([a-zA-Z0-9.-]+(:[0-9]+)?\/)?[a-z0-9][a-z0-9._-]*(\/[a-z0-9][a-z0-9._-]*)*$/,
+          'must be a repository without a scheme or a tag, such as registry.example.com/ci/cache',
+        )
+        .describe('A repository without a tag, such as `registry.example.com/ci/cache`.'),
+    })
+    .optional()
+    .describe("A repository in a registry, reached with the client's own login."),
+  mode: z
+    .enum(['min', 'max'])
+    .default('max')
+    .describe("`max` exports every stage's layers, `min` only those of the result."),
+};
+
+const oneStore = 'set exactly one of s3, azblob and registry';
+const hasOneStore = ({ s3, azblob, registry }: { s3?: object; azblob?: object; registry?: object }): boolean =>
+  [s3, azblob, registry].filter(Boolean).length === 1;
+
+const remote = z.strictObject(stores).refine(hasOneStore, oneStore);
 
 /** What a router knows of a pool's `cache`: everything but the credentials. */
-export const cacheSchema = z.strictObject({ mounts: mountsSchema.prefault({}), remote: remoteSchema.optional() });
+export const cacheSchema = z.strictObject({ mounts, remote: remote.optional() });
+
+export const poolCacheSchema = z.strictObject({
+  mounts,
+  remote: z
+    .strictObject({
+      ...stores,
+      credentialsSecret: dnsName
+        .optional()
+        .describe(
+          "A Secret of `AWS_*` or Entra `AZURE_*` variables for the builders. Default: their service account's identity.",
+        ),
+    })
+    .refine(hasOneStore, oneStore)
+    .meta(
+      admission({ rule: '[has(self.s3), has(self.azblob), has(self.registry)].exists_one(x, x)', message: oneStore }),
+    )
+    .optional()
+    .describe('A layer cache that all builders share. Set exactly one of `s3`, `azblob` and `registry`.'),
+});
 
 export type Cache = z.output<typeof cacheSchema>;
-export type RemoteCache = z.output<typeof remoteSchema>;
+export type RemoteCache = z.output<typeof remote>;

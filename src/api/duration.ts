@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { admission } from './schema.ts';
 
 const unitMs: Record<string, number> = { h: 3_600_000, m: 60_000, s: 1000 };
 
@@ -12,3 +13,13 @@ export function durationMs(duration: string): number {
   const parts = [...duration.matchAll(/(\d+)([hms])/g)];
   return parts.reduce((sum, [, count, unit = '']) => sum + Number(count) * (unitMs[unit] ?? 0), 0);
 }
+
+export function durationBetween(min: string, max: string): z.ZodString {
+  const message = `must be between ${min} and ${max}`;
+  return durationSchema
+    .refine((duration) => durationMs(duration) >= durationMs(min) && durationMs(duration) <= durationMs(max), message)
+    .meta(admission({ rule: `duration(self) >= duration('${min}') && duration(self) <= duration('${max}')`, message }));
+}
+
+/** Three years at most, so that any certificate fits into the last third of its CA's life. */
+export const certificateLifetime = durationBetween('1m', '26280h');

@@ -1,0 +1,21 @@
+import { format } from 'prettier';
+import { stringify } from 'yaml';
+import { clientDefinition } from '../../src/api/client.ts';
+import { poolDefinition } from '../../src/api/pool.ts';
+import { crd } from './crd.ts';
+import { reference } from './reference.ts';
+
+const definitions = [poolDefinition, clientDefinition];
+const banner = '# Generated from src/api by `npm run generate`.\n';
+
+/** The content of each generated file, by its path in the checkout. */
+export async function generatedFiles(): Promise<Record<string, string>> {
+  const crds = definitions.map((definition) => [
+    `crds/${definition.plural}.yaml`,
+    banner + stringify(crd(definition), { aliasDuplicateObjects: false, lineWidth: 0, version: '1.1' }),
+  ]);
+  return {
+    ...Object.fromEntries(crds),
+    'docs/reference.md': await format(reference(definitions), { parser: 'markdown' }),
+  };
+}

@@ -1,0 +1,31 @@
+import { group } from './schema.ts';
+
+/** What the objects of a pool are called. */
+export const names = {
+  builder: (pool: string): string => `${pool}-builder`,
+  router: (pool: string): string => `${pool}-router`,
+  client: (pool: string): string => `${pool}-client`,
+  clientCa: (pool: string): string => `${pool}-client-ca`,
+  innerCa: (pool: string): string => `${pool}-inner-ca`,
+  routerTls: (pool: string): string => `${pool}-router-tls`,
+  peerTls: (pool: string): string => `${pool}-peer-tls`,
+  builderTls: (pool: string): string => `${pool}-builder-tls`,
+  issuedTls: (pool: string): string => `${pool}-issued-tls`,
+};
+
+export const builderName = (pool: string, ordinal: number): string => `${names.builder(pool)}-${ordinal}`;
+
+/** The ordinal of a builder, from the name of its pod or of its claim. */
+export const ordinalOf = (name: string): number => Number(name.slice(name.lastIndexOf('-') + 1));
+
+/** Annotations by which people ask the controller for something. */
+export const requests = {
+  /** `true` on a builder's pod: no new builds until the annotation is removed. */
+  drain: `${group}/drain`,
+  /** `true` on a builder's pod: drain it, then give it an empty volume. The request goes with the pod. */
+  reset: `${group}/reset`,
+  /** On a pool: each new value replaces both CAs. */
+  rotateCa: `${group}/rotate-ca`,
+  /** On a pool: how long copies of client certificates from the old CA go on working. */
+  caOverlap: `${group}/ca-overlap`,
+};

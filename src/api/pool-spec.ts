@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { buildkitdSchema } from './buildkitd.ts';
+import { poolCacheSchema } from './cache.ts';
+import { roleSchema } from './client.ts';
+import { certificateLifetime, durationBetween } from './duration.ts';
+import { builderPodFields, podFields, resourcesSchema } from './pod.ts';
+import { routingSchema } from './routing.ts';
+import { admission, dnsLabel, dnsName, keyedBy, stringMap } from './schema.ts';
+import { sizeSchema } from './size.ts';
+
+const drainTimeout = durationBetween('1s', '168h').default('1h');
+
+const storage = z.strictObject({
+  size: sizeSchema.default('50Gi').describe("The size of each builder's volume. It may grow, but not shrink."),
+  storageClassName: dnsName.optional().describe("The class of new volumes. Default: the cluster's."),
+  whenDeleted: z
+    .enum(['Retain', 'Delete'])
+    .default('Retain')
+    .describe('What becomes of the volumes when the pool is deleted. Scaling in always keeps them.'),
+});
+
+const builder = z
+  .strictObject({
+    security: z
+      .enum(['Rootless', 'UserNamespace', 'Privileged'])
+      .default('Rootless')
+      .describe('How the daemon is confined. There is no fall-back. A change starts an empty cache, on new volumes.'),
+    image: z
+      .string()
+      .max(512)
+      .regex(/^\S+$/, 'must be the name of an image')
+      .optional()
+      .describe('Default: the BuildKit release that this version was tested with, in the variant for `security`.'),
+    architecture: z
+      .enum(['amd64', 'arm64', 'arm', 'ppc64le', 'riscv64', 's390x'])
+      .optional()
+      .describe('Runs builders only on nodes of this architecture. Immutable.'),
+    drainTimeout: drainTimeout.describe('How long a builder that is to go may take to finish its builds.'),
+    resources: resourcesSchema.default({ requests: { cpu: '100m', memory: '256Mi' } }),
+    ...builderPodFields,
+    ...podFields,
+  })
+  .meta(
+    admission({
+      rule: "(has(self.architecture) ? self.architecture : '') == (has(oldSelf.architecture) ? oldSelf.architecture : '')",
+      fieldPath: '.architecture',
+      message: 'is immutable, since the caches hold one architecture; make another pool',
+    }),
+  );
+
+const service = z.strictObject({
+  type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']).default('ClusterIP').describe("As a Service's `type`."),
+  annotations: stringMap.optional().describe('For a load balancer, which must pass TCP through untouched.'),
+  loadBalancerSourceRanges: z
+    .array(z.string().max(64))
+    .optional()
+    .describe('The CIDR ranges that a `LoadBalancer` admits.'),
+});
+
+const router = z.strictObject({
+  replicas: z.int().min(1).max(100).default(2).describe('The number of routers.'),
+  hostnames: z
+    .array(dnsName)
+    .max(32)
+    .optional()
+    .describe("Names for the pool besides its Service's. Each goes into the certificate, with its wildcard."),
+  service: service.prefault({}).describe('The Service that clients connect to.'),
+  drainTimeout: drainTimeout.describe('How long a router that is to go may take to finish its builds.'),
+  resources: resourcesSchema.default({ requests: { cpu: '50m', memory: '128Mi' } }),
+  ...podFields,
+});
+
+const tls = z.strictObject({
+  duration: certificateLifetime
+    .default('2160h')
+    .describe('The lifetime of certificates. Each is renewed after two thirds of it.'),
+  issuerRef: z
+    .strictObject({
+      group: dnsName.default('cert-manager.io').describe("The issuer's API group."),
+      kind: z.string().min(1).max(63).default('Issuer').describe("The issuer's kind, such as `ClusterIssuer`."),
+      name: dnsName.describe("The issuer's name."),
+    })
+    .optional()
+    .describe("A cert-manager issuer for the routers' server certificate. Clients are always signed by the pool."),
+});
+
+const clients = z.strictObject({
+  namespaces: z
+    .array(
+      z.strictObject({
+        name: dnsLabel.describe('The namespace.'),
+        maxRole: roleSchema.default('build').describe('The highest role that its clients may take.'),
+      }),
+    )
+    .max(1024)
+    .meta(keyedBy('name'))
+    .optional()
+    .describe('Other namespaces whose BuildkitClients this pool accepts.'),
+});
+
+export const poolSpecSchema = z.strictObject({
+  replicas: z.int().min(0).max(1000).default(2).describe('The number of builders. Also the scale subresource.'),
+  storage: storage.prefault({}).describe("The builders' volumes."),
+  builder: builder.prefault({}).describe("The builders' pods."),
+  buildkitd: buildkitdSchema.prefault({}).describe("The daemon's configuration."),
+  cache: poolCacheSchema.prefault({}).describe('Cache mounts and the remote cache.'),
+  routing: routingSchema.prefault({}).describe('How routers treat builds.'),
+  router: router.prefault({}).describe("The routers' pods and Service."),
+  tls: tls.prefault({}).describe("The pool's certificates."),
+  clients: clients.prefault({}).describe('Who may ask for a certificate.'),
+});
+
+export type PoolSpec = z.output<typeof poolSpecSchema>;
+export type Security = PoolSpec['builder']['security'];
