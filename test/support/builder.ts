@@ -1,0 +1,81 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { stringify } from 'smol-toml';
+import type { Authority } from './certificates.ts';
+import { tempDir } from './cleanup.ts';
+import { buildctl, type Endpoint } from './clients.ts';
+import { freePort, requireSandbox } from './network.ts';
+import { start, succeeded, type Running } from './process.ts';
+
+export interface BuilderOptions {
+  name?: string;
+  /** With one, it listens on TCP and wants mTLS. Without, on a Unix socket. */
+  authority?: Authority;
+  /** Reached over plain HTTP. The first also mirrors Docker Hub, so `FROM busybox` works. */
+  registries?: { host: string }[];
+  entitlements?: string[];
+  env?: Record<string, string>;
+  /** Top-level keys of buildkitd.toml. */
+  config?: object;
+}
+
+export type Builder = Awaited<ReturnType<typeof startBuilder>>;
+
+/** As in a pod, a daemon that dies takes its build steps and mounts with it. */
+const ownNamespaces = ['--pid', '--mount', '--fork', '--kill-child', '--mount-proc'];
+
+/** A real buildkitd with an empty cache. It is an `Endpoint` too, for builds that bypass the router. */
+export async function startBuilder(options: BuilderOptions = {}) {
+  requireSandbox();
+  const { name = 'b0', authority, env } = options;
+  const dir = tempDir();
+  const address = authority ? `tcp://127.0.0.1:${await freePort()}` : `unix://${dir}/buildkitd.sock`;
+  const endpoint: Endpoint = { address, tls: await authority?.client('direct') };
+  const config = stringify({
+    root: join(dir, 'root'),
+    grpc: { address: [address], tls: await authority?.server(name) },
+    otel: { socketPath: join(dir, 'otel.sock') },
+    ...daemonSettings(options),
+  });
+  const configFile = join(tempDir({ 'buildkitd.toml': config }), 'buildkitd.toml');
+
+  let daemon: Running;
+  async function launch() {
+    daemon = start('unshare', [...ownNamespaces, 'buildkitd', '--config', configFile], { env });
+    await daemon.printed('running server on');
+    succeeded(await buildctl(endpoint, ['debug', 'workers']));
+  }
+  await launch();
+
+  const pid = () => Number(readFileSync(`/proc/${daemon.pid}/task/${daemon.pid}/children`, 'utf8'));
+  async function kill(signal: NodeJS.Signals = 'SIGKILL') {
+    if (!daemon.hasEnded()) process.kill(pid(), signal);
+    await daemon.done;
+  }
+
+  return {
+    ...endpoint,
+    name,
+    /** For signals that do not end it, such as SIGSTOP. */
+    pid,
+    log: () => daemon.output(),
+    kill,
+    /** After `kill`: at the same address, with the same cache. */
+    start: launch,
+    async restart({ emptyCache = false } = {}) {
+      await kill();
+      if (emptyCache) rmSync(join(dir, 'root'), { recursive: true });
+      await launch();
+    },
+  };
+}
+
+function daemonSettings({ name = 'b0', registries = [], entitlements = [], config }: BuilderOptions) {
+  const mirror = registries[0] && { 'docker.io': { mirrors: [registries[0].host] } };
+  return {
+    'insecure-entitlements': entitlements,
+    worker: { oci: { networkMode: 'host', gc: false, labels: { builder: name } }, containerd: { enabled: false } },
+    registry: { ...mirror, ...Object.fromEntries(registries.map(({ host }) => [host, { http: true }])) },
+    ...config,
+  };
+}
