@@ -1,0 +1,34 @@
+# The controller's image, which routers run too. None is published: build and push your own.
+image:
+  repository: buildkit-pool
+  # The chart's appVersion, when empty.
+  tag: ''
+  # Such as sha256:…; wins over the tag.
+  digest: ''
+  pullPolicy: IfNotPresent
+# As in a pod. Routers use them too, so each pool's namespace needs Secrets of the same names.
+imagePullSecrets: []
+
+# One leads and the others stand by. Builds need none of them.
+replicas: 1
+# The namespaces whose pools and clients the controller serves, and has rights in. All, when empty.
+watchNamespaces: []
+clusterDomain: cluster.local
+# error, warn, info or debug
+logLevel: info
+
+crds:
+  # Turn off for every release but one. The CRDs upgrade with the chart, and stay when it is uninstalled.
+  install: true
+
+# As in a pod.
+resources:
+  requests: { cpu: 50m, memory: 128Mi }
+  limits: { memory: 512Mi }
+nodeSelector: {}
+tolerations: []
+affinity: {}
+topologySpreadConstraints: []
+priorityClassName: ''
+podLabels: {}
+podAnnotations: {}
