@@ -8,6 +8,7 @@ const project = (name) => ({
 
 export default {
   // unit: pure logic. standalone: real daemons and clients, inside dev/sandbox. cluster: inside dev/cluster.
-  projects: ['unit', 'standalone', 'cluster'].map(project),
+  // package: installs the project as its users do.
+  projects: ['unit', 'standalone', 'cluster', 'package'].map(project),
   testTimeout: 180_000,
 };

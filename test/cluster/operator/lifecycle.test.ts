@@ -1,0 +1,109 @@
+/** What happens to the operator and the control plane. It touches every pool, so nothing runs beside it. */
+import { readdirSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { defineKind, kinds } from '../../../src/kube/kinds.ts';
+import { markCacheMount } from '../../support/build.ts';
+import { ensureNamespace, isReady, kube, kubectl, uidsOf } from '../../support/cluster/api.ts';
+import { chart, helm, release } from '../../support/cluster/chart.ts';
+import { signalProgram, withoutApiServer } from '../../support/cluster/node.ts';
+import { startPool, testSpec } from '../../support/cluster/pool.ts';
+import { amidBuilds, holdBuild } from '../../support/cluster/traffic.ts';
+import { run } from '../../support/process.ts';
+
+const leaseKind = defineKind('coordination.k8s.io/v1', 'Lease');
+const crd = 'crd/buildkitpools.buildkitpool.dev';
+const lease = async () => (await kube.get(leaseKind, { namespace: release.namespace, name: release.deployment })).spec;
+
+let pool;
+beforeAll(async () => {
+  pool = await startPool(testSpec());
+}, 300_000);
+
+test('the API server accepts every example', async () => {
+  await Promise.all(['builds', 'jenkins'].map(ensureNamespace));
+  const pools = readdirSync('examples').filter((file) => file.endsWith('.yaml'));
+  const files = [...pools, 'jenkins/client.yaml'].flatMap((file) => ['--filename', `examples/${file}`]);
+  const output = await kubectl('apply', '--dry-run=server', '--validate=strict', ...files);
+  expect(output.trim().split('\n')).toHaveLength(pools.length + 1);
+});
+
+test('the chart refuses a value that it does not know', async () => {
+  const result = await run('helm', ['template', chart, '--set', 'replicaCount=2']);
+  expect(result).toMatchObject({ code: 1, output: expect.stringContaining('replicaCount') });
+});
+
+test('no build fails across helm upgrade, which upgrades the CRDs and the routers, and restarts no builder', async () => {
+  const [builders, routers] = [uidsOf(await pool.builders()), uidsOf(await pool.routers())];
+  // As if the release before had lacked a field.
+  const field = '/spec/versions/0/schema/openAPIV3Schema/properties/spec/properties/clients';
+  await kubectl('patch', crd, '--type', 'json', '--patch', JSON.stringify([{ op: 'remove', path: field }]));
+
+  await amidBuilds(pool, async () => {
+    const held = await holdBuild(pool);
+    const values = `image.repository=registry.test:5000/buildkit-pool,replicas=2,watchNamespaces={${pool.namespace}}`;
+    await helm('upgrade', release.name, chart, '--set', values, '--force-conflicts', '--wait');
+    await pool.until(async () => !uidsOf((await pool.routers()).filter(isReady)).some((uid) => routers.includes(uid)));
+    await sleep(6000);
+    await held.finish();
+    await pool.ready();
+  });
+
+  expect(uidsOf(await pool.builders())).toEqual(builders);
+  expect(await kubectl('get', crd, '--output', 'json')).toContain('"maxRole"');
+});
+
+test('a controller that is limited to some namespaces has no rights in the others', async () => {
+  const account = `system:serviceaccount:${release.namespace}:${release.deployment}`;
+  const mayRead = (namespace) => run('kubectl', ['auth', 'can-i', 'get', 'secrets', '--as', account, '-n', namespace]);
+  expect((await mayRead(pool.namespace)).stdout).toBe('yes\n');
+  expect((await mayRead('default')).stdout).toBe('no\n');
+});
+
+test('no build fails when the leader is killed in mid-rollout, and its successor ends the rollout', async () => {
+  const before = uidsOf(await pool.builders());
+  await amidBuilds(pool, async () => {
+    const held = await holdBuild(pool);
+    await pool.change({ buildkitd: { maxParallelism: 7 } });
+    await pool.until(({ status }) =>
+      status.builders.some(({ name, state }) => name === held.builder && state === 'Draining'),
+    );
+
+    const { holderIdentity } = await lease();
+    const { items } = await kube.list(kinds.pod, { namespace: release.namespace });
+    signalProgram(
+      items.find(({ metadata }) => holderIdentity.startsWith(metadata.name)),
+      'node',
+      'SIGKILL',
+    );
+    await pool.until(async () => (await lease()).holderIdentity !== holderIdentity);
+    await sleep(3000);
+    await held.finish();
+    await pool.ready();
+  });
+  expect(uidsOf(await pool.builders()).filter((uid) => before.includes(uid))).toEqual([]);
+});
+
+test('no build fails in 60 s without the API server, and the pool follows changes again afterwards', async () => {
+  const pods = async () => (await pool.routers()).concat(await pool.builders()).filter(isReady);
+  const containers = async () => (await pods()).map(({ status }) => status.containerStatuses[0].containerID);
+  const before = await containers();
+  const held = await holdBuild(pool);
+  await withoutApiServer(() =>
+    amidBuilds(
+      pool,
+      () => sleep(60_000),
+      () => pool,
+    ),
+  );
+  await held.finish();
+
+  await markCacheMount(await pool.addClient('latecomer'), 'after');
+  expect(await containers()).toEqual(before);
+}, 400_000);
+
+test('uninstalling the chart keeps the CRDs and the pools, which go on building', async () => {
+  await helm('uninstall', release.name, '--wait');
+  expect((await pool.read()).metadata.deletionTimestamp).toBeUndefined();
+  await markCacheMount(pool, 'uninstalled');
+  await helm('install', release.name, chart, '--wait');
+});

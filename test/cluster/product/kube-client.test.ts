@@ -1,0 +1,71 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { KubeClient } from '../../../src/kube/client.ts';
+import { Elector } from '../../../src/kube/elector.ts';
+import { EventRecorder } from '../../../src/kube/event-recorder.ts';
+import { kinds } from '../../../src/kube/kinds.ts';
+import { createLogger } from '../../../src/telemetry/logger.ts';
+import { adminCredentials, ensureNamespace, kube, unique } from '../../support/cluster/api.ts';
+
+const namespace = unique('client');
+const log = createLogger('error');
+
+beforeAll(() => ensureNamespace(namespace));
+
+test('a deletion with a UID spares a successor of the same name', async () => {
+  const metadata = { namespace, name: 'reborn' };
+  const { uid } = (await kube.create(kinds.configMap, { metadata })).metadata;
+  await kube.delete(kinds.configMap, metadata, { preconditions: { uid } });
+  expect(await kube.get(kinds.configMap, metadata)).toBeUndefined();
+
+  await kube.create(kinds.configMap, { metadata });
+  await expect(kube.delete(kinds.configMap, metadata, { preconditions: { uid } })).rejects.toMatchObject({ code: 409 });
+  await expect(kube.delete(kinds.configMap, { namespace, name: '' })).rejects.toThrow('not the name');
+  expect(await kube.get(kinds.configMap, metadata)).toBeDefined();
+});
+
+test('an occurrence that repeats is one event', async () => {
+  const about = await kube.create(kinds.configMap, { metadata: { namespace, name: 'noisy' } });
+  const recorder = new EventRecorder(kube, log);
+  for (const message of ['same', 'same', 'other', 'same']) {
+    await recorder.record(about, { type: 'Warning', reason: 'Noise', message });
+  }
+  const { items } = await kube.list(kinds.event, {
+    namespace,
+    fieldSelector: `involvedObject.uid=${about.metadata.uid}`,
+  });
+  expect(items.map(({ message }) => message).sort()).toEqual(['other', 'same']);
+});
+
+test('one candidate leads at a time: a leader that is cut off gives up before another takes over', async () => {
+  const history = [];
+  let isCutOff = false;
+  const hanging = new KubeClient({
+    ...adminCredentials,
+    authorize: () => (isCutOff ? new Promise(() => {}) : adminCredentials.authorize()),
+  });
+  function candidate(identity, client) {
+    const onLost = () => history.push(`${identity} gave up`);
+    const elector = new Elector(client, {
+      lease: { namespace, name: 'leader' },
+      identity,
+      log,
+      onLost,
+      leaseSeconds: 6,
+    });
+    return { elector, leads: elector.acquire().then(() => history.push(`${identity} leads`)) };
+  }
+
+  await candidate('a', hanging).leads;
+  const b = candidate('b', kube);
+  await sleep(7000);
+  expect(history).toEqual(['a leads']);
+
+  isCutOff = true;
+  await b.leads;
+  await b.elector.release();
+  const c = candidate('c', kube);
+  await Promise.race([c.leads, sleep(4000)]);
+  await c.elector.release();
+  hanging.close();
+  expect(history).toEqual(['a leads', 'a gave up', 'b leads', 'c leads']);
+});

@@ -1,0 +1,36 @@
+/** What only the owner of the node can do. */
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { eventually } from '../eventually.ts';
+import { kubectl } from './api.ts';
+
+/** The API server is killed before `during`, and serves again when this resolves. */
+export async function withoutApiServer<T>(during: () => Promise<T>) {
+  const hold = '/run/node/kube-apiserver.hold';
+  writeFileSync(hold, '');
+  try {
+    process.kill(Number(readFileSync('/run/node/kube-apiserver.pid', 'utf8')), 'SIGKILL');
+    return await during();
+  } finally {
+    rmSync(hold);
+    await eventually(() => kubectl('get', '--raw', '/readyz'), { intervalMs: 1000 });
+  }
+}
+
+/** Signals a pod's program from outside, as the kernel would. */
+export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
+  const read = (pid: string, file: string) => {
+    try {
+      return readFileSync(`/proc/${pid}/${file}`, 'utf8');
+    } catch {
+      return '';
+    }
+  };
+  const pid = readdirSync('/proc').find(
+    (entry) =>
+      read(entry, 'cgroup').includes(pod.metadata.uid) && read(entry, 'cmdline').split('\0')[0].endsWith(program),
+  );
+  if (!pid) throw new Error(`${pod.metadata.name} runs no ${program}`);
+  process.kill(Number(pid), signal);
+}
+
+export const volumePath = (claim) => `/run/node/state/volumes/${claim.spec.volumeName}`;

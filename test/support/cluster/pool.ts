@@ -1,0 +1,97 @@
+import { kinds } from '../../../src/kube/kinds.ts';
+import { tlsFiles } from '../certificates.ts';
+import { onCleanUp } from '../cleanup.ts';
+import type { Endpoint } from '../clients.ts';
+import { eventually } from '../eventually.ts';
+import { clientKind, ensureNamespace, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
+import { installChart } from './chart.ts';
+
+export type Pool = Awaited<ReturnType<typeof startPool>>;
+
+export const patiently = { timeoutMs: 240_000, intervalMs: 500 };
+
+/** With these, `FROM busybox` works. */
+export const localRegistries = [
+  { host: 'docker.io', mirrors: ['registry.test:5000'] },
+  { host: 'registry.test:5000', plainHttp: true },
+];
+
+/** A spec in which `FROM busybox` works, and builds do not linger for a home that is away. */
+export const testSpec = ({ buildkitd = {}, storage = {}, ...rest } = {}) => ({
+  routing: { waitForHome: '1s' },
+  storage: { whenDeleted: 'Delete', ...storage },
+  buildkitd: { registries: localRegistries, ...buildkitd },
+  ...rest,
+});
+
+/** The least that can build. */
+export const smallSpec = (spec = {}) => testSpec({ replicas: 1, router: { replicas: 1 }, ...spec });
+
+/**
+ * A Ready pool, run by the chart's controller and deleted after the test file. The spec is applied as it is.
+ * The result is an `Endpoint`, for the client that every pool gets.
+ */
+export async function startPool(spec: object, { name = 'web', namespace = unique('pool') } = {}) {
+  const ref = { namespace, name };
+  const address = `tcp://${name}.${namespace}.svc:1234`;
+  const read = () => kube.get(poolKind, ref);
+  const owned = async (kind, labels = '') =>
+    (await kube.list(kind, { namespace, labelSelector: `buildkitpool.dev/pool=${name}${labels}` })).items;
+
+  /** Waits until the check passes for the pool as it is stored. If it never does, the error shows the pool. */
+  async function until(check: (pool) => unknown, timeoutMs = patiently.timeoutMs) {
+    try {
+      return await eventually(async () => check(await read()), { ...patiently, timeoutMs });
+    } catch (error) {
+      const pods = await kubectl('get', 'pods', '--namespace', namespace);
+      const status = JSON.stringify((await read())?.status, null, 1);
+      throw new Error(`pool ${namespace}/${name}: ${error.message}\n${pods}${status}`, { cause: error });
+    }
+  }
+
+  const ready = () => until((pool) => pool.status?.observedGeneration === pool.metadata.generation && isReady(pool));
+  const endpoint = async (secret = `${name}-client`, home = namespace): Promise<Endpoint> => ({
+    address,
+    tls: tlsFiles(await readSecret(home, secret)),
+  });
+  const remove = () => kube.delete(poolKind, ref);
+
+  await installChart();
+  await ensureNamespace(namespace);
+  await eventually(async () => !(await read()), patiently);
+  await kube.create(poolKind, { metadata: ref, spec });
+  onCleanUp(remove);
+  await ready();
+
+  return {
+    ...ref,
+    ...(await endpoint()),
+    /** With the certificate that a Secret holds now. */
+    endpoint,
+    read,
+    until,
+    ready,
+    remove,
+    change: (change: object) => kube.patch(poolKind, ref, { spec: change }),
+    annotate: (annotations: object) => kube.patch(poolKind, ref, { metadata: { annotations } }),
+    pod: (pod: string) => kube.get(kinds.pod, { namespace, name: pod }),
+    deletePod: (pod: string) => kube.delete(kinds.pod, { namespace, name: pod }),
+    builders: () => owned(kinds.pod, ',app.kubernetes.io/component=builder'),
+    routers: () => owned(kinds.pod, ',app.kubernetes.io/component=router'),
+    claims: () => owned(kinds.persistentVolumeClaim),
+    /** Makes a BuildkitClient, and gives its endpoint once it is Ready. */
+    async addClient(client: string, clientSpec = {}) {
+      const metadata = { namespace, name: client };
+      await kube.create(clientKind, { metadata, spec: { poolRef: { name }, ...clientSpec } });
+      await until(async () => isReady(await kube.get(clientKind, metadata)));
+      return endpoint(client);
+    },
+  };
+}
+
+/** The endpoint through one pod, past the Service. */
+export const through = (pod, { address, tls }: Endpoint): Endpoint => ({
+  address: `tcp://${pod.status.podIP}:1234`,
+  serverName: new URL(address).hostname,
+  tls,
+});

@@ -1,0 +1,98 @@
+/** Builds as a pool's users run them, for telling what an event does to them. */
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { markCacheMount, readFiles, startBuild } from '../build.ts';
+import { onCleanUp, tempDir } from '../cleanup.ts';
+import type { Endpoint } from '../clients.ts';
+import { succeeded } from '../process.ts';
+import { nodeIp, unique } from './api.ts';
+import type { Pool } from './pool.ts';
+
+/** From the last `[pool]` line that names one. */
+export function placementOf({ output }: { output: string }) {
+  const match = [...output.matchAll(/\[pool\] (\S+): (\S+) \((\w+)\)/g)].at(-1);
+  if (!match) throw new Error(`no [pool] line in:\n${output}`);
+  const [, key, builder, how] = match;
+  return { key, builder, how };
+}
+
+/** Starts a build, and resolves once it is in a RUN step that lasts until `finish`. */
+export async function holdBuild(endpoint: Endpoint, { route = unique('long'), meanwhile = 'true' } = {}) {
+  let waiting;
+  const gate = createServer((_request, response) => (waiting = response)).listen(0, nodeIp);
+  await once(gate, 'listening');
+  onCleanUp(() => gate.close().closeAllConnections());
+
+  const dest = tempDir();
+  const Dockerfile = `FROM busybox AS step
+RUN (${meanwhile}) & wget -T 3600 -qO /answer http://${nodeIp}:${gate.address().port}/${unique('gate')}
+FROM scratch
+COPY --from=step /answer /
+`;
+  const client = await startBuild(endpoint, {
+    route,
+    context: { Dockerfile },
+    args: ['-o', `type=local,dest=${dest}`],
+  });
+  await client.until(() => waiting !== undefined);
+  await client.printed(/\[pool\] \S+: /);
+
+  return {
+    ...placementOf({ output: client.output() }),
+    done: client.done,
+    /** Throws unless the step ran to its end, and its result came back to the client. */
+    async finish() {
+      waiting.end('released');
+      gate.close();
+      succeeded(await client.done);
+      if (readFiles(dest).answer !== 'released') throw new Error(`the step was cut short:\n${client.output()}`);
+    },
+  };
+}
+
+/** A route whose builds go to this builder. */
+export async function routeTo(endpoint: Endpoint, builder: string) {
+  for (let tries = 0; tries < 40; tries++) {
+    const route = unique('repo');
+    if (placementOf(await markCacheMount(endpoint, 'first', { route })).builder === builder) return route;
+  }
+  throw new Error(`none of 40 repos went to ${builder}`);
+}
+
+/** Short builds of several repos, one after another until `stop`. Each takes the certificate that `endpoint` gives then. */
+export function startTraffic(endpoint: () => Endpoint | Promise<Endpoint>, { pauseMs = 2000, repos = 4 } = {}) {
+  const outcome = { passed: 0, failures: [] as string[] };
+  let stopping = false;
+  const running = (async () => {
+    for (let count = 0; !stopping; count++) {
+      try {
+        await markCacheMount(await endpoint(), unique('mark'), { route: `traffic-${count % repos}` });
+        outcome.passed += 1;
+      } catch (error) {
+        outcome.failures.push(`${new Date().toISOString()} ${error.message}`);
+      }
+      await sleep(pauseMs);
+    }
+  })();
+
+  async function stop() {
+    stopping = true;
+    await running;
+    return outcome;
+  }
+  onCleanUp(stop);
+  return { outcome, stop };
+}
+
+/** Runs the event amid short builds, and fails if any of them does. */
+export async function amidBuilds(pool: Pool, event: () => Promise<unknown>, endpoint = () => pool.endpoint()) {
+  const traffic = startTraffic(endpoint);
+  try {
+    await event();
+  } finally {
+    await traffic.stop();
+  }
+  expect(traffic.outcome.failures).toEqual([]);
+  expect(traffic.outcome.passed).toBeGreaterThan(0);
+}
