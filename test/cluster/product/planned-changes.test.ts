@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { markCacheMount } from '../../support/build.ts';
 import { isReady, kubectl, uidsOf } from '../../support/cluster/api.ts';
-import { startPool, testSpec, through } from '../../support/cluster/pool.ts';
+import { evict, startPool, testSpec, through } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild, placementOf, routeTo } from '../../support/cluster/traffic.ts';
-import { run } from '../../support/process.ts';
 
 /** Longer than anything that only pretends to wait, such as the 5 s in which a stopping router still accepts. */
 const outstay = () => sleep(8000);
@@ -80,15 +79,11 @@ specChange(
 );
 
 disruption('no build fails across an eviction, and the budget refuses a second one', async (pool) => {
-  const evict = (name) =>
-    run('kubectl', ['create', '--raw', `/api/v1/namespaces/${pool.namespace}/pods/${name}/eviction`, '-f', '-'], {
-      input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } }),
-    });
   const held = await holdBuild(pool);
   const { uid } = (await pool.pod(held.builder)).metadata;
-  await pool.until(async () => (await evict(held.builder)).code === 0);
+  await pool.until(async () => (await evict(pool.namespace, held.builder)).code === 0);
   const other = (await pool.builders()).find(({ metadata }) => metadata.name !== held.builder);
-  expect((await evict(other.metadata.name)).output).toContain('disruption budget');
+  expect((await evict(pool.namespace, other.metadata.name)).output).toContain('disruption budget');
   await expectDrain(pool, held);
   await pool.until(async () => (await pool.pod(held.builder)).metadata.uid !== uid);
 });

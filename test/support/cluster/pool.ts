@@ -3,6 +3,7 @@ import { tlsFiles } from '../certificates.ts';
 import { onCleanUp } from '../cleanup.ts';
 import type { Endpoint } from '../clients.ts';
 import { eventually } from '../eventually.ts';
+import { run } from '../process.ts';
 import { clientKind, ensureNamespace, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
 import { installChart } from './chart.ts';
 
@@ -95,3 +96,9 @@ export const through = (pod, { address, tls }: Endpoint): Endpoint => ({
   serverName: new URL(address).hostname,
   tls,
 });
+
+/** Asks once, as `kubectl drain` does. A disruption budget may refuse. */
+export const evict = (namespace: string, name: string) =>
+  run('kubectl', ['create', '--raw', `/api/v1/namespaces/${namespace}/pods/${name}/eviction`, '--filename', '-'], {
+    input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } }),
+  });
