@@ -128,6 +128,12 @@ spec:
                         - ppc64le
                         - riscv64
                         - s390x
+                    maxBuilds:
+                      default: 8
+                      description: How many builds one builder runs at once. More wait or spill.
+                      type: integer
+                      minimum: 1
+                      maximum: 1024
                     drainTimeout:
                       default: 1h
                       description: How long a builder that is to go may take to finish its builds.
@@ -405,6 +411,24 @@ spec:
                   default: {}
                   type: object
                   properties:
+                    waitForHome:
+                      default: 30s
+                      description: How long a build waits for a busy or restarting home before it goes to another builder.
+                      type: string
+                      maxLength: 20
+                      pattern: ^([0-9]{1,6}[hms])+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('24h')
+                          message: must be between 0s and 24h
+                    queueTimeout:
+                      default: 10m
+                      description: How long a build waits for any builder at all before it is refused.
+                      type: string
+                      maxLength: 20
+                      pattern: ^([0-9]{1,6}[hms])+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                          message: must be between 1s and 24h
                     announce:
                       default: true
                       description: Show one `[pool]` line in each build's own output.
@@ -464,7 +488,7 @@ spec:
                     resources:
                       default:
                         requests:
-                          cpu: 50m
+                          cpu: 25m
                           memory: 128Mi
                       type: object
                       description: As a container's `resources`.

@@ -35,6 +35,12 @@ const builder = z
       .enum(['amd64', 'arm64', 'arm', 'ppc64le', 'riscv64', 's390x'])
       .optional()
       .describe('Runs builders only on nodes of this architecture. Immutable.'),
+    maxBuilds: z
+      .int()
+      .min(1)
+      .max(1024)
+      .default(8)
+      .describe('How many builds one builder runs at once. More wait or spill.'),
     drainTimeout: drainTimeout.describe('How long a builder that is to go may take to finish its builds.'),
     resources: resourcesSchema.default({ requests: { cpu: '100m', memory: '256Mi' } }),
     ...builderPodFields,
@@ -66,7 +72,7 @@ const router = z.strictObject({
     .describe("Names for the pool besides its Service's. Each goes into the certificate, with its wildcard."),
   service: service.prefault({}).describe('The Service that clients connect to.'),
   drainTimeout: drainTimeout.describe('How long a router that is to go may take to finish its builds.'),
-  resources: resourcesSchema.default({ requests: { cpu: '50m', memory: '128Mi' } }),
+  resources: resourcesSchema.default({ requests: { cpu: '25m', memory: '128Mi' } }),
   ...podFields,
 });
 

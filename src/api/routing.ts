@@ -1,7 +1,14 @@
 import { z } from 'zod';
+import { durationBetween } from './duration.ts';
 
 /** The same in a pool and in a standalone router's file. */
 export const routingSchema = z.strictObject({
+  waitForHome: durationBetween('0s', '24h')
+    .default('30s')
+    .describe('How long a build waits for a busy or restarting home before it goes to another builder.'),
+  queueTimeout: durationBetween('1s', '24h')
+    .default('10m')
+    .describe('How long a build waits for any builder at all before it is refused.'),
   announce: z.boolean().default(true).describe("Show one `[pool]` line in each build's own output."),
 });
 

@@ -1,4 +1,5 @@
 /** What the resources' schemas are made of. Keys given to `meta()` go into the CRD as they are. */
+import type { V1ObjectMeta } from '@kubernetes/client-node';
 import { z } from 'zod';
 
 export const group = 'buildkitpool.dev';
@@ -39,21 +40,10 @@ export function describeIssues(error: z.ZodError, root: string): string {
   return error.issues.map(({ path, message }) => `${z.core.toDotPath([root, ...path])}: ${message}`).join('; ');
 }
 
-export interface Metadata {
-  name: string;
-  namespace: string;
-  uid: string;
-  resourceVersion: string;
-  generation: number;
-  annotations?: Record<string, string>;
-  finalizers?: string[];
-  deletionTimestamp?: string;
-}
-
 export interface Resource<Spec, Status = never> {
   apiVersion: string;
   kind: string;
-  metadata: Metadata;
+  metadata: V1ObjectMeta & { name: string; namespace: string; uid: string; generation: number };
   spec: Spec;
   status?: Status;
 }

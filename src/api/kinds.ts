@@ -1,0 +1,7 @@
+import { defineKind } from '../kube/kinds.ts';
+import type { Client } from './client.ts';
+import type { StoredPool } from './pool.ts';
+import { apiVersion } from './schema.ts';
+
+export const poolKind = defineKind<StoredPool>(apiVersion, 'BuildkitPool');
+export const clientKind = defineKind<Client>(apiVersion, 'BuildkitClient');
