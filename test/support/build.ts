@@ -10,6 +10,8 @@ export interface BuildOptions extends ProcessOptions {
   tool?: Tool;
   /** A directory, or the files to put into a new one. */
   context: string | Files;
+  /** A URL to build in place of that directory, or `-` for standard input. */
+  source?: string;
   /** The value of BUILDKIT_POOL_ROUTE. */
   route?: string;
   buildArgs?: Record<string, string>;
@@ -19,16 +21,21 @@ export interface BuildOptions extends ProcessOptions {
 }
 
 export async function startBuild(endpoint: Endpoint, options: BuildOptions) {
-  const { tool = 'buildctl', context, route, buildArgs, target, args = [] } = options;
+  const { tool = 'buildctl', context, source, route, buildArgs, target, args = [] } = options;
   const inContext = { ...options, cwd: typeof context === 'string' ? context : tempDir(context) };
   const values = Object.entries({ ...(route !== undefined && { BUILDKIT_POOL_ROUTE: route }), ...buildArgs });
   if (tool === 'buildx') {
     const flags = values.flatMap(([name, value]) => ['--build-arg', `${name}=${value}`]);
-    return startBuildx(endpoint, ['build', ...flags, ...(target ? ['--target', target] : []), ...args, '.'], inContext);
+    return startBuildx(
+      endpoint,
+      ['build', ...flags, ...(target ? ['--target', target] : []), ...args, source ?? '.'],
+      inContext,
+    );
   }
   const opts = [
     ...values.map(([name, value]) => `build-arg:${name}=${value}`),
     ...(target ? [`target=${target}`] : []),
+    ...(source ? [`context=${source}`] : []),
   ];
   const dockerfile = ['--frontend', 'dockerfile.v0', '--local', 'context=.', '--local', 'dockerfile=.'];
   return startBuildctl(
@@ -86,3 +93,6 @@ FROM scratch
 COPY --from=probe /found /
 `,
 };
+
+/** The lines that a build's steps printed. A step that was cached prints none. */
+export const stepLogs = (output: string) => [...output.matchAll(/^#\d+ \d+\.\d+ (.*)$/gm)].map(([, line]) => line);

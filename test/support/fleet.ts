@@ -1,19 +1,26 @@
 import { startBuilder, type BuilderOptions } from './builder.ts';
 import { newAuthority } from './certificates.ts';
-import { startRegistry } from './registry.ts';
+import { startRegistry, type Registry } from './registry.ts';
 import { startRouter, type RouterOptions } from './router.ts';
 
 export interface FleetOptions {
   /** Named b0, b1 and so on. */
   builders?: number;
+  /** The mirror of Docker Hub. A new one by default. */
+  registry?: Registry;
   builder?: BuilderOptions;
   router?: Partial<RouterOptions>;
 }
 
 /** A registry, builders that pull `busybox` from it, and a router in front, with mTLS on both legs. */
-export async function startFleet({ builders: count = 1, builder = {}, router = {} }: FleetOptions = {}) {
+export async function startFleet({
+  builders: count = 1,
+  registry: mirror,
+  builder = {},
+  router = {},
+}: FleetOptions = {}) {
   const [registry, authority, builderAuthority] = await Promise.all([
-    startRegistry(),
+    mirror ?? startRegistry(),
     newAuthority('clients'),
     newAuthority('builders'),
   ]);
