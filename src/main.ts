@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
+import { controllerCommand } from './controller/command.ts';
 
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -10,6 +11,12 @@ const program = new Command('bkpool')
   .description('Stateful BuildKit builders on Kubernetes, behind one address.')
   .version(version)
   .showHelpAfterError('(add --help for usage)');
+
+const logLevel = new Option('--log-level <level>', 'how much to log')
+  .choices(['error', 'warn', 'info', 'debug'])
+  .default('info');
+
+program.addCommand(controllerCommand.addOption(logLevel));
 
 try {
   await program.parseAsync();

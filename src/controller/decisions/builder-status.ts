@@ -1,0 +1,50 @@
+import type { BuilderRow } from '../../api/pool-status.ts';
+import type { BuilderFacts } from '../../api/router-contract.ts';
+import { formatSize } from '../../api/size.ts';
+import { needsPerson, progressing, type Problem } from '../problem.ts';
+import { isOutdated, type Builder } from './fleet.ts';
+
+function stateOf({ terminating, failed, drainingSince, drained, ready }: Builder): BuilderRow['state'] {
+  if (terminating) return 'Stopping';
+  if (failed) return 'Failed';
+  if (drainingSince) return drained ? 'Drained' : 'Draining';
+  return ready ? 'Ready' : 'Starting';
+}
+
+export type Disk = Pick<BuilderRow, 'diskUsed' | 'cacheMountsUsed' | 'snapshotter'>;
+
+/** Without fresh facts, the last ones stand. */
+export function diskOf(facts: BuilderFacts[number] | undefined, previous: Disk = {}): Disk {
+  return {
+    diskUsed: facts ? formatSize(facts.diskBytes) : previous.diskUsed,
+    cacheMountsUsed: facts ? formatSize(facts.cacheMountBytes) : previous.cacheMountsUsed,
+    snapshotter: facts?.snapshotter ?? previous.snapshotter,
+  };
+}
+
+export function builderRow(builder: Builder, disk: Disk, problem: Problem | undefined): BuilderRow {
+  const trouble = problem && needsPerson(problem) ? problem : undefined;
+  return { name: builder.name, state: stateOf(builder), builds: builder.builds, ...disk, ...trouble };
+}
+
+export function slowSnapshotter(name: string, { snapshotter }: Disk): Problem | undefined {
+  if (snapshotter !== 'native') return undefined;
+  return {
+    reason: 'NativeSnapshotter',
+    message: `builder ${name} uses the native snapshotter, which copies every layer whole and soon fills its volume. Give it a volume (ext4 or xfs) and a kernel (5.11 or later) on which overlayfs works.`,
+  };
+}
+
+/** What remains to be done about a builder that has no fault. One that a person has drained is as it should be. */
+export function pendingWork(builder: Builder, wanted: number): Problem | undefined {
+  const { name, terminating, request, drainingSince, builds } = builder;
+  if (terminating) return progressing(`waiting for builder ${name} to stop`);
+  if (request === 'drain' && builder.ordinal < wanted) return undefined;
+  if (drainingSince) {
+    const wait = builds === undefined ? 'a router that does not answer' : `its builds (${builds})`;
+    return progressing(`builder ${name} is draining, and waits for ${wait}`);
+  }
+  if (!builder.ready) return progressing(`waiting for builder ${name} to start`);
+  if (isOutdated(builder) || request || builder.ordinal >= wanted)
+    return progressing(`builder ${name} is due to be drained`);
+}

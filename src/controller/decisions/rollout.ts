@@ -1,0 +1,76 @@
+import { isOutdated, isServing, type Builder } from './fleet.ts';
+
+/** Why a builder is to take no new builds. */
+export type Cause = 'reset' | 'scale-in' | 'request' | 'update';
+
+export interface Fleet {
+  /** How many builders there should be. */
+  wanted: number;
+  /** Those that have a pod, by ordinal. */
+  builders: Builder[];
+  drainTimeoutMs: number;
+}
+
+export type Step =
+  | { action: 'drain'; builder: Builder; cause: Cause }
+  | { action: 'resume'; builder: Builder }
+  | { action: 'remove'; builder: Builder; cause: Cause; overdue: boolean };
+
+export interface Rollout {
+  /** For the StatefulSet: more than are wanted while some still drain. */
+  replicas: number;
+  steps: Step[];
+}
+
+/** `setReplicas` is what the StatefulSet has now, if it exists. */
+export function planRollout(fleet: Fleet, setReplicas: number | undefined, now: Date): Rollout {
+  const next = nextToUpdate(fleet);
+  const present = fleet.builders.filter(({ terminating }) => !terminating);
+  const steps = present.flatMap((builder) => stepFor(builder, causeOf(builder, fleet, next), fleet, now) ?? []);
+
+  const isRemoved = (builder: Builder): boolean =>
+    steps.some((step) => step.builder === builder && step.action === 'remove');
+  const needed = Math.max(0, ...present.filter((builder) => !isRemoved(builder)).map(({ ordinal }) => ordinal + 1));
+  const replicas = Math.max(fleet.wanted, Math.min(needed, setReplicas ?? needed));
+  // A set shrinks only from the top: it would bring back a builder that left from under a busy one.
+  const wouldReturn = (step: Step): boolean =>
+    step.action === 'remove' && step.cause === 'scale-in' && step.builder.ordinal < replicas;
+  return { replicas, steps: steps.filter((step) => !wouldReturn(step)) };
+}
+
+function causeOf(builder: Builder, { wanted }: Fleet, next: Builder | undefined): Cause | undefined {
+  if (builder.request === 'reset') return 'reset';
+  if (builder.ordinal >= wanted) return 'scale-in';
+  if (builder.request === 'drain') return 'request';
+  // One that is not ready serves nobody, so it need not wait for its turn.
+  if (builder === next || (isOutdated(builder) && !builder.ready)) return 'update';
+}
+
+function stepFor(builder: Builder, cause: Cause | undefined, fleet: Fleet, now: Date): Step | undefined {
+  const { drainingSince, drained, running } = builder;
+  if (!cause) return drainingSince && { action: 'resume', builder };
+  const mayGo = cause !== 'request';
+  if (mayGo && !running) return { action: 'remove', builder, cause, overdue: false };
+  if (!drainingSince) return { action: 'drain', builder, cause };
+  const overdue = !drained && now.getTime() - drainingSince.getTime() >= fleet.drainTimeoutMs;
+  if (mayGo && (drained || overdue)) return { action: 'remove', builder, cause, overdue };
+}
+
+/** The one working builder that may be taken out for an update. */
+function nextToUpdate({ wanted, builders }: Fleet): Builder | undefined {
+  const staying = builders.filter(({ ordinal }) => ordinal < wanted);
+  const candidates = staying.filter((each) => isOutdated(each) && each.ready && !each.terminating && !each.request);
+  const next = candidates.find(({ drainingSince }) => drainingSince) ?? candidates[0];
+  if (!next) return undefined;
+
+  // Once some builder works with this spec, one that fails has a fault of its own, and must not hold up the rest.
+  const isSpecProven = staying.some(({ hasSpec, ready }) => hasSpec && ready);
+  const holdsUp = (ordinal: number): boolean => {
+    const other = staying.find((builder) => builder.ordinal === ordinal);
+    // A set works upwards, and gets no further than a pod whose claim it does not know.
+    if (!other) return next.hasVolume || ordinal < next.ordinal;
+    if (other === next || other.request === 'drain') return false;
+    return !isServing(other) && !(other.failed && isSpecProven);
+  };
+  return Array.from({ length: wanted }, (_, ordinal) => ordinal).some(holdsUp) ? undefined : next;
+}

@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { get } from 'node:https';
+import type { V1Pod } from '@kubernetes/client-node';
+import { z } from 'zod';
+import { peerServerName, poolLabel, ports, type BuilderFacts, type RouterReport } from '../api/router-contract.ts';
+import type { Identity } from './resources/secrets.ts';
+
+const maxAnswerBytes = 4 * 1024 * 1024;
+const name = z.string().max(253);
+
+const reportSchema: z.ZodType<RouterReport> = z.object({
+  tls: z.object({ outer: z.string(), inner: z.string() }),
+  builders: z.array(z.object({ name, uid: z.string(), draining: z.boolean(), builds: z.int().min(0) })),
+});
+
+const factsSchema: z.ZodType<BuilderFacts> = z.array(
+  z.object({ name, snapshotter: name, diskBytes: z.number().min(0), cacheMountBytes: z.number().min(0) }),
+);
+
+/** A pass waits for this, and a revocation for the pass: hence the short limit. */
+export const askForReport = async (router: V1Pod, identity: Identity): Promise<RouterReport> =>
+  reportSchema.parse(await ask(router, identity, '/report', 2000));
+
+export const askForFacts = async (router: V1Pod, identity: Identity): Promise<BuilderFacts> =>
+  factsSchema.parse(await ask(router, identity, '/builders', 25_000));
+
+async function ask({ metadata, status }: V1Pod, identity: Identity, path: string, timeoutMs: number): Promise<unknown> {
+  if (!status?.podIP) throw new Error('it has no address yet');
+  const request = get({
+    host: status.podIP,
+    port: ports.peer,
+    path,
+    servername: peerServerName(metadata?.labels?.[poolLabel] ?? '', metadata?.namespace ?? ''),
+    ca: identity.trust,
+    cert: identity.certificate,
+    key: identity.key,
+    agent: false,
+    signal: AbortSignal.timeout(timeoutMs),
+  });
+  const [response] = (await once(request, 'response')) as [IncomingMessage];
+  // From here on a failure comes out of the response, but is also emitted here.
+  request.on('error', () => undefined);
+  let body = '';
+  for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+    body += chunk;
+    if (body.length > maxAnswerBytes) throw new Error(`its answer is longer than ${maxAnswerBytes} bytes`);
+  }
+  if (response.statusCode !== 200) throw new Error(`it answered ${response.statusCode}`);
+  return JSON.parse(body);
+}

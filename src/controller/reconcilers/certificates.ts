@@ -1,0 +1,61 @@
+import { names } from '../../api/names.ts';
+import type { Pool } from '../../api/pool.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { bundleOf, termsFor, type Terms } from '../decisions/authority.ts';
+import { profiles } from '../decisions/renewal.ts';
+import { hostnamesOf } from '../resources/addresses.ts';
+import { childMetadata } from '../resources/metadata.ts';
+import { tlsSecret, type Identity } from '../resources/secrets.ts';
+import { ensureAuthority, type StoredAuthority } from './authorities.ts';
+import { reconcileIssuer } from './issuer.ts';
+import { ensureLeaf, type Leaf } from './leaf.ts';
+import type { Pass } from './pass.ts';
+
+export interface Certificates {
+  clientCa: StoredAuthority;
+  innerCa: StoredAuthority;
+  /** The routers', towards clients. */
+  outer: Identity;
+  /** The routers', towards builders and each other. The controller calls them with it too. */
+  peer: Identity;
+  builder: Leaf;
+  forClients: Terms;
+}
+
+export async function reconcileCertificates(pass: Pass, pool: Pool): Promise<Certificates> {
+  const { name } = pool.metadata;
+  const clientCa = await ensureAuthority(pass, pool, 'client');
+  const innerCa = await ensureAuthority(pass, pool, 'inner');
+  const peer = await ensureLeaf(pass, {
+    owner: pool,
+    metadata: childMetadata(pool, 'router', names.peerTls(name)),
+    profile: profiles.peer(pool),
+    terms: termsFor(innerCa, 'router'),
+  });
+  const builder = await ensureLeaf(pass, {
+    owner: pool,
+    metadata: childMetadata(pool, 'builder', names.builderTls(name)),
+    profile: profiles.builder(pool),
+    terms: termsFor(innerCa, 'other'),
+  });
+  return { clientCa, innerCa, peer, builder, ...(await reconcileOuter(pass, pool, clientCa)) };
+}
+
+async function reconcileOuter(
+  pass: Pass,
+  pool: Pool,
+  clientCa: StoredAuthority,
+): Promise<Pick<Certificates, 'outer' | 'forClients'>> {
+  const hostnames = hostnamesOf(pool, pass.clusterDomain);
+  const metadata = childMetadata(pool, 'router', names.routerTls(pool.metadata.name));
+  const [terms, forClients] = [termsFor(clientCa, 'router'), termsFor(clientCa, 'other')];
+  const issued = await reconcileIssuer(pass, pool, hostnames);
+  if (!issued) {
+    const profile = profiles.router(pool, hostnames);
+    return { outer: await ensureLeaf(pass, { owner: pool, metadata, profile, terms }), forClients };
+  }
+  // Clients trust the issuer; routers never do, or any certificate from it would open the pool.
+  const outer = { ...issued.pair, trust: bundleOf(terms.trust) };
+  await pass.writer.ensure(kinds.secret, tlsSecret(metadata, outer));
+  return { outer, forClients: { ...forClients, trust: [...forClients.trust, ...issued.anchors] } };
+}

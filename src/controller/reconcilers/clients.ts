@@ -1,0 +1,100 @@
+import type { Client, ClientStatus } from '../../api/client.ts';
+import { clientKind } from '../../api/kinds.ts';
+import { names } from '../../api/names.ts';
+import type { Pool } from '../../api/pool.ts';
+import { isConflict, isNotFound } from '../../kube/errors.ts';
+import { keyOf, kinds, refOf } from '../../kube/kinds.ts';
+import { messageOf } from '../../telemetry/logger.ts';
+import type { Terms } from '../decisions/authority.ts';
+import { whyRefused } from '../decisions/clients.ts';
+import { conditionsOf, readiness } from '../decisions/conditions.ts';
+import { controllerOf } from '../decisions/ownership.ts';
+import { profiles } from '../decisions/renewal.ts';
+import { Blocked, needsPerson, type Problem } from '../problem.ts';
+import { endpointOf } from '../resources/addresses.ts';
+import { defaultClient } from '../resources/default-client.ts';
+import { clientSecretMetadata } from '../resources/secrets.ts';
+import { ensureLeaf } from './leaf.ts';
+import { announce, childrenOf, lookAgainIn, type Pass } from './pass.ts';
+
+const retryMs = 5000;
+
+/** The clients for the allow-list. Those that are refused are told why. */
+export async function admitClients(pass: Pass, pool: Pool): Promise<Client[]> {
+  const own = await pass.writer.ensure(clientKind, defaultClient(pool)).catch((error: unknown) => {
+    // Whoever took its name must not thereby stop revocations.
+    if (!(error instanceof Blocked)) throw error;
+    pass.findings.problems.push(error.problem);
+  });
+  const others = pass.store.of(pass.key, clientKind).filter(({ metadata }) => metadata.uid !== own?.metadata.uid);
+  const admitted = [];
+  for (const client of [...(own ? [own] : []), ...others].filter(({ metadata }) => !metadata.deletionTimestamp)) {
+    const refusal = whyRefused(pool, client);
+    if (refusal) await reportClient(pass, client, refusal);
+    else admitted.push(client);
+  }
+  return admitted;
+}
+
+/** A client's trouble is its own, unless it is the one that the pool promises. */
+export async function serveClients(pass: Pass, pool: Pool, clients: Client[], terms: Terms): Promise<void> {
+  const ownKey = keyOf({ namespace: pool.metadata.namespace, name: names.client(pool.metadata.name) });
+  for (const client of clients) {
+    try {
+      await reportClient(pass, client, undefined, await serve(pass, pool, client, terms));
+    } catch (error) {
+      lookAgainIn(pass, retryMs);
+      const problem: Problem =
+        error instanceof Blocked ? error.problem : { reason: 'Retrying', message: messageOf(error) };
+      if (keyOf(refOf(client)) === ownKey) pass.findings.problems.push(problem);
+      await reportClient(pass, client, problem);
+    }
+  }
+}
+
+async function serve(pass: Pass, pool: Pool, client: Client, terms: Terms): Promise<ClientStatus> {
+  const metadata = clientSecretMetadata(pool, client);
+  const { notAfter } = await ensureLeaf(pass, {
+    owner: client,
+    metadata,
+    profile: profiles.client(pool, client),
+    terms,
+  });
+  if (client.status?.secretName !== metadata.name) {
+    // Under its old name, a Secret would no longer be renewed, and would fail its users much later.
+    const owned = childrenOf(pass, kinds.secret, 'client').filter(
+      (each) => controllerOf(each)?.uid === client.metadata.uid,
+    );
+    for (const old of owned.filter((each) => each.metadata?.name !== metadata.name))
+      await pass.writer.delete(kinds.secret, old);
+  }
+  return {
+    endpoint: endpointOf(pool),
+    secretName: metadata.name,
+    notAfter: notAfter.toISOString().replace('.000', ''),
+  };
+}
+
+/** Never fails the pass: a client may be in a namespace that is going, or that somebody else runs. */
+export async function reportClient(
+  pass: Pass,
+  client: Client,
+  problem?: Problem,
+  fields?: ClientStatus,
+): Promise<void> {
+  const verdicts = readiness(problem ? [problem] : [], `the certificate is in Secret ${fields?.secretName}`);
+  const conditions = conditionsOf(client, verdicts, pass.now);
+  try {
+    await pass.writer.report(clientKind, client, {
+      ...fields,
+      observedGeneration: client.metadata.generation,
+      conditions,
+    });
+  } catch (error) {
+    if (isNotFound(error) || isConflict(error)) return;
+    pass.log.warn("could not write a client's status", { client: keyOf(refOf(client)), error: messageOf(error) });
+    return;
+  }
+  const isNews = !client.status?.conditions?.some(({ reason }) => reason === problem?.reason);
+  if (problem && needsPerson(problem) && isNews) await announce(pass, client, { type: 'Warning', ...problem });
+}

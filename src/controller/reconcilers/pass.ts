@@ -1,0 +1,70 @@
+import type { Pool } from '../../api/pool.ts';
+import type { PoolStatus } from '../../api/pool-status.ts';
+import { componentLabel } from '../../api/router-contract.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import type { EventRecorder, Occurrence } from '../../kube/event-recorder.ts';
+import type { Kind, KubeObject } from '../../kube/kinds.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import type { Problem } from '../problem.ts';
+import type { Component } from '../resources/metadata.ts';
+import type { RouterImage } from '../resources/router-deployment.ts';
+import type { Store } from '../store.ts';
+import type { Surveys } from '../surveys.ts';
+import type { Writer } from '../writer.ts';
+
+/** What is the same for every pool. */
+export interface Installation {
+  routerImage: RouterImage;
+  clusterDomain: string;
+}
+
+export interface Context extends Installation {
+  client: KubeClient;
+  store: Store;
+  events: EventRecorder;
+  surveys: Surveys;
+  log: Logger;
+}
+
+/** What the steps of a pass have found, for the status. */
+export interface Findings {
+  /** The pool is ready when there are none. */
+  problems: Problem[];
+  warnings: Problem[];
+  /** Fields that a pass does not get to keep their values. */
+  status: PoolStatus;
+  /** Whether a build would work now. Absent if the pass did not get that far. */
+  available?: boolean;
+  /** When to look again, though nothing that is watched has changed. */
+  againInMs: number;
+}
+
+/** One pass over one pool. */
+export interface Pass extends Context {
+  key: string;
+  now: Date;
+  writer: Writer;
+  findings: Findings;
+}
+
+export function lookAgainIn({ findings }: Pass, ms: number): void {
+  findings.againInMs = Math.min(findings.againInMs, ms);
+}
+
+/** For what only the routers know, and no watch will tell. */
+export const pollRouters = (pass: Pass): void => lookAgainIn(pass, 1000);
+
+export function childrenOf<T extends KubeObject>({ store, key }: Pass, kind: Kind<T>, component: Component): T[] {
+  return store.of(key, kind).filter(({ metadata }) => metadata?.labels?.[componentLabel] === component);
+}
+
+export const refIn = ({ metadata }: Pick<Pool, 'metadata'>, name: string): { namespace: string; name: string } => ({
+  namespace: metadata.namespace,
+  name,
+});
+
+/** Both a log line and an event. */
+export async function announce({ log, events }: Pass, about: KubeObject, occurrence: Occurrence): Promise<void> {
+  log[occurrence.type === 'Warning' ? 'warn' : 'info'](occurrence.message, { reason: occurrence.reason });
+  await events.record(about, occurrence);
+}

@@ -1,0 +1,91 @@
+import { clientKind, poolKind } from '../../api/kinds.ts';
+import type { Pool, StoredPool } from '../../api/pool.ts';
+import { isConflict } from '../../kube/errors.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { messageOf } from '../../telemetry/logger.ts';
+import { poolNotFound } from '../decisions/clients.ts';
+import type { Outcome } from '../metrics.ts';
+import { Blocked, needsPerson } from '../problem.ts';
+import { disruptionBudget } from '../resources/disruption-budget.ts';
+import { builderNetworkPolicy } from '../resources/network-policy.ts';
+import { builderService, routerService } from '../resources/services.ts';
+import { Writer } from '../writer.ts';
+import { reportBuilders } from './builder-status.ts';
+import { reconcileBuilders } from './builders.ts';
+import { reconcileCertificates } from './certificates.ts';
+import { admitClients, reportClient, serveClients } from './clients.ts';
+import { finalize, reconcileFinalizer } from './deletion.ts';
+import { lookAgainIn, type Context, type Findings, type Pass } from './pass.ts';
+import { advanceRollovers } from './rollovers.ts';
+import { publishSettings, reconcileRouters } from './routers.ts';
+import { acceptSpec } from './spec.ts';
+import { reportPool } from './status.ts';
+
+const resyncMs = 30_000;
+/** Somebody else's object, an event or the clock may end a wait, and none of them is watched. */
+const recheckMs = 5000;
+
+export async function reconcilePool(context: Context, key: string): Promise<{ outcome: Outcome; againInMs?: number }> {
+  const findings: Findings = { problems: [], warnings: [], status: {}, againInMs: resyncMs };
+  const writer = new Writer(context.client, context.store);
+  const pass: Pass = { ...context, log: context.log.child({ pool: key }), key, now: new Date(), writer, findings };
+  const [stored] = context.store.of(key, poolKind);
+  try {
+    if (!stored || stored.metadata.deletionTimestamp) {
+      await retire(pass, stored);
+      return { outcome: 'done' };
+    }
+    await tend(pass, stored);
+    if (findings.problems.length === 0) return { outcome: 'done', againInMs: findings.againInMs };
+    lookAgainIn(pass, recheckMs);
+    return { outcome: findings.problems.some(needsPerson) ? 'stalled' : 'wait', againInMs: findings.againInMs };
+  } finally {
+    await writer.caughtUp();
+  }
+}
+
+/** Writes the status on every way out, but for a conflict: that only means that this pass read too early. */
+async function tend(pass: Pass, stored: StoredPool): Promise<void> {
+  try {
+    await reconcileFinalizer(pass, stored);
+    await converge(pass, await acceptSpec(pass, stored));
+  } catch (error) {
+    if (isConflict(error)) throw error;
+    const isBlocked = error instanceof Blocked;
+    pass.findings.problems.push(isBlocked ? error.problem : { reason: 'Retrying', message: messageOf(error) });
+    if (!isBlocked) {
+      await reportPool(pass, stored);
+      throw error;
+    }
+  }
+  await reportPool(pass, stored);
+}
+
+async function converge(pass: Pass, pool: Pool): Promise<void> {
+  const wanted = pool.spec.replicas;
+  // The allow-list comes first, so that nothing which goes wrong further on can delay a revocation.
+  const clients = await admitClients(pass, pool);
+  await publishSettings(pass, pool, { builders: wanted, clients });
+  const certificates = await reconcileCertificates(pass, pool);
+  await serveClients(pass, pool, clients, certificates.forClients);
+  await reconcileNetwork(pass, pool);
+  const routers = await reconcileRouters(pass, pool, certificates);
+  const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
+  await advanceRollovers(pass, pool, { certificates, clients, routers, builders });
+  await reportBuilders(pass, pool, { wanted, builders, routers, identity: certificates.peer });
+}
+
+async function reconcileNetwork({ writer }: Pass, pool: Pool): Promise<void> {
+  await writer.ensure(kinds.service, routerService(pool));
+  await writer.ensure(kinds.service, builderService(pool));
+  await writer.ensure(kinds.networkPolicy, builderNetworkPolicy(pool));
+  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'builder'));
+  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
+}
+
+/** Kubernetes collects what the pool owns. That leaves its volumes, and other people's clients. */
+async function retire(pass: Pass, stored: StoredPool | undefined): Promise<void> {
+  pass.surveys.forget(pass.key);
+  if (stored) await finalize(pass, stored);
+  for (const client of pass.store.of(pass.key, clientKind)) await reportClient(pass, client, poolNotFound(client));
+}

@@ -1,0 +1,99 @@
+import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
+import { names } from '../../api/names.ts';
+import type { Pool } from '../../api/pool.ts';
+import { ports } from '../../api/router-contract.ts';
+import { builderDirs, configKey } from './buildkitd-config.ts';
+import { basePodSpec, containerResources } from './pod.ts';
+import { securityModes } from './security-modes.ts';
+
+export const daemonContainer = 'buildkitd';
+export const guardContainer = 'require-user-namespace';
+
+const hexPort = ports.buildkit.toString(16).toUpperCase().padStart(4, '0');
+
+/**
+ * Routers are connected only while they have work here, so this needs no controller, and nothing but the image's
+ * busybox. State 01 is an established connection. The quiet seconds cover a router that has not yet heard that the pod
+ * is going, and the gap between a build and its cache export.
+ */
+const waitUntilIdle = `quiet=0
+while [ $quiet -lt 3 ]; do
+  sleep 1
+  if grep -Eqs ':${hexPort} [0-9A-F]+:[0-9A-F]+ 01 ' /proc/net/tcp /proc/net/tcp6; then quiet=0; else quiet=$((quiet + 1)); fi
+done`;
+
+/** Where `hostUsers: false` is dropped or ignored, the daemon would be privileged on the node. Only the host maps every ID. */
+const requireUserNamespace = `read -r _ _ count </proc/self/uid_map && [ "$count" -lt 4294967295 ] && exit 0
+echo "this pod has no user namespace of its own"
+exit 1`;
+
+export function builderPodSpec(pool: Pool): V1PodSpec {
+  const { builder } = pool.spec;
+  const architecture = builder.architecture && { 'kubernetes.io/arch': builder.architecture };
+  const daemon = daemonOf(pool);
+  return {
+    ...basePodSpec({ ...builder, nodeSelector: { ...builder.nodeSelector, ...architecture } }),
+    ...securityModes[builder.security].pod,
+    runtimeClassName: builder.runtimeClassName,
+    serviceAccountName: builder.serviceAccountName,
+    automountServiceAccountToken: false,
+    initContainers: builder.security === 'UserNamespace' ? [guardOf(daemon)] : undefined,
+    containers: [daemon],
+    volumes: volumesOf(pool),
+  };
+}
+
+function daemonOf({ spec }: Pool): V1Container {
+  const { builder } = spec;
+  const mode = securityModes[builder.security];
+  const credentials = spec.cache.remote?.credentialsSecret;
+  // The port opens long before a large cache has loaded, so only a real call tells.
+  const answers: V1Probe = {
+    exec: { command: ['buildctl', '--addr', mode.socket, 'debug', 'workers'] },
+    timeoutSeconds: 20,
+  };
+  return {
+    name: daemonContainer,
+    image: builder.image ?? mode.image,
+    // Never `command`: the image's entrypoint keeps build steps inside the pod's cgroup.
+    args: ['--config', `${builderDirs.config}/${configKey}`, ...mode.args],
+    env: builder.env as V1Container['env'],
+    envFrom: [...(credentials ? [{ secretRef: { name: credentials } }] : []), ...(builder.envFrom ?? [])],
+    ports: [{ name: 'buildkit', containerPort: ports.buildkit, protocol: 'TCP' }],
+    resources: containerResources(builder.resources),
+    securityContext: mode.container,
+    // No probe ever restarts the daemon: a slow one is loading its cache, or busy with builds.
+    startupProbe: { ...answers, periodSeconds: 2, failureThreshold: 1_000_000 },
+    readinessProbe: { ...answers, periodSeconds: 15, failureThreshold: 3 },
+    lifecycle: { preStop: { exec: { command: ['sh', '-c', waitUntilIdle] } } },
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    volumeMounts: [
+      { name: mode.volume, mountPath: mode.stateDir },
+      { name: 'config', mountPath: builderDirs.config, readOnly: true },
+      { name: 'tls', mountPath: builderDirs.tls, readOnly: true },
+      { name: 'registry-cas', mountPath: builderDirs.registryCas, readOnly: true },
+    ],
+  };
+}
+
+const guardOf = ({ image, resources }: V1Container): V1Container => ({
+  name: guardContainer,
+  image,
+  command: ['sh', '-c', requireUserNamespace],
+  resources,
+  securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
+  terminationMessagePolicy: 'FallbackToLogsOnError',
+});
+
+function volumesOf({ metadata, spec }: Pool): V1Volume[] {
+  const caSecrets = new Set(spec.buildkitd.registries?.flatMap(({ caSecret }) => caSecret ?? []));
+  // Only ca.crt: such a Secret often holds a key too.
+  const sources = [...caSecrets].map((name) => ({
+    secret: { name, items: [{ key: 'ca.crt', path: `${name}/ca.crt` }] },
+  }));
+  return [
+    { name: 'config', configMap: { name: names.builder(metadata.name) } },
+    { name: 'tls', secret: { secretName: names.builderTls(metadata.name) } },
+    { name: 'registry-cas', projected: { sources } },
+  ];
+}

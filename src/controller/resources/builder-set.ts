@@ -1,0 +1,61 @@
+import type { V1PodTemplateSpec, V1StatefulSet } from '@kubernetes/client-node';
+import { names } from '../../api/names.ts';
+import type { Pool } from '../../api/pool.ts';
+import { builderPodSpec } from './builder-pod.ts';
+import { buildkitdToml } from './buildkitd-config.ts';
+import { childMetadata, digestOf, labelsOf, notes, selectorOf } from './metadata.ts';
+import { securityModes } from './security-modes.ts';
+
+export interface TemplateInputs {
+  /** The bytes that garbage collection may count on. */
+  capacity: number;
+  /** The daemon reads its certificates once, so new ones need a new pod. */
+  certificates: { digest: string; expiry: Date };
+}
+
+export function builderTemplate(pool: Pool, { capacity, certificates }: TemplateInputs): V1PodTemplateSpec {
+  const { podLabels, podAnnotations } = pool.spec.builder;
+  const labels = { ...podLabels, ...labelsOf(pool, 'builder') };
+  const spec = builderPodSpec(pool);
+  const annotations = {
+    ...podAnnotations,
+    [notes.revision]: digestOf({ labels, podAnnotations, spec, config: buildkitdToml(pool, capacity) }),
+    [notes.certificates]: certificates.digest,
+    [notes.certificateExpiry]: certificates.expiry.toISOString(),
+  };
+  return { metadata: { labels, annotations }, spec };
+}
+
+export interface SetInputs {
+  replicas: number;
+  volumeSize: string;
+  template: V1PodTemplateSpec;
+}
+
+export function builderSet(pool: Pool, { replicas, volumeSize, template }: SetInputs): V1StatefulSet {
+  const name = names.builder(pool.metadata.name);
+  return {
+    metadata: childMetadata(pool, 'builder', name, { [notes.acceptedSpec]: JSON.stringify(pool.spec) }),
+    spec: {
+      replicas,
+      serviceName: name,
+      selector: { matchLabels: selectorOf(pool, 'builder') },
+      podManagementPolicy: 'Parallel',
+      // The controller replaces pods itself, each after its drain.
+      updateStrategy: { type: 'OnDelete' },
+      // Whatever `whenDeleted` says: that is about the pool, and a set that is deleted by mistake must cost no cache.
+      persistentVolumeClaimRetentionPolicy: { whenDeleted: 'Retain', whenScaled: 'Retain' },
+      template,
+      volumeClaimTemplates: [
+        {
+          metadata: { name: securityModes[pool.spec.builder.security].volume, labels: labelsOf(pool, 'builder') },
+          spec: {
+            accessModes: ['ReadWriteOnce'],
+            storageClassName: pool.spec.storage.storageClassName,
+            resources: { requests: { storage: volumeSize } },
+          },
+        },
+      ],
+    },
+  };
+}

@@ -1,0 +1,71 @@
+import { createHash } from 'node:crypto';
+import type { V1ObjectMeta, V1OwnerReference } from '@kubernetes/client-node';
+import type { Pool } from '../../api/pool.ts';
+import { componentLabel, poolLabel } from '../../api/router-contract.ts';
+import { group, type Resource } from '../../api/schema.ts';
+
+export type Component = 'builder' | 'router' | 'ca' | 'client';
+
+/** The controller caches only objects with this label, and so nobody else's Secrets. */
+export const managedBy = { key: 'app.kubernetes.io/managed-by', value: 'buildkit-pool' };
+
+/** On a client's Secret, which may be in another namespace than its pool. */
+export const poolNamespaceLabel = `${group}/pool-namespace`;
+
+/** What the controller notes on objects, so that it needs no memory of its own. */
+export const notes = {
+  /** On every object: a digest of what was applied. */
+  applied: `${group}/applied`,
+  /** On the StatefulSet: the last spec that was valid. */
+  acceptedSpec: `${group}/accepted-spec`,
+  /** On a builder's pod: a digest of everything it was started with, but for its certificates. */
+  revision: `${group}/revision`,
+  /** On a pod: which certificates a builder was started with, or a router was last told to load. */
+  certificates: `${group}/certificates`,
+  /** On a builder's pod. */
+  certificateExpiry: `${group}/certificate-expiry`,
+  /** On the builders' ConfigMap: the bytes that garbage collection counts on. */
+  capacity: `${group}/capacity`,
+  /** On a CA's Secret. */
+  rolloverPhase: `${group}/rollover-phase`,
+  rolloverSince: `${group}/rollover-since`,
+  rotation: `${group}/rotation`,
+};
+
+export const noteOn = (object: { metadata?: V1ObjectMeta } | undefined, key: string): string | undefined =>
+  object?.metadata?.annotations?.[key];
+
+export const selectorOf = (pool: Pool, component: Component): Record<string, string> => ({
+  [poolLabel]: pool.metadata.name,
+  [componentLabel]: component,
+});
+
+export const labelsOf = (pool: Pool, component: Component): Record<string, string> => ({
+  ...selectorOf(pool, component),
+  [managedBy.key]: managedBy.value,
+  'app.kubernetes.io/name': 'buildkit-pool',
+  'app.kubernetes.io/instance': pool.metadata.name,
+});
+
+export function ownedBy({ apiVersion, kind, metadata }: Resource<unknown, unknown>): V1OwnerReference[] {
+  return [{ apiVersion, kind, name: metadata.name, uid: metadata.uid, controller: true, blockOwnerDeletion: true }];
+}
+
+export function childMetadata(
+  pool: Pool,
+  component: Component,
+  name: string,
+  annotations?: Record<string, string>,
+): V1ObjectMeta {
+  const { namespace } = pool.metadata;
+  return { name, namespace, labels: labelsOf(pool, component), annotations, ownerReferences: ownedBy(pool) };
+}
+
+const sortKeys = (_key: string, value: unknown): unknown =>
+  value && typeof value === 'object' && !Array.isArray(value)
+    ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+    : value;
+
+/** Blind to the order of keys, so that a release which only reorders its code restarts no builder. */
+export const digestOf = (value: unknown): string =>
+  createHash('sha256').update(JSON.stringify(value, sortKeys)).digest('hex').slice(0, 16);
