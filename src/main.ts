@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { controllerCommand } from './controller/command.ts';
+import type { RouterOptions } from './router/command.ts';
 
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -17,6 +18,15 @@ const logLevel = new Option('--log-level <level>', 'how much to log')
   .default('info');
 
 program.addCommand(controllerCommand.addOption(logLevel));
+
+program
+  .command('router')
+  .description("Send each repo's builds to the builder that holds its cache")
+  .addOption(new Option('--config <file>', 'front the daemons in this file, without Kubernetes').conflicts('pool'))
+  .option('--pool <name>', "in a pod: follow this BuildkitPool's builders")
+  .option('--namespace <name>', "the pool's namespace")
+  .addOption(logLevel)
+  .action(async (options: RouterOptions) => (await import('./router/command.ts')).runRouter(options));
 
 try {
   await program.parseAsync();

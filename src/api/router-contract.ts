@@ -33,14 +33,23 @@ export const clientUri = (uid: string): string => `urn:uuid:${uid}`;
 export const settingsConfigMap = (pool: string): string => `${pool}-router`;
 export const settingsKey = 'settings.json';
 
+/** Made empty by the controller. Routers keep a builder's answers in its `binaryData`, for when the pool sleeps. */
+export const repliesConfigMap = (pool: string): string => `${pool}-replies`;
+
 export type Role = 'build' | 'admin';
 
 /** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
 export interface RouterSettings {
+  /** The owner of the pool's BuildkitRoutes. */
+  poolUid: string;
   /** Every name under which clients reach the pool, those of its Service included. */
   hostnames: string[];
   /** The builders that should exist. A pod that is not listed is leaving, and gets no new builds. */
   builders: string[];
+  /** Builders that were stopped because the pool was idle. They stay the homes of their repos. */
+  asleep?: string[];
+  /** At once on one builder, counted across routers. */
+  maxBuilds: number;
   /** The allow-list. */
   clients: { uid: string; name: string; role: Role }[];
   routing: Routing;
@@ -65,6 +74,15 @@ export interface RouterReport {
     /** Builds, and cache exports that are running or owed. */
     builds: number;
   }[];
+  /** This router's share of what the pool is asked to do. */
+  demand: {
+    running: number;
+    waiting: number;
+    /** Builders that are asleep, and are the home of a waiting build. */
+    wanted: string[];
+    /** Since its last build ended, or it started. */
+    idleMs: number;
+  };
 }
 
 /** The answer to `GET /builders` on the peer port: one row per builder that answered within 20 s. */

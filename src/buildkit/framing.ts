@@ -46,8 +46,12 @@ export class MessageReader {
   /** Hands over the bytes that have not been returned as messages. */
   rest(): Buffer {
     const bytes = this.#joined();
-    [this.#chunks, this.#size, this.#wanted] = [[], 0, undefined];
+    this.clear();
     return bytes;
+  }
+
+  clear(): void {
+    [this.#chunks, this.#size, this.#wanted] = [[], 0, undefined];
   }
 
   #joined(): Buffer {

@@ -1,0 +1,40 @@
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import { admission, dnsLabel, type Resource, type ResourceDefinition } from './schema.ts';
+
+const immutable = admission({ rule: 'self == oldSelf', message: 'is immutable; make another route' });
+
+const spec = z.strictObject({
+  pool: dnsLabel.meta(immutable).describe('The pool, which is in the same namespace. Immutable.'),
+  key: z.string().min(1).max(256).meta(immutable).describe("The repo's key, as the `[pool]` line shows it. Immutable."),
+  builder: dnsLabel.describe("The repo's home. Change it to move the repo."),
+  pinned: z.boolean().default(false).describe('Only a person moves or removes a pinned route.'),
+});
+
+const status = z.object({
+  lastBuildAt: z.string().meta({ format: 'date-time' }).optional().describe('The last build, to within ten minutes.'),
+  lastHome: z.string().optional().describe("The repo's home at that time."),
+});
+
+export type RouteRecord = Resource<z.output<typeof spec>, z.output<typeof status>>;
+
+export const routeName = (pool: string, key: string): string =>
+  `${pool}-${createHash('sha256').update(key).digest('hex').slice(0, 16)}`;
+
+export const routeDefinition: ResourceDefinition = {
+  kind: 'BuildkitRoute',
+  plural: 'buildkitroutes',
+  schema: z
+    .object({
+      spec: spec.describe('Where a repo is at home.'),
+      status: status.optional().describe('Written by the routers.'),
+    })
+    .describe("Records which builder holds a repo's cache. Losing it costs warmth, never a build."),
+  columns: [
+    { name: 'Pool', type: 'string', jsonPath: '.spec.pool' },
+    { name: 'Key', type: 'string', jsonPath: '.spec.key' },
+    { name: 'Builder', type: 'string', jsonPath: '.spec.builder' },
+    { name: 'Pinned', type: 'string', jsonPath: '.spec.pinned' },
+    { name: 'Last build', type: 'date', jsonPath: '.status.lastBuildAt' },
+  ],
+};

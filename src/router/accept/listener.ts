@@ -1,0 +1,134 @@
+import { once } from 'node:events';
+import http2 from 'node:http2';
+import type { ServerHttp2Session } from 'node:http2';
+import type { AddressInfo, Socket } from 'node:net';
+import tls from 'node:tls';
+import { responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
+import { messageOf } from '../../telemetry/logger.ts';
+import type { TlsMaterial } from '../config/tls-files.ts';
+import { Connection } from '../connection.ts';
+import { limits } from '../limits.ts';
+import type { Services } from '../services.ts';
+import { identify, Refusal, revoked, type Client } from './identify.ts';
+
+/** Large enough to fill a fast link with a long round trip. */
+const streamWindowBytes = 4 * 2 ** 20;
+
+/** The port that clients dial. */
+export class Listener {
+  readonly connections = new Set<Connection>();
+  readonly #services: Services;
+  readonly #server: tls.Server;
+  /** By remote address, oldest first: the one thing that a socket and its TLS wrapper both tell. */
+  readonly #strangers = new Map<string, { socket: Socket; deadline: NodeJS.Timeout }>();
+  readonly #perClient = new Map<string, number>();
+
+  constructor(certificates: () => TlsMaterial, services: Services) {
+    this.#services = services;
+    // Not http2's own server, which drops buildx for offering no ALPN. Certificates are judged in #admit, which can
+    // tell a client what is wrong with its own.
+    const options = { ALPNProtocols: ['h2'], requestCert: true, rejectUnauthorized: false };
+    let served = certificates();
+    this.#server = tls.createServer({ ...served.options, ...options });
+    this.#server.prependListener('connection', (socket: Socket) => {
+      if (served !== certificates()) this.#server.setSecureContext((served = certificates()).options);
+      this.#meet(socket);
+    });
+    this.#server.on('secureConnection', (socket) => this.#admit(socket));
+    this.#server.on('tlsClientError', (error, socket) => {
+      // Health checks and port scans look like this too.
+      services.log.debug('handshake failed', { error: messageOf(error) });
+      if (socket.bytesRead > 0) services.metrics.refusals.inc({ reason: 'handshake' });
+      socket.destroy();
+    });
+  }
+
+  async listen(address: { host?: string; port: number }): Promise<AddressInfo> {
+    await once(this.#server.listen(address), 'listening');
+    this.#server.on('error', (error) => this.#services.log.error('cannot accept', { error: messageOf(error) }));
+    return this.#server.address() as AddressInfo;
+  }
+
+  /** Takes no more connections, and resolves when those that it has are done. */
+  async drain(): Promise<void> {
+    const closed = new Promise((resolve) => this.#server.close(resolve));
+    this.#server.on('secureConnection', () => this.connections.forEach((connection) => connection.drain()));
+    for (const connection of this.connections) connection.drain();
+    await closed;
+  }
+
+  /** Node's own handshake timeout starts again with each byte. */
+  #meet(socket: Socket): void {
+    socket.setNoDelay().setKeepAlive(true, 30_000);
+    const id = remoteOf(socket);
+    this.#strangers.set(id, { socket, deadline: setTimeout(() => this.#dismiss(id), limits.handshakeMs) });
+    socket.once('close', () => this.#strangers.get(id)?.socket === socket && this.#forget(id));
+    const [oldest] = this.#strangers.keys();
+    if (oldest && this.#strangers.size > limits.strangers) this.#dismiss(oldest);
+  }
+
+  #forget(id: string): void {
+    clearTimeout(this.#strangers.get(id)?.deadline);
+    this.#strangers.delete(id);
+  }
+
+  #dismiss(id: string): void {
+    this.#strangers.get(id)?.socket.destroy();
+    this.#forget(id);
+  }
+
+  #admit(socket: tls.TLSSocket): void {
+    socket.on('error', () => undefined).disableRenegotiation();
+    const { client, refusal = this.#objection(client) } = identify(socket, Date.now());
+    if (refusal) return this.#refuse(socket, client, refusal);
+
+    this.#forget(remoteOf(socket));
+    const session = handshake(socket, {
+      // Above our own limit, which a client is told about. At this one it would queue in silence.
+      maxConcurrentStreams: 2 * limits.callsPerConnection,
+      initialWindowSize: streamWindowBytes,
+    });
+    session.once('connect', () => session.setLocalWindowSize(2 * streamWindowBytes));
+    const connection = new Connection(session, client, this.#services);
+    this.#count(client, 1);
+    this.connections.add(connection);
+    session.once('close', () => {
+      this.#count(client, -1);
+      this.connections.delete(connection);
+      // The session only ends its half of the socket.
+      socket.destroySoon();
+    });
+  }
+
+  #objection(client: Client): Refusal | undefined {
+    if (!this.#services.config().roleOf(client)) return revoked(client);
+    const full = (who: string, limit: number): Refusal =>
+      new Refusal('connections', `${who} has ${limit} connections, which is the limit. Close some, or add routers.`);
+    const { connections, connectionsPerClient } = limits;
+    if ((this.#perClient.get(client.name) ?? 0) >= connectionsPerClient)
+      return full('this client', connectionsPerClient);
+    return this.connections.size >= connections ? full('the router', connections) : undefined;
+  }
+
+  /** Clients print a call's status, where a closed socket would tell them nothing. The stranger's deadline runs on. */
+  #refuse(socket: tls.TLSSocket, client: Client, refusal: Refusal): void {
+    this.#services.refused(client, refusal, socket.remoteAddress);
+    handshake(socket, { maxConcurrentStreams: 16 }).on('stream', (stream) => {
+      stream.on('error', () => undefined).resume();
+      if (!stream.closed) stream.respond({ ...responseHeaders, ...trailersOf(refusal) }, { endStream: true });
+    });
+  }
+
+  #count({ name }: Client, change: number): void {
+    const count = (this.#perClient.get(name) ?? 0) + change;
+    if (count > 0) this.#perClient.set(name, count);
+    else this.#perClient.delete(name);
+  }
+}
+
+const remoteOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
+
+function handshake(socket: tls.TLSSocket, settings: http2.Settings): ServerHttp2Session {
+  const options = { settings, maxSessionMemory: 256, maxHeaderListPairs: 512, maxSendHeaderBlockLength: 2 ** 17 };
+  return http2.performServerHandshake(socket, options).on('error', () => undefined);
+}

@@ -1,0 +1,50 @@
+import { frame, MessageReader } from '../../buildkit/framing.ts';
+import { Header } from '../../buildkit/grpc.ts';
+import { BytesMessageSchema, decode, encode } from '../../buildkit/messages.ts';
+import type { Call } from '../calls/call.ts';
+import { relay, type ReplyEditor } from '../calls/relay.ts';
+import type { RepoKey } from '../key/index.ts';
+import type { Seat } from '../placement/dispatcher.ts';
+import { contextKey } from './additions.ts';
+
+/** Inside a session the daemon is the HTTP/2 client. The real client hangs up if this has not come in 10 s. */
+const preface = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+const emptySettings = Buffer.from([0, 0, 0, 4, 0, 0, 0, 0, 0]);
+
+/** How long a call is held before we answer in the builder's place. */
+export const standInAfterMs = 2000;
+
+/** Holds a session until its builder is known, then relays it under the repo's context key. */
+export async function serveSession(call: Call, destination: Promise<{ seat: Seat; repo?: RepoKey }>): Promise<void> {
+  let greeted = false;
+  const greeting = setTimeout(() => {
+    greeted = true;
+    call.send(encode(BytesMessageSchema, { data: Buffer.concat([preface, emptySettings]) }));
+  }, standInAfterMs);
+  // A client that closes its session waits for the other side to do the same.
+  const stopListening = call.onHalfClose(() => call.finish());
+  const { seat, repo } = await destination.finally(() => {
+    clearTimeout(greeting);
+    stopListening();
+  });
+  const headers = { [Header.contextKey]: contextKey(repo, call.header(Header.contextKey)) };
+  relay(call, seat.link, { headers, replies: greeted ? withoutPreface() : undefined });
+}
+
+/** The builder's own SETTINGS still go through. It ignores the client's acknowledgement of ours. */
+export function withoutPreface(): ReplyEditor {
+  const reader = new MessageReader();
+  let left = preface.length;
+  return (chunk) => {
+    if (left === 0) return [chunk];
+    for (const message of reader.read(chunk)) {
+      const { data } = decode(BytesMessageSchema, message);
+      const kept = data.subarray(left);
+      left = Math.max(0, left - data.length);
+      if (left > 0) continue;
+      const pieces = [kept.length > 0 ? frame(encode(BytesMessageSchema, { data: kept })) : kept, reader.rest()];
+      return pieces.filter(({ length }) => length > 0);
+    }
+    return [];
+  };
+}

@@ -1,0 +1,41 @@
+import type { Cache } from '../../api/cache.ts';
+import type { Role } from '../../api/router-contract.ts';
+import type { Routing } from '../../api/routing.ts';
+import type { Address } from '../../buildkit/link.ts';
+
+/** Who a certificate says that its holder is. */
+export interface Identity {
+  name: string;
+  uris: string[];
+}
+
+/** A builder that repos may call home, whether or not its daemon runs. */
+export interface Member {
+  name: string;
+  maxBuilds: number;
+  /** Stopped for want of work. A build wakes it. */
+  asleep: boolean;
+}
+
+/** One run of a builder: a pod, or an address in the file. */
+export interface DaemonSpec {
+  name: string;
+  uid: string;
+  address: Address;
+  ready: boolean;
+  draining: boolean;
+}
+
+/** All that a router is told, by its file or by Kubernetes. */
+export interface RouterConfig {
+  hostnames: string[];
+  members: Member[];
+  daemons: DaemonSpec[];
+  routing: Routing;
+  cache: Cache;
+  drainTimeoutMs: number;
+  /** Nothing for a client that has been revoked. */
+  roleOf: (identity: Identity) => Role | undefined;
+  /** Completes the sentence "to get the admin role, …". */
+  howToBeAdmin: string;
+}

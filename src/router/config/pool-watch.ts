@@ -1,0 +1,103 @@
+import { EventEmitter, once } from 'node:events';
+import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
+import { durationMs } from '../../api/duration.ts';
+import { builderServerName, clientUri, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
+import { ports, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { WatchCache } from '../../kube/watch-cache.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { Peer } from '../peers/peers.ts';
+import type { DaemonSpec, RouterConfig } from './config.ts';
+
+export interface PoolRef {
+  pool: string;
+  namespace: string;
+}
+
+/** A pool's settings and pods. With the API server away, or the settings deleted, it keeps what it last knew. */
+export class PoolWatch extends EventEmitter<{ change: [] }> {
+  /** Known once started. */
+  uid = '';
+
+  readonly #ref: PoolRef;
+  readonly #log: Logger;
+  readonly #pods: WatchCache<V1Pod>;
+  readonly #configMaps: WatchCache<V1ConfigMap>;
+  #settings: ((pods: V1Pod[]) => RouterConfig) | undefined;
+
+  constructor(kube: KubeClient, ref: PoolRef, log: Logger) {
+    super();
+    const { pool, namespace } = ref;
+    [this.#ref, this.#log] = [ref, log];
+    this.#pods = new WatchCache(kube, kinds.pod, { log, namespace, labelSelector: `${poolLabel}=${pool}` });
+    this.#pods.onChange(() => this.emit('change'));
+    const fieldSelector = `metadata.name=${settingsConfigMap(pool)}`;
+    this.#configMaps = new WatchCache(kube, kinds.configMap, { log, namespace, fieldSelector });
+    this.#configMaps.onChange((configMap) => configMap && this.#read(configMap));
+  }
+
+  async start(): Promise<RouterConfig> {
+    await Promise.all([this.#pods.start(), this.#configMaps.start()]);
+    while (!this.#settings) await once(this, 'change');
+    return this.config;
+  }
+
+  get config(): RouterConfig {
+    if (!this.#settings) throw new Error('the settings have not been read yet');
+    return this.#settings(this.#running('builder'));
+  }
+
+  get routers(): Peer[] {
+    return this.#running('router').map((pod) => ({ name: nameOf(pod), host: pod.status?.podIP ?? '' }));
+  }
+
+  #running(component: string): V1Pod[] {
+    const runs = ({ status }: V1Pod): boolean =>
+      !!status?.podIP && !['Failed', 'Succeeded'].includes(status.phase ?? '');
+    return this.#pods.list().filter((pod) => pod.metadata?.labels?.[componentLabel] === component && runs(pod));
+  }
+
+  #read(configMap: V1ConfigMap): void {
+    try {
+      const settings = JSON.parse(configMap.data?.[settingsKey] ?? '') as RouterSettings;
+      this.#settings = configFrom(settings, this.#ref);
+      this.uid = settings.poolUid;
+    } catch (error) {
+      this.#log.error('settings not reloaded: the last good ones stay in force', { error: messageOf(error) });
+    }
+    this.emit('change');
+  }
+}
+
+const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
+
+/** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
+function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
+  const { hostnames, builders, asleep = [], maxBuilds, routing, cache } = settings;
+  [routing.waitForHome, routing.queueTimeout, cache.mounts.keepFor].forEach(durationMs);
+  const roles = new Map(settings.clients.map(({ uid, role }) => [clientUri(uid), role]));
+  const awake = new Set(builders);
+  const fixed: Omit<RouterConfig, 'daemons'> = {
+    hostnames: [...hostnames],
+    members: [...builders, ...asleep].map((name) => ({ name, maxBuilds, asleep: !awake.has(name) })),
+    routing,
+    cache,
+    drainTimeoutMs: durationMs(settings.drainTimeout),
+    roleOf: ({ uris }) => uris.map((uri) => roles.get(uri)).find(Boolean),
+    howToBeAdmin: 'use the Secret of a BuildkitClient with `role: admin`',
+  };
+  return (pods) => ({ ...fixed, daemons: pods.map((pod) => daemonOf(pod, awake, ref)) });
+}
+
+function daemonOf(pod: V1Pod, awake: Set<string>, { pool, namespace }: PoolRef): DaemonSpec {
+  const { metadata, status } = pod;
+  const name = nameOf(pod);
+  return {
+    name,
+    uid: metadata?.uid ?? '',
+    address: { host: status?.podIP ?? '', port: ports.buildkit, serverName: builderServerName(name, pool, namespace) },
+    ready: status?.conditions?.some(({ type, status: value }) => type === 'Ready' && value === 'True') ?? false,
+    draining: !!metadata?.deletionTimestamp || !!metadata?.annotations?.[drainAnnotation] || !awake.has(name),
+  };
+}

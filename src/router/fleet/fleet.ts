@@ -1,0 +1,90 @@
+import { EventEmitter } from 'node:events';
+import type { SecureContext } from 'node:tls';
+import type { Introduction } from '../../buildkit/queries.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import type { DaemonSpec, Member } from '../config/config.ts';
+import type { BuilderState, Presence } from '../placement/place.ts';
+import { Ring } from '../placement/ring.ts';
+import { Daemon, type DaemonHost } from './daemon.ts';
+
+const introductionFreshMs = 30_000;
+
+/** The pool's builders as this router sees them. */
+export class Fleet extends EventEmitter<{ change: []; introduction: [Introduction] }> {
+  ring = new Ring([]);
+  /** One for each member. */
+  builders = new Map<string, BuilderState>();
+
+  readonly #host: DaemonHost;
+  #members: Member[] = [];
+  #daemons = new Map<string, Daemon>();
+  #introduction: Introduction | undefined;
+  #introducedAt = 0;
+
+  constructor(secureContext: () => SecureContext | undefined, log: Logger) {
+    super();
+    const onIntroduction = (introduction: Introduction): void => {
+      [this.#introduction, this.#introducedAt] = [introduction, Date.now()];
+      this.emit('introduction', introduction);
+    };
+    this.#host = { log, secureContext, onIntroduction, onChange: () => this.#survey() };
+  }
+
+  /** Those that are leaving too. */
+  get daemons(): Daemon[] {
+    return [...this.#daemons.values()];
+  }
+
+  daemon(name: string): Daemon | undefined {
+    return this.#daemons.get(name);
+  }
+
+  /** A builder's latest answers to the questions that every client asks first. */
+  introduction(): Introduction | undefined {
+    if (Date.now() - this.#introducedAt > introductionFreshMs) void this.daemons.find(({ up }) => up)?.probe();
+    return this.#introduction;
+  }
+
+  /** Takes answers that were stored earlier, unless a builder has given newer ones. */
+  recall(introduction: Introduction): void {
+    this.#introduction ??= introduction;
+  }
+
+  /** Resolves when each daemon that is new to us has answered or failed once. */
+  async update(members: Member[], specs: DaemonSpec[]): Promise<void> {
+    const before = this.#daemons;
+    this.#daemons = new Map(specs.map((spec) => [spec.name, this.#daemonFor(spec)]));
+    for (const [name, daemon] of before) {
+      if (this.#daemons.get(name) !== daemon) daemon.update({ ...daemon.spec, draining: true });
+    }
+    const names = members.map(({ name }) => name);
+    if (names.join() !== this.#members.map(({ name }) => name).join()) this.ring = new Ring(names);
+    this.#members = members;
+    this.#survey();
+    await Promise.all(this.daemons.filter((daemon) => before.get(daemon.name) !== daemon).map((one) => one.probe()));
+  }
+
+  #daemonFor(spec: DaemonSpec): Daemon {
+    const known = this.#daemons.get(spec.name);
+    if (known?.spec.uid !== spec.uid) return new Daemon(spec, this.#host);
+    known.update(spec);
+    return known;
+  }
+
+  #survey(): void {
+    const stateOf = ({ name, maxBuilds, asleep }: Member): BuilderState => {
+      const before = this.builders.get(name);
+      const presence = presenceOf(asleep, this.#daemons.get(name), before?.presence);
+      return { name, maxBuilds, presence, since: before?.presence === presence ? before.since : Date.now() };
+    };
+    this.builders = new Map(this.#members.map((member) => [member.name, stateOf(member)]));
+    this.emit('change');
+  }
+}
+
+function presenceOf(asleep: boolean, daemon: Daemon | undefined, before: Presence | undefined): Presence {
+  if (asleep) return 'asleep';
+  if (daemon?.up) return 'up';
+  if (before === 'asleep' || before === 'waking') return 'waking';
+  return daemon?.spec.draining ? 'draining' : 'down';
+}

@@ -1,0 +1,70 @@
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { peerServerName, ports, routerTlsDirs } from '../api/router-contract.ts';
+import { KubeClient } from '../kube/client.ts';
+import { createRegistry, serveAdmin } from '../telemetry/admin.ts';
+import type { Logger } from '../telemetry/logger.ts';
+import { PoolWatch, type PoolRef } from './config/pool-watch.ts';
+import { Reloading } from './config/reloading.ts';
+import { readTls, type TlsMaterial } from './config/tls-files.ts';
+import { Peers } from './peers/peers.ts';
+import { servePeers } from './peers/server.ts';
+import { Router } from './router.ts';
+import { keepIntroduction } from './fleet/introduction-map.ts';
+import { RouteRecords } from './routes/route-records.ts';
+import { startUpkeep } from './routes/upkeep.ts';
+
+/** A Service goes on sending connections to a pod for a moment after it has been told to stop. */
+const lameDuckMs = 5000;
+
+/** A router that follows a pool. Returns the way to stop it. */
+export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => Promise<void>> {
+  const registry = createRegistry();
+  let whyNotReady: string | undefined = 'waiting for the Kubernetes API';
+  await serveAdmin({ port: ports.admin, registry, whyNotReady: () => whyNotReady });
+
+  const [outer, inner] = await Promise.all([mounted('outer', log), mounted('inner', log)]);
+  const certificates = { outer: () => outer.current, inner: () => inner.current };
+  const kube = await KubeClient.connect();
+  const pool = new PoolWatch(kube, ref, log);
+  const router = new Router(await pool.start(), certificates, log, registry);
+  await Promise.all([
+    new RouteRecords(kube, { ...ref, uid: pool.uid }, router.routes, log).start(),
+    keepIntroduction(kube, ref, router.fleet, log),
+  ]);
+
+  const peers = new Peers({
+    self: hostname(),
+    serverName: peerServerName(ref.pool, ref.namespace),
+    inner: certificates.inner,
+    ledger: router.ledger,
+    log,
+  });
+  const follow = (): Promise<void> => {
+    peers.update(pool.routers);
+    return router.configure(pool.config);
+  };
+  pool.on('change', () => void follow());
+  await follow();
+  await servePeers(router, peers, certificates);
+  await peers.exchange();
+  startUpkeep(router, () => peers.leading, log);
+
+  await router.listen({ port: ports.buildkit });
+  whyNotReady = undefined;
+  log.info('listening', { port: ports.buildkit, ...ref });
+
+  return async () => {
+    whyNotReady = 'draining';
+    await sleep(lameDuckMs);
+    await router.drain();
+    await peers.exchange();
+  };
+}
+
+function mounted(side: keyof typeof routerTlsDirs, log: Logger): Promise<Reloading<TlsMaterial>> {
+  const directory = routerTlsDirs[side];
+  const paths = { ca: join(directory, 'ca.crt'), cert: join(directory, 'tls.crt'), key: join(directory, 'tls.key') };
+  return Reloading.start(`${side} certificate`, (previous?: TlsMaterial) => readTls(paths, previous), log);
+}

@@ -1,0 +1,23 @@
+const MiB = 2 ** 20;
+
+/** What one client, honest or not, can make a router hold. docs/routing.md lists them for users. */
+export const limits = {
+  handshakeMs: 10_000,
+  /** Connections that have not yet shown a good certificate. The oldest makes way for a new one. */
+  strangers: 1024,
+  /** A whole CI system may share one certificate. */
+  connectionsPerClient: 2000,
+  connections: 4000,
+  /** A bake has about four open for each target. */
+  callsPerConnection: 1024,
+  /** Request bytes that wait for a builder. Only what a connection holds beyond its allowance counts for the router. */
+  heldBytes: { allowance: MiB / 16, connection: 48 * MiB, router: 128 * MiB },
+  /** For the whole of a request that the router has to read. */
+  requestMs: 120_000,
+  /** For the Solve that a call belongs to. The daemon itself waits 6 s. */
+  solveMs: 10_000,
+  /** A connection with no call is closed. Clients dial again unasked. */
+  idleMs: 600_000,
+  /** Builds that wait at one router. */
+  queue: 2000,
+} as const;

@@ -1,0 +1,141 @@
+import https from 'node:https';
+import { json } from 'node:stream/consumers';
+import { ports } from '../../api/router-contract.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { TlsMaterial } from '../config/tls-files.ts';
+import type { Ledger } from '../placement/ledger.ts';
+import type { Ticket } from '../placement/schedule.ts';
+
+export interface Peer {
+  name: string;
+  host: string;
+}
+
+/** All of one router's tickets. Routers of two releases exchange this during an upgrade: only add to it. */
+export interface Notes {
+  router: string;
+  /** Grows with each copy that the router makes, also across its restarts. */
+  version: number;
+  tickets: Ticket[];
+}
+
+export const notesPath = '/tickets';
+
+const heartbeatMs = 3000;
+/** A router that has been silent for this long no longer holds its places. */
+const forgetAfterMs = 10_000;
+const requestTimeoutMs = 1000;
+
+interface Contact extends Peer {
+  version: number;
+  heardAt: number;
+  /** The exchange under way, and the one that will follow it. */
+  current?: Promise<void>;
+  next?: Promise<void>;
+}
+
+interface Parts {
+  self: string;
+  serverName: string;
+  inner: () => TlsMaterial;
+  ledger: Ledger;
+  log: Logger;
+}
+
+/** Keeps the pool's routers told of each other's builds. Without word from the others, each counts its own. */
+export class Peers {
+  readonly #parts: Parts;
+  readonly #contacts = new Map<string, Contact>();
+  #agent: { material: TlsMaterial; agent: https.Agent } | undefined;
+  #version = Date.now() * 1000;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    const { ledger } = parts;
+    ledger.compareNotes = () => this.#exchangeWith(ledger.otherRouters);
+    ledger.on('own', () => void this.exchange());
+    setInterval(() => this.#beat(), heartbeatMs).unref();
+  }
+
+  /** Whether this router does the chores that one is enough for. Two may think so for a moment, which is harmless. */
+  get leading(): boolean {
+    return this.#parts.ledger.otherRouters.every((name) => name > this.#parts.self);
+  }
+
+  update(routers: Peer[]): void {
+    const others = routers.filter(({ name }) => name !== this.#parts.self);
+    for (const name of this.#contacts.keys()) {
+      if (others.some((peer) => peer.name === name)) continue;
+      this.#contacts.delete(name);
+      this.#parts.ledger.hear(name);
+    }
+    for (const peer of others) {
+      this.#contacts.set(peer.name, Object.assign(this.#contacts.get(peer.name) ?? { version: 0, heardAt: 0 }, peer));
+    }
+  }
+
+  /** Never rejects. */
+  exchange(): Promise<void> {
+    return this.#exchangeWith([...this.#contacts.keys()]);
+  }
+
+  /** Takes another router's notes, and gives ours. */
+  answer(notes: Notes): Notes {
+    this.#hear(notes);
+    return this.#ours();
+  }
+
+  #ours(): Notes {
+    return { router: this.#parts.self, version: (this.#version += 1), tickets: this.#parts.ledger.own };
+  }
+
+  #hear({ router, version, tickets }: Notes): void {
+    const contact = this.#contacts.get(router);
+    // A request and a reply may overtake each other.
+    if (!contact || version <= contact.version) return;
+    Object.assign(contact, { version, heardAt: Date.now() });
+    this.#parts.ledger.hear(router, tickets);
+  }
+
+  #beat(): void {
+    for (const contact of this.#contacts.values()) {
+      if (contact.heardAt === 0 || Date.now() - contact.heardAt < forgetAfterMs) continue;
+      Object.assign(contact, { version: 0, heardAt: 0 });
+      this.#parts.ledger.hear(contact.name);
+    }
+    void this.exchange();
+  }
+
+  async #exchangeWith(names: string[]): Promise<void> {
+    const contacts = names.flatMap((name) => this.#contacts.get(name) ?? []);
+    await Promise.all(contacts.map((contact) => this.#soon(contact)));
+  }
+
+  /** An exchange that starts after this call. Any number of changes meanwhile share it. */
+  #soon(contact: Contact): Promise<void> {
+    return (contact.next ??= (contact.current ?? Promise.resolve()).then(() => {
+      contact.next = undefined;
+      return (contact.current = this.#post(contact.host).then(
+        (notes) => this.#hear(notes),
+        (error: unknown) =>
+          void this.#parts.log.debug('router not reached', { router: contact.name, error: messageOf(error) }),
+      ));
+    }));
+  }
+
+  #post(host: string): Promise<Notes> {
+    const { serverName: servername, inner } = this.#parts;
+    const material = inner();
+    if (this.#agent?.material !== material) {
+      this.#agent?.agent.destroy();
+      this.#agent = { material, agent: new https.Agent({ keepAlive: true, secureContext: material.context }) };
+    }
+    const options = { host, port: ports.peer, path: notesPath, method: 'POST', servername, agent: this.#agent.agent };
+    const headers = { 'content-type': 'application/json' };
+    return new Promise((resolve, reject) => {
+      const request = https.request({ ...options, headers, signal: AbortSignal.timeout(requestTimeoutMs) });
+      request.on('response', (response) => resolve(json(response) as Promise<Notes>));
+      request.on('error', reject).end(JSON.stringify(this.#ours()));
+    });
+  }
+}

@@ -1,0 +1,58 @@
+import { once } from 'node:events';
+import https from 'node:https';
+import express from 'express';
+import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
+import { Method } from '../../buildkit/grpc.ts';
+import { emptyMessage } from '../../buildkit/messages.ts';
+import { describeWorker, measureDisk } from '../../buildkit/queries.ts';
+import type { TlsMaterial } from '../config/tls-files.ts';
+import type { Router } from '../router.ts';
+import { onEachBuilder } from '../whole-pool/fan-out.ts';
+import { notesPath, type Notes, type Peers } from './peers.ts';
+
+type Certificates = Record<'outer' | 'inner', () => TlsMaterial>;
+
+const factsTimeoutMs = 20_000;
+
+/** The port for the controller and the other routers. A builder's certificate is for servers only, and cannot call it. */
+export async function servePeers(router: Router, peers: Peers, certificates: Certificates): Promise<void> {
+  const app = express().disable('x-powered-by').disable('etag');
+  app.get('/report', (_request, response) => void response.json(reportOf(router, certificates)));
+  app.get('/builders', async (_request, response) => void response.json(await factsOf(router)));
+  app.post(notesPath, express.json({ limit: '8mb' }), (request, response) => {
+    response.json(peers.answer(request.body as Notes));
+  });
+
+  let served = certificates.inner();
+  const server = https.createServer({ ...served.options, requestCert: true, handshakeTimeout: 10_000 }, app);
+  server.prependListener('connection', () => {
+    if (served !== certificates.inner()) server.setSecureContext((served = certificates.inner()).options);
+  });
+  server.maxConnections = 256;
+  await once(server.listen(ports.peer), 'listening');
+}
+
+function reportOf({ fleet, ledger, dispatcher }: Router, { outer, inner }: Certificates): RouterReport {
+  const tickets = ledger.own;
+  const wanted = dispatcher.waits.flatMap(({ home }) => (home?.presence === 'asleep' ? [home.name] : []));
+  return {
+    tls: { outer: outer().digest, inner: inner().digest },
+    builders: fleet.daemons.map(({ spec: { name, uid, draining }, work }) => ({ name, uid, draining, builds: work })),
+    demand: {
+      running: tickets.filter(({ builder }) => builder).length,
+      waiting: tickets.filter(({ builder }) => !builder).length,
+      wanted: [...new Set(wanted)],
+      idleMs: tickets.length > 0 ? 0 : Date.now() - ledger.lastActivity,
+    },
+  };
+}
+
+async function factsOf({ fleet }: Router): Promise<BuilderFacts> {
+  const signal = AbortSignal.timeout(factsTimeoutMs);
+  const { results } = await onEachBuilder(fleet, async (link, { name }) => {
+    const { snapshotter } = describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal }));
+    const { bytes: diskBytes, cacheMountBytes } = await measureDisk(link, signal);
+    return { name, snapshotter, diskBytes, cacheMountBytes };
+  });
+  return results;
+}

@@ -1,0 +1,24 @@
+import type { Presence, Wait } from './place.ts';
+
+const whyNotHome: Record<Presence, string> = {
+  up: 'is full',
+  draining: 'is restarting',
+  down: 'is not ready',
+  asleep: 'is waking up',
+  waking: 'is waking up',
+};
+
+/** Completes "waiting for …". */
+export function describeWait({ waitFor, home }: Wait): string {
+  if (waitFor === 'room') return 'a free builder: all are full';
+  if (!home || (waitFor === 'builder' && home.presence !== 'waking')) return 'a builder: none is ready';
+  return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
+}
+
+export function describeTimeout(wait: Wait | undefined, queueTimeout: string): string {
+  const remedy =
+    wait?.waitFor === 'room' || wait?.home?.presence === 'up'
+      ? 'Add builders, or raise maxBuilds or routing.queueTimeout.'
+      : "The pool's status, or a standalone router's log, says why.";
+  return `gave up after ${queueTimeout} (routing.queueTimeout) of waiting for ${wait ? describeWait(wait) : 'a builder'}. ${remedy}`;
+}

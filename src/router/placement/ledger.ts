@@ -1,0 +1,47 @@
+import { EventEmitter } from 'node:events';
+import type { Ticket } from './schedule.ts';
+
+/** Every ticket in the pool: this router's own, and what the others last said of theirs. */
+export class Ledger extends EventEmitter<{ own: []; others: [] }> {
+  /** Shows our tickets to the other routers and reads theirs. Absent when there are none to ask. */
+  compareNotes: (() => Promise<void>) | undefined;
+  /** When a build last came or went here. */
+  lastActivity = Date.now();
+
+  readonly #own = new Map<string, Ticket>();
+  readonly #others = new Map<string, Ticket[]>();
+
+  get own(): Ticket[] {
+    return [...this.#own.values()];
+  }
+
+  get all(): Ticket[] {
+    return [this.own, ...this.#others.values()].flat();
+  }
+
+  get otherRouters(): string[] {
+    return [...this.#others.keys()];
+  }
+
+  /** Also after a change to the ticket. */
+  put(ticket: Ticket): void {
+    this.#own.set(ticket.id, ticket);
+    this.#changed();
+  }
+
+  remove(ticket: Ticket): void {
+    if (this.#own.delete(ticket.id)) this.#changed();
+  }
+
+  /** With no tickets at all, the router is gone. */
+  hear(router: string, tickets?: Ticket[]): void {
+    if (tickets) this.#others.set(router, tickets);
+    else this.#others.delete(router);
+    this.emit('others');
+  }
+
+  #changed(): void {
+    this.lastActivity = Date.now();
+    this.emit('own');
+  }
+}

@@ -1,0 +1,137 @@
+import type { Ring } from './ring.ts';
+
+/** `waking` lasts from the end of a sleep until the daemon first answers. */
+export type Presence = 'up' | 'draining' | 'down' | 'asleep' | 'waking';
+
+export interface BuilderState {
+  name: string;
+  presence: Presence;
+  /** When its presence last changed. */
+  since: number;
+  maxBuilds: number;
+}
+
+export interface Home {
+  builder: string;
+  pinned: boolean;
+  /** The repo's home when it was last built. */
+  lastHome?: string;
+}
+
+export interface Snapshot {
+  ring: Ring;
+  builders: ReadonlyMap<string, BuilderState>;
+  /** Across all routers. */
+  buildsOn: (builder: string) => number;
+  reposOn: (builder: string) => number;
+  homeOf: (key: string) => Home | undefined;
+  /** Whether a home that we choose now can be recorded. If not, only the ring keeps routers in agreement. */
+  recording: boolean;
+  waitForHomeMs: number;
+  queueTimeoutMs: number;
+}
+
+export interface Request {
+  key: string;
+  since: number;
+}
+
+export const placements = ['home', 'new', 'spill', 'failover', 'moved'] as const;
+export type Placement = (typeof placements)[number];
+
+export interface Go {
+  builder: string;
+  placement: Placement;
+  home: string;
+}
+
+export interface Wait {
+  /** `home`: others have room, but are cold. `room`: all that run are full. `builder`: none runs. */
+  waitFor: 'home' | 'room' | 'builder';
+  home?: BuilderState;
+  until: number;
+}
+
+export type Verdict = Go | Wait;
+
+/** Three are enough to even out the load, and few enough that routers with the same records choose alike. */
+const candidatesForNewRepo = 3;
+
+/** Where a build goes now, or what it waits for. */
+export function place(request: Request, fleet: Snapshot, now: number): Verdict {
+  const choices = fleet.ring.choicesFor(request.key);
+  const recorded = fleet.homeOf(request.key);
+  const keepsItsHome = recorded && (recorded.pinned || fleet.builders.has(recorded.builder));
+  if (!keepsItsHome && fleet.recording) {
+    const builder = leastLoaded(choices.slice(0, candidatesForNewRepo), fleet) ?? withRoom(choices, fleet);
+    return builder ? { builder, home: builder, placement: recorded ? 'moved' : 'new' } : queue(request, fleet);
+  }
+
+  const name = keepsItsHome ? recorded.builder : (choices[0] ?? '');
+  const home = fleet.builders.get(name);
+  if (hasRoom(home, fleet)) {
+    const moved = recorded !== undefined && (recorded.lastHome ?? recorded.builder) !== name;
+    return { builder: name, home: name, placement: moved ? 'moved' : 'home' };
+  }
+
+  // Leaving at once would trade a short wait for a cold build.
+  const until = home ? patienceEnds(request, home, fleet) : now;
+  if (now < until) return { waitFor: 'home', home, until };
+
+  const builder = withRoom(choices, fleet);
+  if (!builder) return { ...queue(request, fleet), home };
+  return { builder, home: name, placement: home?.presence === 'up' ? 'spill' : 'failover' };
+}
+
+function patienceEnds(request: Request, home: BuilderState, { waitForHomeMs, queueTimeoutMs }: Snapshot): number {
+  const earlier = Math.min(request.since, home.since);
+  switch (home.presence) {
+    case 'up':
+    case 'asleep':
+      return request.since + waitForHomeMs;
+    case 'waking':
+      // It may need a node. Those that woke with it must not take its build by being a little faster.
+      return earlier + Math.max(waitForHomeMs, queueTimeoutMs / 2);
+    case 'draining':
+    case 'down':
+      // A home that has been away for longer than the wait is not just restarting, and holds nobody up.
+      return earlier + waitForHomeMs;
+  }
+}
+
+function hasRoom(builder: BuilderState | undefined, fleet: Snapshot): builder is BuilderState & { presence: 'up' } {
+  return builder?.presence === 'up' && fleet.buildsOn(builder.name) < builder.maxBuilds;
+}
+
+/** Ties go to the earlier choice. */
+function leastLoaded(names: string[], fleet: Snapshot): string | undefined {
+  const open = names.filter((name) => hasRoom(fleet.builders.get(name), fleet));
+  return minimum(open, fleet.reposOn);
+}
+
+/** In the ring's order, so that a repo always spills to the same builder, which warms too. */
+function withRoom(choices: string[], fleet: Snapshot): string | undefined {
+  const chosen = choices.find((name) => hasRoom(fleet.builders.get(name), fleet));
+  if (chosen) return chosen;
+  const open = [...fleet.builders.values()].filter((builder) => hasRoom(builder, fleet));
+  return minimum(open, ({ name }) => fleet.buildsOn(name))?.name;
+}
+
+function queue(request: Request, fleet: Snapshot): Wait {
+  const anyUp = [...fleet.builders.values()].some(({ presence }) => presence === 'up');
+  return { waitFor: anyUp ? 'room' : 'builder', until: request.since + fleet.queueTimeoutMs };
+}
+
+/** An errand is not a build: it reads a remote bake file, say. It takes no place, and any builder will do. */
+export function placeErrand(request: Request, fleet: Snapshot): Verdict {
+  const names = [...fleet.ring.choicesFor(request.key), ...fleet.builders.keys()];
+  const builder = names.find((name) => fleet.builders.get(name)?.presence === 'up');
+  return builder ? { builder, home: builder, placement: 'home' } : queue(request, fleet);
+}
+
+export function minimum<T>(items: readonly T[], cost: (item: T) => number): T | undefined {
+  return items.reduce<T | undefined>(
+    (best, item) => (best === undefined || cost(item) < cost(best) ? item : best),
+    undefined,
+  );
+}

@@ -1,0 +1,71 @@
+import { randomUUID } from 'node:crypto';
+import { toBinary } from '@bufbuild/protobuf';
+import { Header, Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { decode, DefinitionSchema, encode, GatewaySolveRequestSchema } from '../../buildkit/messages.ts';
+import { GatewaySolveResponseSchema, ReturnRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
+import type { GatewayResult, GatewayResult_Ref as Ref, SolveRequest } from '../../buildkit/messages.ts';
+import type { CacheEntry } from './entries.ts';
+
+export interface ExportPlan {
+  /** The client's, whose permissions and policies the definitions need. */
+  solve: SolveRequest;
+  /** What the client returned, and the definitions of the refs in it. */
+  result: GatewayResult;
+  definitions: ReadonlyMap<string, Uint8Array>;
+  cacheExport: CacheEntry;
+  /** Without it, the export would lose the stages that this builder never had to load. */
+  cacheImport: CacheEntry | undefined;
+}
+
+/**
+ * Exports a client's result from a build of our own. It joins the client's steps while they are still loaded, so it
+ * needs neither the client's files nor its logins, and then holds the result until `turn` resolves.
+ */
+export async function runExport(
+  link: Link,
+  plan: ExportPlan,
+  turn: () => Promise<void>,
+  signal: AbortSignal,
+): Promise<void> {
+  const ref = randomUUID();
+  const { session, entitlements, sourcePolicy, compatibilityVersion, proxyNetwork } = plan.solve;
+  const inherited = { session, entitlements, sourcePolicy, compatibilityVersion, proxyNetwork };
+  const solve = encode(SolveRequestSchema, {
+    ...inherited,
+    ref,
+    internal: true,
+    cache: { exports: [plan.cacheExport] },
+  });
+  const inBuild = { signal, headers: { [Header.buildId]: ref } };
+
+  const join = async ({ id }: Ref): Promise<{ id: string }> => {
+    const definition = plan.definitions.get(id);
+    if (!definition) return { id: '' };
+    const request = encode(GatewaySolveRequestSchema, {
+      definition: usingCache(definition),
+      cacheImports: plan.cacheImport ? [plan.cacheImport] : [],
+      allowResultReturn: true,
+      allowResultArrayRef: true,
+      evaluate: true,
+    });
+    const { result } = decode(GatewaySolveResponseSchema, await link.unary(Method.gatewaySolve, request, inBuild));
+    return { id: result?.ref?.id ?? '' };
+  };
+  const drive = async (): Promise<void> => {
+    const { ref: only, refs: byPlatform, metadata } = plan.result;
+    const joining = Object.entries(byPlatform?.refs ?? {}).map(async ([name, one]) => [name, await join(one)] as const);
+    const [single, several] = await Promise.all([only && join(only), Promise.all(joining)]);
+    const result = { ref: single, refs: byPlatform && { refs: Object.fromEntries(several) }, metadata };
+    await turn();
+    await link.unary(Method.gatewayReturn, encode(ReturnRequestSchema, { result }), inBuild);
+  };
+  await Promise.all([link.unary(Method.solve, solve, { signal }), drive()]);
+}
+
+/** After --no-cache, the definition as it stands would run every step again, and empty its cache mounts. */
+function usingCache(bytes: Uint8Array): Uint8Array {
+  const definition = decode(DefinitionSchema, bytes);
+  for (const metadata of Object.values(definition.metadata)) metadata.ignoreCache = false;
+  return toBinary(DefinitionSchema, definition);
+}

@@ -1,0 +1,84 @@
+import type { Home } from '../placement/place.ts';
+
+export interface Route extends Home {
+  key: string;
+  lastBuildAt: number;
+}
+
+/** Keeps routes beyond the life of a router. Writes happen in the background: no build waits for one. */
+export interface RouteStore {
+  /** False while writes fail. */
+  readonly healthy: boolean;
+  /** `previous` is what the change was decided from. A store that knows better keeps what it has. */
+  save(route: Route, previous: Route | undefined): void;
+  remove(route: Route): void;
+}
+
+/** Past this, new repos are placed by the ring alone until old records expire. */
+export const maxRoutes = 50_000;
+
+/** How far behind a record's last build may be, so that a stream of builds is not a stream of writes. */
+const maxStalenessMs = 600_000;
+
+/** Where each repo is at home. */
+export class RouteBook {
+  /** Without one, nothing is recorded. */
+  store: RouteStore | undefined;
+
+  readonly #keepForMs: () => number;
+  readonly #routes = new Map<string, Route>();
+  readonly #repos = new Map<string, number>();
+
+  constructor(keepForMs: () => number) {
+    this.#keepForMs = keepForMs;
+  }
+
+  get recording(): boolean {
+    return this.store?.healthy === true && this.#routes.size < maxRoutes;
+  }
+
+  get all(): Route[] {
+    return [...this.#routes.values()];
+  }
+
+  get(key: string): Route | undefined {
+    return this.#routes.get(key);
+  }
+
+  reposOn(builder: string): number {
+    return this.#repos.get(builder) ?? 0;
+  }
+
+  /** For the store, to tell what it holds. With no route, it holds none. */
+  load(key: string, route: Route | undefined): void {
+    const previous = this.#routes.get(key);
+    if (previous) this.#repos.set(previous.builder, this.reposOn(previous.builder) - 1);
+    if (!route) return void this.#routes.delete(key);
+    this.#repos.set(route.builder, this.reposOn(route.builder) + 1);
+    this.#routes.set(key, route);
+  }
+
+  noteBuild(key: string, home: string, now: number): void {
+    const route = this.#routes.get(key);
+    const fresh = route && now - route.lastBuildAt < Math.min(maxStalenessMs, this.#keepForMs() / 4);
+    if (fresh && route.builder === home && route.lastHome === home) return;
+    if (!route && this.#routes.size >= maxRoutes) return;
+    this.save({ pinned: false, ...route, key, builder: home, lastHome: home, lastBuildAt: now });
+  }
+
+  save(route: Route): void {
+    if (!this.store) return;
+    const previous = this.#routes.get(route.key);
+    this.load(route.key, route);
+    this.store.save(route, previous);
+  }
+
+  /** By then the builders have dropped the repo's cache mounts. A pin is a person's, and stays. */
+  expire(now: number): void {
+    for (const route of this.#routes.values()) {
+      if (route.pinned || now - route.lastBuildAt <= this.#keepForMs()) continue;
+      this.load(route.key, undefined);
+      this.store?.remove(route);
+    }
+  }
+}

@@ -1,0 +1,146 @@
+import { routeDefinition, routeName, type RouteRecord } from '../../api/route.ts';
+import { poolLabel } from '../../api/router-contract.ts';
+import { apiVersion } from '../../api/schema.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import { isConflict, isNotFound } from '../../kube/errors.ts';
+import { defineKind, refOf } from '../../kube/kinds.ts';
+import { WatchCache } from '../../kube/watch-cache.ts';
+import { WorkQueue } from '../../kube/work-queue.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { PoolRef } from '../config/pool-watch.ts';
+import type { Route, RouteBook, RouteStore } from './route-book.ts';
+
+const kind = defineKind<RouteRecord>(apiVersion, routeDefinition.kind);
+
+interface Change {
+  /** Absent for a removal. */
+  route?: Route;
+  previous: Route | undefined;
+}
+
+/** Routes as BuildkitRoutes. Where two routers, or a router and a person, decide differently, the first write wins. */
+export class RouteRecords implements RouteStore {
+  healthy = true;
+
+  readonly #kube: KubeClient;
+  readonly #pool: PoolRef & { uid: string };
+  readonly #book: RouteBook;
+  readonly #cache: WatchCache<RouteRecord>;
+  readonly #queue: WorkQueue;
+  /** By key. A person may have added a record under a name of their own. */
+  readonly #records = new Map<string, RouteRecord[]>();
+  readonly #unwritten = new Map<string, Change>();
+
+  constructor(kube: KubeClient, pool: PoolRef & { uid: string }, book: RouteBook, log: Logger) {
+    [this.#kube, this.#pool, this.#book] = [kube, pool, book];
+    this.#cache = new WatchCache(kube, kind, { log, namespace: pool.namespace });
+    this.#cache.onChange((current, previous) => this.#see(current, previous));
+    const onError = (key: string, error: unknown): void => {
+      log[this.healthy ? 'warn' : 'debug']('route not written; new repos go by the ring', {
+        key,
+        error: messageOf(error),
+      });
+      this.healthy = false;
+    };
+    this.#queue = new WorkQueue({
+      concurrency: 4,
+      onError,
+      work: (key) => this.#flush(key),
+      retry: { firstMs: 500, maxMs: 15_000 },
+    });
+  }
+
+  async start(): Promise<void> {
+    await this.#cache.start();
+    this.#book.store = this;
+  }
+
+  save(route: Route, previous: Route | undefined): void {
+    this.#change(route.key, { route, previous });
+  }
+
+  remove(route: Route): void {
+    this.#change(route.key, { previous: route });
+  }
+
+  #change(key: string, change: Change): void {
+    // What the API server has is still what the earliest unwritten change began from.
+    this.#unwritten.set(key, { route: change.route, previous: (this.#unwritten.get(key) ?? change).previous });
+    this.#queue.add(key);
+  }
+
+  #see(current: RouteRecord | undefined, previous: RouteRecord | undefined): void {
+    for (const record of [previous, current]) {
+      if (record?.spec.pool !== this.#pool.pool) continue;
+      const { key } = record.spec;
+      const others = (this.#records.get(key) ?? []).filter(({ metadata }) => metadata.name !== record.metadata.name);
+      const records = record === current ? [...others, record].sort(byAuthority) : others;
+      if (records.length > 0) this.#records.set(key, records);
+      else this.#records.delete(key);
+      if (!this.#unwritten.has(key)) this.#load(key);
+    }
+  }
+
+  #load(key: string): void {
+    const record = this.#records.get(key)?.[0];
+    this.#book.load(key, record && routeOf(record));
+  }
+
+  async #flush(key: string): Promise<void> {
+    const change = this.#unwritten.get(key);
+    if (!change) return;
+    const accepted = await this.#write(key, change).catch(async (error: unknown) => {
+      if (!isConflict(error) && !isNotFound(error)) throw error;
+      // Our copy is behind. Waiting for the watch would leave the repo without a home meanwhile.
+      const known = this.#records.get(key)?.[0];
+      const name = known?.metadata.name ?? routeName(this.#pool.pool, key);
+      this.#see(await this.#kube.get(kind, { namespace: this.#pool.namespace, name }), known);
+      return false;
+    });
+    this.healthy = true;
+    const later = this.#unwritten.get(key);
+    if (accepted && later && later !== change) return void (later.previous = change.route);
+    this.#unwritten.delete(key);
+    this.#load(key);
+  }
+
+  /** False if someone else has decided otherwise since the change was made. */
+  async #write(key: string, { route, previous }: Change): Promise<boolean> {
+    let record = this.#records.get(key)?.[0];
+    const { resourceVersion } = record?.metadata ?? {};
+    if (!route) {
+      if (!record || record.spec.pinned || routeOf(record).lastBuildAt > (previous?.lastBuildAt ?? 0) + 1000)
+        return false;
+      await this.#kube.delete(kind, refOf(record), { preconditions: { resourceVersion } });
+      this.#see(undefined, record);
+      return true;
+    }
+
+    const { builder, lastHome, lastBuildAt } = route;
+    if (!record) {
+      record = await this.#kube.create(kind, this.#newRecord(route));
+    } else if (record.spec.builder !== builder) {
+      if (record.spec.pinned || record.spec.builder !== previous?.builder) return false;
+      await this.#kube.patch(kind, refOf(record), { metadata: { resourceVersion }, spec: { builder } });
+    }
+    const status = { lastHome, lastBuildAt: new Date(lastBuildAt).toISOString() };
+    this.#see(await this.#kube.patch(kind, refOf(record), { status }, 'status'), undefined);
+    return true;
+  }
+
+  #newRecord({ key, builder }: Route): RouteRecord {
+    const { pool, namespace, uid } = this.#pool;
+    const ownerReferences = [{ apiVersion, kind: 'BuildkitPool', name: pool, uid }];
+    const metadata = { name: routeName(pool, key), namespace, labels: { [poolLabel]: pool }, ownerReferences };
+    const spec = { pool, key, builder, pinned: false };
+    return { apiVersion, kind: kind.kind, metadata: metadata as unknown as RouteRecord['metadata'], spec };
+  }
+}
+
+const byAuthority = (a: RouteRecord, b: RouteRecord): number =>
+  Number(b.spec.pinned) - Number(a.spec.pinned) || (a.metadata.name < b.metadata.name ? -1 : 1);
+
+function routeOf({ metadata, spec: { key, builder, pinned }, status }: RouteRecord): Route {
+  const lastBuildAt = new Date(status?.lastBuildAt ?? metadata.creationTimestamp ?? 0).getTime();
+  return { key, builder, pinned, lastHome: status?.lastHome, lastBuildAt };
+}

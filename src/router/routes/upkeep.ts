@@ -1,0 +1,42 @@
+import { measureDisk } from '../../buildkit/queries.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { namespaceOf } from '../build/additions.ts';
+import { overloadedBuilders, pressureAfter, pressureAfterShedding, shed, type Resident } from '../placement/shed.ts';
+import type { Router } from '../router.ts';
+
+const everyMs = 5000;
+const measureTimeoutMs = 60_000;
+
+/** Removes old routes, and takes repos off builders that stay full. */
+export function startUpkeep(router: Router, leading: () => boolean, log: Logger): void {
+  const { routes, dispatcher } = router;
+  let pressure = new Map<string, number>();
+
+  const relieve = async (builder: string): Promise<void> => {
+    const residents = await measuredResidents(router, builder);
+    const move = shed(residents, pressure, dispatcher.snapshot(), Date.now());
+    const route = move && routes.get(move.key);
+    // A person may have pinned or moved it while we measured.
+    if (!route || route.pinned || route.builder !== builder) return;
+    routes.save({ ...route, builder: move.to });
+    log.info('repo moved off an overloaded builder', { key: move.key, from: builder, to: move.to });
+  };
+
+  setInterval(() => {
+    pressure = pressureAfter(pressure, dispatcher.snapshot(), everyMs);
+    if (!leading() || !routes.store?.healthy) return;
+    routes.expire(Date.now());
+    for (const builder of overloadedBuilders(pressure)) {
+      pressure.set(builder, pressureAfterShedding);
+      relieve(builder).catch((error: unknown) =>
+        log.warn('builder not measured', { builder, error: messageOf(error) }),
+      );
+    }
+  }, everyMs).unref();
+}
+
+async function measuredResidents({ fleet, routes }: Router, builder: string): Promise<Resident[]> {
+  const disk = await fleet.daemon(builder)?.use((link) => measureDisk(link, AbortSignal.timeout(measureTimeoutMs)));
+  const residents = routes.all.filter((route) => route.builder === builder);
+  return residents.map((route) => ({ ...route, cacheMountBytes: disk?.namespaces.get(namespaceOf(route.key)) }));
+}

@@ -1,0 +1,28 @@
+import { Code, GrpcError } from '../../buildkit/grpc.ts';
+import type { Call } from '../calls/call.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import { askEachBuilder, onEachBuilder } from './fan-out.ts';
+
+/** Each reply is a list of records, and lists that are put one after another are one list. */
+export async function serveDiskUsage(call: Call, fleet: Fleet): Promise<void> {
+  const request = await call.request();
+  call.reply(...(await askEachBuilder(fleet, (link) => link.unary(call.method, request, { signal: call.over }))));
+}
+
+/** Limits such as --keep-storage hold for each builder on its own. */
+export async function servePrune(call: Call, fleet: Fleet): Promise<void> {
+  const request = await call.request();
+  const pruned = await onEachBuilder(fleet, async (link, { name }) => {
+    for await (const record of link.stream(call.method, request, { signal: call.over })) {
+      if (!call.send(record)) await call.drained();
+    }
+    return name;
+  });
+  if (pruned.errors[0]) throw pruned.errors[0];
+
+  // Somebody may be pruning to be rid of a secret, and must not think that it is gone.
+  const missed = [...fleet.builders.keys()].filter((name) => !pruned.results.includes(name));
+  if (missed.length === 0) return call.finish();
+  const message = `not pruned, because away or asleep: ${missed.slice(0, 20).join(', ')}. Prune again when they are up.`;
+  throw new GrpcError(Code.unavailable, message);
+}

@@ -1,0 +1,117 @@
+import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { decode, encode, HistoryEventSchema, HistoryRequestSchema, millisecondsOf } from '../../buildkit/messages.ts';
+import { SubjectSchema, type HistoryRequest } from '../../buildkit/messages.ts';
+import { answerWithClock } from '../build/status.ts';
+import type { Call } from '../calls/call.ts';
+import { relay } from '../calls/relay.ts';
+import type { Daemon } from '../fleet/daemon.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import { askEachBuilder, onEachBuilder } from './fan-out.ts';
+
+/** buildx asks for this ref in most commands, only to see whether the call exists. */
+const featureTestRef = 'buildx-test-history-api-feature';
+const lookUpMs = 10_000;
+
+export const noSuchBuild = (ref: string): GrpcError =>
+  new GrpcError(Code.notFound, `no such job ${ref.slice(0, 64)} on any builder that is up`);
+
+export async function serveHistory(call: Call, request: HistoryRequest, fleet: Fleet): Promise<void> {
+  const bytes = await call.request();
+  answerWithClock(call);
+  if (request.ref === featureTestRef) return call.finish();
+  if (!request.earlyExit) return follow(call, bytes, fleet);
+
+  const finished: { event: Buffer; createdAt: number }[] = [];
+  await askEachBuilder(fleet, async (link) => {
+    for await (const event of link.stream(call.method, bytes, { signal: call.over })) {
+      const { record } = decode(HistoryEventSchema, event);
+      // As on one daemon, the limit is for finished builds, and keeps the newest.
+      if (request.limit > 0 && record?.completedAt)
+        finished.push({ event, createdAt: millisecondsOf(record.createdAt) });
+      else if (!call.send(event)) await call.drained();
+    }
+    finished.sort((a, b) => b.createdAt - a.createdAt).splice(Math.max(request.limit, 0));
+  });
+  for (const { event } of finished) call.send(event);
+  call.finish();
+}
+
+/** Goes on as builders come and go, and keeps none of them from going. */
+function follow(call: Call, request: Buffer, fleet: Fleet): void {
+  const followed = new Set<Daemon>();
+  const followOne = async (daemon: Daemon): Promise<void> => {
+    const link = await daemon.dial();
+    const { leaving } = daemon;
+    const close = (): void => link.close();
+    leaving.addEventListener('abort', close);
+    try {
+      if (leaving.aborted) return;
+      for await (const event of link.stream(call.method, request, { signal: call.over })) {
+        if (!call.send(event)) await call.drained();
+      }
+    } finally {
+      leaving.removeEventListener('abort', close);
+      close();
+    }
+  };
+  const followAll = (): void => {
+    for (const daemon of fleet.daemons.filter((one) => one.up && !followed.has(one))) {
+      followed.add(daemon);
+      followOne(daemon)
+        .catch((error: unknown) => error instanceof GrpcError && error.code !== Code.unavailable && call.fail(error))
+        .finally(() => followed.delete(daemon));
+    }
+  };
+  const timer = setInterval(followAll, 1000);
+  call.onOver(() => clearInterval(timer));
+  followAll();
+}
+
+export async function serveHistoryUpdate(call: Call, ref: string, fleet: Fleet): Promise<void> {
+  const daemon = await builderOf(ref, fleet);
+  if (!daemon) throw noSuchBuild(ref);
+  await relayTo(daemon, call);
+}
+
+/** Relays the output of a build that another connection started. False if no builder knows it, or it is `ours`. */
+export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: () => boolean): Promise<boolean> {
+  const daemon = await builderOf(ref, fleet);
+  if (!daemon || ours()) return false;
+  await relayTo(daemon, call);
+  return true;
+}
+
+/** Provenance, traces and errors, which a history record names by digest. Most often it is of the client's own build. */
+export async function serveContent(call: Call, fleet: Fleet, own: Link | undefined): Promise<void> {
+  const { id } = decode(SubjectSchema, await call.request());
+  const has = (link: Link): Promise<boolean> =>
+    link.unary(Method.contentInfo, encode(SubjectSchema, { id }), { signal: AbortSignal.timeout(lookUpMs) }).then(
+      () => true,
+      () => false,
+    );
+  if (own && (await has(own))) return relay(call, own);
+  const daemon = await find(fleet, has);
+  if (!daemon) throw new GrpcError(Code.notFound, `content digest ${id.slice(0, 80)}: not found`);
+  await relayTo(daemon, call);
+}
+
+function builderOf(ref: string, fleet: Fleet): Promise<Daemon | undefined> {
+  const request = encode(HistoryRequestSchema, { ref, earlyExit: true, limit: 1 });
+  return find(fleet, async (link) => {
+    const record = await link.unary(Method.listenHistory, request, { signal: AbortSignal.timeout(lookUpMs) });
+    return ref !== '' && record.length > 0;
+  });
+}
+
+async function find(fleet: Fleet, has: (link: Link) => Promise<boolean>): Promise<Daemon | undefined> {
+  const { results } = await onEachBuilder(fleet, async (link, daemon) => ((await has(link)) ? daemon : undefined));
+  return results.find(Boolean);
+}
+
+function relayTo(daemon: Daemon, call: Call): Promise<void> {
+  return daemon.use((link) => {
+    relay(call, link);
+    return new Promise((resolve) => call.onOver(resolve));
+  });
+}
