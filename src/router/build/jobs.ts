@@ -119,7 +119,7 @@ export class Jobs {
       home.keepFor(call);
       return { seat: home.seated };
     }
-    throw new GrpcError(Code.deadlineExceeded, 'no build used this session. Open it on the connection of its build.');
+    throw new GrpcError(Code.deadlineExceeded, 'no build used this session');
   }
 }
 

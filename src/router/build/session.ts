@@ -23,10 +23,12 @@ export async function serveSession(call: Call, destination: Promise<{ seat: Seat
   }, standInAfterMs);
   // A client that closes its session waits for the other side to do the same.
   const stopListening = call.onHalfClose(() => call.finish());
-  const { seat, repo } = await destination.finally(() => {
-    clearTimeout(greeting);
-    stopListening();
-  });
+  const found = await destination.catch(() => undefined);
+  clearTimeout(greeting);
+  stopListening();
+  // The Solve says what went wrong. Clients print a session's error as noise, also after a build that passed.
+  if (!found) return call.finish();
+  const { seat, repo } = found;
   const headers = { [Header.contextKey]: contextKey(repo, call.header(Header.contextKey)) };
   relay(call, seat.link, { headers, replies: greeted ? withoutPreface() : undefined });
 }

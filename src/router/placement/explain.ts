@@ -10,9 +10,10 @@ const whyNotHome: Record<Presence, string> = {
 
 /** Completes "waiting for …". */
 export function describeWait({ waitFor, home }: Wait): string {
-  if (waitFor === 'room') return 'a free builder: all are full';
-  if (!home || (waitFor === 'builder' && home.presence !== 'waking')) return 'a builder: none is ready';
-  return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
+  if (home && (waitFor === 'home' || home.presence === 'asleep' || home.presence === 'waking')) {
+    return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
+  }
+  return waitFor === 'room' ? 'a free builder: all are full' : 'a builder: none is ready';
 }
 
 export function describeTimeout(wait: Wait | undefined, queueTimeout: string): string {

@@ -74,12 +74,12 @@ export function place(request: Request, fleet: Snapshot, now: number): Verdict {
     return { builder: name, home: name, placement: moved ? 'moved' : 'home' };
   }
 
-  // Leaving at once would trade a short wait for a cold build.
-  const until = home ? patienceEnds(request, home, fleet) : now;
-  if (now < until) return { waitFor: 'home', home, until };
-
   const builder = withRoom(choices, fleet);
   if (!builder) return { ...queue(request, fleet), home };
+
+  // Leaving at once would trade a short wait for a cold build. But a cold build is better than a refused one.
+  const until = home ? Math.min(patienceEnds(request, home, fleet), request.since + fleet.queueTimeoutMs) : now;
+  if (now < until) return { waitFor: 'home', home, until };
   return { builder, home: name, placement: home?.presence === 'up' ? 'spill' : 'failover' };
 }
 
