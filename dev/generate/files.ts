@@ -2,10 +2,11 @@ import { format } from 'prettier';
 import { stringify } from 'yaml';
 import { clientDefinition } from '../../src/api/client.ts';
 import { poolDefinition } from '../../src/api/pool.ts';
+import { routeDefinition } from '../../src/api/route.ts';
 import { crd } from './crd.ts';
 import { reference } from './reference.ts';
 
-const definitions = [poolDefinition, clientDefinition];
+const definitions = [poolDefinition, clientDefinition, routeDefinition];
 // A chart can read only its own files.
 const crdFolders = ['crds', 'helm/buildkit-pool/files/crds'];
 const banner = '# Generated from src/api by `npm run generate`.\n';

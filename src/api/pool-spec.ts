@@ -10,6 +10,19 @@ import { sizeSchema } from './size.ts';
 
 const drainTimeout = durationBetween('1s', '168h').default('1h');
 
+const aboveMax = 'may not exceed maxReplicas';
+
+const autoscaling = z
+  .strictObject({
+    minReplicas: z.int().min(0).max(1000).default(0).describe('The builders of an idle pool. At 0, a build wakes it.'),
+    maxReplicas: z.int().min(1).max(1000).describe('The most builders that it may have.'),
+    idleTimeout: durationBetween('1s', '168h')
+      .default('15m')
+      .describe('How long builders must have been unneeded before they go.'),
+  })
+  .refine(({ minReplicas, maxReplicas }) => minReplicas <= maxReplicas, { path: ['minReplicas'], error: aboveMax })
+  .meta(admission({ rule: 'self.minReplicas <= self.maxReplicas', fieldPath: '.minReplicas', message: aboveMax }));
+
 const storage = z.strictObject({
   size: sizeSchema.default('50Gi').describe("The size of each builder's volume. It may grow, but not shrink."),
   storageClassName: dnsName.optional().describe("The class of new volumes. Default: the cluster's."),
@@ -106,7 +119,8 @@ const clients = z.strictObject({
 
 export const poolSpecSchema = z.strictObject({
   replicas: z.int().min(0).max(1000).default(2).describe('The number of builders. Also the scale subresource.'),
-  storage: storage.prefault({}).describe("The builders' volumes."),
+  autoscaling: autoscaling.optional().describe('Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.'),
+ storage: storage.prefault({}).describe("The builders' volumes."),
   builder: builder.prefault({}).describe("The builders' pods."),
   buildkitd: buildkitdSchema.prefault({}).describe("The daemon's configuration."),
   cache: poolCacheSchema.prefault({}).describe('Cache mounts and the remote cache.'),

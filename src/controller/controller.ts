@@ -8,7 +8,7 @@ import { reconcileMetrics, type Outcome } from './metrics.ts';
 import type { Context, Installation } from './reconcilers/pass.ts';
 import { reconcilePool } from './reconcilers/pool.ts';
 import { Store } from './store.ts';
-import { Surveys } from './surveys.ts';
+
 
 export interface ControllerOptions extends Installation {
   /** Every namespace, when empty. */
@@ -31,7 +31,7 @@ export class Controller {
   constructor(client: KubeClient, { namespaces, log, registry, ...installation }: ControllerOptions) {
     const store = new Store(client, { namespaces, log, onChange: (pool) => this.#queue.add(pool) });
     const events = new EventRecorder(client, log);
-    this.#context = { client, store, events, surveys: new Surveys(), log, ...installation };
+    this.#context = { client, store, events, memories: new Map(), log, ...installation };
     this.#record = reconcileMetrics(registry);
     this.#queue = new WorkQueue({
       concurrency,

@@ -8,10 +8,12 @@ import type { Identity } from './resources/secrets.ts';
 
 const maxAnswerBytes = 4 * 1024 * 1024;
 const name = z.string().max(253);
+const count = z.int().min(0);
 
 const reportSchema: z.ZodType<RouterReport> = z.object({
   tls: z.object({ outer: z.string(), inner: z.string() }),
-  builders: z.array(z.object({ name, uid: z.string(), draining: z.boolean(), builds: z.int().min(0) })),
+  builders: z.array(z.object({ name, uid: z.string(), draining: z.boolean(), builds: count })),
+demand: z.object({ running: count, waiting: count, wanted: z.array(name), idleMs: z.number() }),
 });
 
 const factsSchema: z.ZodType<BuilderFacts> = z.array(

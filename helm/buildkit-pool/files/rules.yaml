@@ -11,6 +11,13 @@
 - apiGroups: [buildkitpool.dev]
   resources: [buildkitpools/finalizers, buildkitclients/finalizers]
   verbs: [update]
+# Only in order to grant them to routers.
+- apiGroups: [buildkitpool.dev]
+  resources: [buildkitroutes]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: [buildkitpool.dev]
+  resources: [buildkitroutes/status]
+  verbs: [patch]
 - apiGroups: ['']
   resources: [services, configmaps, serviceaccounts]
   verbs: [get, list, watch, create, patch]

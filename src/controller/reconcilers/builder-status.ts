@@ -1,12 +1,13 @@
 import { builderName } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
+import type { BuilderRow } from '../../api/pool-status.ts';
 import type { BuilderFacts } from '../../api/router-contract.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { builderRow, diskOf, pendingWork, slowSnapshotter } from '../decisions/builder-status.ts';
 import { podRejected, recentKill } from '../decisions/diagnosis.ts';
-import { isReady, isServing } from '../decisions/fleet.ts';
+import { isOutdated, isReady, isServing } from '../decisions/fleet.ts';
 import { askForFacts } from '../peer-client.ts';
-import { progressing, type Problem } from '../problem.ts';
+import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { selectorOf } from '../resources/metadata.ts';
 import type { Identity } from '../resources/secrets.ts';
 import type { Builders } from './builders.ts';
@@ -21,34 +22,34 @@ interface Inputs {
   identity: Identity;
 }
 
+const recountMs = 25_000;
+
 const noBuilders: Problem = {
   reason: 'NoBuilders',
   message: 'no builder takes builds. Raise spec.replicas, or end the drain of a builder.',
 };
 
 export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Promise<void> {
-  const { findings, now } = pass;
+  const { findings } = pass;
   const { wanted, builders, routers } = inputs;
-  const facts = await survey(pass, inputs);
-  const rows = builders.members.map(({ pod, builder, fault }) => {
-    const isIt = ({ name }: { name: string }): boolean => name === builder.name;
-    const disk = diskOf(facts.find(isIt), pool.status?.builders?.find(isIt));
-    const warnings = [recentKill({ role: 'builder', pod, now }), slowSnapshotter(builder.name, disk)];
-    const problem = fault ?? pendingWork(builder, wanted);
-    findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
-    if (problem) findings.problems.push(problem);
-    if (builder.ready && !disk.snapshotter) lookAgainIn(pass, 5000);
-    return builderRow(builder, disk, fault ?? warnings.find(Boolean));
-  });
-  const absence = await whyMissing(pass, pool, inputs);
-  if (absence) findings.problems.push(absence);
+  const { members, set, isSettled } = builders;
+  const problems = [
+    ...members.map(({ builder, fault }) => fault ?? pendingWork(builder, wanted)),
+    isSettled ? await whyMissing(pass, pool, inputs) : progressing("waiting for the builders' StatefulSet"),
+  ].filter((problem) => problem !== undefined);
 
-  const serving = builders.members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted).length;
-  if (serving === 0 && findings.problems.length === 0) findings.problems.push(noBuilders);
-  findings.available = serving > 0 && routers.available;
+  // Builders that come and go with the load are the pool's daily life, and builds wait for them.
+  const autoscales = pool.spec.autoscaling !== undefined && !problems.some(needsPerson);
+  const isRoutine = autoscales && wasReady(pool) && set && !members.some(({ builder }) => isOutdated(builder));
+  if (!isRoutine) findings.problems.push(...problems);
+
+  const serving = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted).length;
+  const wakes = autoscales && (wanted === 0 || problems.length > 0);
+  if (serving === 0 && !wakes && problems.length === 0) findings.problems.push(noBuilders);
+  findings.available = routers.available && (serving > 0 || wakes);
   Object.assign(findings.status, {
-    builders: rows,
-    replicas: rows.length,
+    builders: await rowsOf(pass, pool, inputs),
+    replicas: members.length,
     readyReplicas: serving,
     selector: Object.entries(selectorOf(pool, 'builder'))
       .map((pair) => pair.join('='))
@@ -56,11 +57,35 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
   });
 }
 
-async function survey({ surveys, key, log }: Pass, { builders, routers, identity }: Inputs): Promise<BuilderFacts> {
+const wasReady = ({ metadata, status }: Pool): boolean =>
+  status?.observedGeneration === metadata.generation &&
+  (status.conditions ?? []).some(({ type, status: holds }) => type === 'Ready' && holds === 'True');
+
+async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRow[]> {
+  const { findings, memory, now } = pass;
+  const facts = await survey(pass, inputs);
+  // Or a stream of builds would be a stream of writes.
+  const isCountFresh = now.getTime() - (memory.countedAt ?? 0) < recountMs;
+  if (!isCountFresh) memory.countedAt = now.getTime();
+
+  return inputs.builders.members.map(({ pod, builder, fault }) => {
+    const isIt = ({ name }: { name: string }): boolean => name === builder.name;
+    const previous = pool.status?.builders?.find(isIt);
+    const disk = diskOf(facts.find(isIt), previous);
+    if (builder.ready && !facts.some(isIt)) lookAgainIn(pass, 5000);
+    const warnings = [recentKill({ role: 'builder', pod, now }), slowSnapshotter(builder.name, disk)];
+    findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
+    const row = builderRow(builder, disk, fault ?? warnings.find(Boolean));
+    const keepsCount = isCountFresh && row.state === 'Ready' && previous?.state === 'Ready';
+    return keepsCount ? { ...row, builds: previous.builds ?? row.builds } : row;
+  });
+}
+
+async function survey({ memory, log }: Pass, { builders, routers, identity }: Inputs): Promise<BuilderFacts> {
   const ready = builders.members.filter(({ builder }) => builder.ready).map(({ pod }) => pod.metadata?.uid ?? '');
   const router = routers.all.find(({ pod, report }) => report && isReady(pod) && !pod.metadata?.deletionTimestamp);
   if (!router || ready.length === 0) return [];
-  return surveys.factsOf(key, ready, () =>
+  return memory.disks.factsOf(ready, () =>
     askForFacts(router.pod, identity).catch((error: unknown) => {
       log.debug("could not learn the builders' disk use", { error: messageOf(error) });
       return [];

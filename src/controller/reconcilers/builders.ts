@@ -7,7 +7,7 @@ import { kinds, refOf } from '../../kube/kinds.ts';
 import { readBuilder, type Builder } from '../decisions/fleet.ts';
 import { planRollout } from '../decisions/rollout.ts';
 import { needsNewSet } from '../decisions/volumes.ts';
-import { needsPerson, progressing, type Problem } from '../problem.ts';
+import { needsPerson, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { builderConfigMap } from '../resources/buildkitd-config.ts';
 import { childMetadata } from '../resources/metadata.ts';
@@ -19,7 +19,7 @@ import { childrenOf, pollRouters, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 import { growVolumes } from './volumes.ts';
 
-export interface Member {
+interface Member {
   pod: V1Pod;
   builder: Builder;
   fault?: Problem;
@@ -28,7 +28,9 @@ export interface Member {
 export interface Builders {
   /** Absent while it is being replaced. */
   set?: V1StatefulSet;
-  members: Member[];
+  /** Whether the set's controller has seen its latest spec. */
+isSettled: boolean;
+members: Member[];
   /** Those that have, or may yet be started with, earlier certificates. */
   withOldCertificates: string[];
 }
@@ -72,7 +74,7 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
 
   // Until the set's controller has seen the template, it would bring a pod back just as it was.
   const isSettled = set !== undefined && set.status?.observedGeneration === set.metadata?.generation;
-  if (!isSettled) pass.findings.problems.push(progressing(`waiting for StatefulSet ${name}`));
+  
   for (const step of steps) {
     const pod = pods[builders.indexOf(step.builder)];
     if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pool, pod, step);
@@ -80,7 +82,7 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
   if (builders.some(({ drainingSince, drained }) => drainingSince && !drained)) pollRouters(pass);
 
   const outdated = builders.filter(({ hasCertificates }) => !hasCertificates).map((builder) => builder.name);
-  return { set, members, withOldCertificates: isSettled ? outdated : [...outdated, name] };
+  return { set, isSettled, members, withOldCertificates: isSettled ? outdated : [...outdated, name] };
 }
 
 /** For another claim template the set is deleted without its pods, and a later pass makes one that adopts them. */

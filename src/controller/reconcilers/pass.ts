@@ -5,11 +5,13 @@ import type { KubeClient } from '../../kube/client.ts';
 import type { EventRecorder, Occurrence } from '../../kube/event-recorder.ts';
 import type { Kind, KubeObject } from '../../kube/kinds.ts';
 import type { Logger } from '../../telemetry/logger.ts';
+import type { ScalingHistory } from '../decisions/autoscaler.ts';
+import type { DiskSurvey } from '../disk-survey.ts';
 import type { Problem } from '../problem.ts';
 import type { Component } from '../resources/metadata.ts';
 import type { RouterImage } from '../resources/router-deployment.ts';
 import type { Store } from '../store.ts';
-import type { Surveys } from '../surveys.ts';
+
 import type { Writer } from '../writer.ts';
 
 /** What is the same for every pool. */
@@ -18,11 +20,19 @@ export interface Installation {
   clusterDomain: string;
 }
 
+/** What is kept of a pool between passes. Losing it costs a little time, and nothing else. */
+export interface Memory {
+  disks: DiskSurvey;
+  scaling?: ScalingHistory;
+  /** When the status last got fresh counts of builds. */
+  countedAt?: number;
+}
+
 export interface Context extends Installation {
   client: KubeClient;
   store: Store;
   events: EventRecorder;
-  surveys: Surveys;
+  memories: Map<string, Memory>;
   log: Logger;
 }
 
@@ -44,6 +54,7 @@ export interface Pass extends Context {
   key: string;
   now: Date;
   writer: Writer;
+memory: Memory;
   findings: Findings;
 }
 

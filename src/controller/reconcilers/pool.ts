@@ -4,6 +4,7 @@ import { isConflict } from '../../kube/errors.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { poolNotFound } from '../decisions/clients.ts';
+import { DiskSurvey } from '../disk-survey.ts';
 import type { Outcome } from '../metrics.ts';
 import { Blocked, needsPerson } from '../problem.ts';
 import { disruptionBudget } from '../resources/disruption-budget.ts';
@@ -18,6 +19,7 @@ import { finalize, reconcileFinalizer } from './deletion.ts';
 import { lookAgainIn, type Context, type Findings, type Pass } from './pass.ts';
 import { advanceRollovers } from './rollovers.ts';
 import { publishSettings, reconcileRouters } from './routers.ts';
+import { nextScale, presentScale } from './scaling.ts';
 import { acceptSpec } from './spec.ts';
 import { reportPool } from './status.ts';
 
@@ -28,7 +30,10 @@ const recheckMs = 5000;
 export async function reconcilePool(context: Context, key: string): Promise<{ outcome: Outcome; againInMs?: number }> {
   const findings: Findings = { problems: [], warnings: [], status: {}, againInMs: resyncMs };
   const writer = new Writer(context.client, context.store);
-  const pass: Pass = { ...context, log: context.log.child({ pool: key }), key, now: new Date(), writer, findings };
+  const memory = context.memories.get(key) ?? { disks: new DiskSurvey() };
+context.memories.set(key, memory);
+const log = context.log.child({ pool: key });
+const pass: Pass = { ...context, log, key, now: new Date(), writer, memory, findings };
   const [stored] = context.store.of(key, poolKind);
   try {
     if (!stored || stored.metadata.deletionTimestamp) {
@@ -62,15 +67,19 @@ async function tend(pass: Pass, stored: StoredPool): Promise<void> {
 }
 
 async function converge(pass: Pass, pool: Pool): Promise<void> {
-  const wanted = pool.spec.replicas;
+  const present = presentScale(pass, pool);
   // The allow-list comes first, so that nothing which goes wrong further on can delay a revocation.
   const clients = await admitClients(pass, pool);
-  await publishSettings(pass, pool, { builders: wanted, clients });
+  await publishSettings(pass, pool, { scale: present, clients });
   const certificates = await reconcileCertificates(pass, pool);
   await serveClients(pass, pool, clients, certificates.forClients);
   await reconcileNetwork(pass, pool);
   const routers = await reconcileRouters(pass, pool, certificates);
-  const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
+  
+const scale = await nextScale(pass, pool, present, routers.all);
+if (scale.awake !== present.awake) await publishSettings(pass, pool, { scale, clients });
+const wanted = scale.awake;
+const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
   await advanceRollovers(pass, pool, { certificates, clients, routers, builders });
   await reportBuilders(pass, pool, { wanted, builders, routers, identity: certificates.peer });
 }
@@ -85,7 +94,7 @@ async function reconcileNetwork({ writer }: Pass, pool: Pool): Promise<void> {
 
 /** Kubernetes collects what the pool owns. That leaves its volumes, and other people's clients. */
 async function retire(pass: Pass, stored: StoredPool | undefined): Promise<void> {
-  pass.surveys.forget(pass.key);
+  pass.memories.delete(pass.key);
   if (stored) await finalize(pass, stored);
   for (const client of pass.store.of(pass.key, clientKind)) await reportClient(pass, client, poolNotFound(client));
 }

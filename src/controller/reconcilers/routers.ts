@@ -11,7 +11,7 @@ import { hostnamesOf } from '../resources/addresses.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
 import { routerDeployment } from '../resources/router-deployment.ts';
 import { routerRole, routerRoleBinding, routerServiceAccount } from '../resources/router-rbac.ts';
-import { routerSettings, type SettingsInputs } from '../resources/router-settings.ts';
+import { routerReplies, routerSettings, type SettingsInputs } from '../resources/router-settings.ts';
 import type { Identity } from '../resources/secrets.ts';
 import type { Certificates } from './certificates.ts';
 import { diagnosePods } from './evidence.ts';
@@ -38,7 +38,8 @@ export async function publishSettings(
 
 export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: Certificates): Promise<Routers> {
   const { writer, findings, now } = pass;
-  await writer.ensure(kinds.serviceAccount, routerServiceAccount(pool));
+  await writer.ensure(kinds.configMap, routerReplies(pool));
+await writer.ensure(kinds.serviceAccount, routerServiceAccount(pool));
   await writer.ensure(kinds.role, routerRole(pool));
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));

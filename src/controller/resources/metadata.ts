@@ -26,7 +26,10 @@ export const notes = {
   certificateExpiry: `${group}/certificate-expiry`,
   /** On the builders' ConfigMap: the bytes that garbage collection counts on. */
   capacity: `${group}/capacity`,
-  /** On a CA's Secret. */
+  /** On the routers' settings: the scale that they announce. */
+ awake: `${group}/awake`,
+ homes: `${group}/homes`,
+/** On a CA's Secret. */
   rolloverPhase: `${group}/rollover-phase`,
   rolloverSince: `${group}/rollover-since`,
   rotation: `${group}/rotation`,

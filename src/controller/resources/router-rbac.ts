@@ -1,7 +1,8 @@
 import type { V1ObjectMeta, V1Role, V1RoleBinding, V1ServiceAccount } from '@kubernetes/client-node';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
-import { settingsConfigMap } from '../../api/router-contract.ts';
+import { repliesConfigMap, settingsConfigMap } from '../../api/router-contract.ts';
+import { group } from '../../api/schema.ts';
 import { childMetadata } from './metadata.ts';
 
 const metadataOf = (pool: Pool): V1ObjectMeta => childMetadata(pool, 'router', names.router(pool.metadata.name));
@@ -9,12 +10,16 @@ const metadataOf = (pool: Pool): V1ObjectMeta => childMetadata(pool, 'router', n
 export const routerServiceAccount = (pool: Pool): V1ServiceAccount => ({ metadata: metadataOf(pool) });
 
 export function routerRole(pool: Pool): V1Role {
-  const verbs = ['list', 'watch'];
+  const { name } = pool.metadata;
+const follow = ['get', 'list', 'watch'];
   return {
     metadata: metadataOf(pool),
     rules: [
-      { apiGroups: [''], resources: ['pods'], verbs },
-      { apiGroups: [''], resources: ['configmaps'], resourceNames: [settingsConfigMap(pool.metadata.name)], verbs },
+      { apiGroups: [''], resources: ['pods'], verbs: ['list', 'watch'] },
+      { apiGroups: [''], resources: ['configmaps'], resourceNames: [settingsConfigMap(name)], verbs: follow },
+{ apiGroups: [''], resources: ['configmaps'], resourceNames: [repliesConfigMap(name)], verbs: [...follow, 'patch'] },
+{ apiGroups: [group], resources: ['buildkitroutes'], verbs: [...follow, 'create', 'patch', 'delete'] },
+{ apiGroups: [group], resources: ['buildkitroutes/status'], verbs: ['patch'] },
     ],
   };
 }

@@ -2,21 +2,25 @@ import type { V1ConfigMap } from '@kubernetes/client-node';
 import type { Client } from '../../api/client.ts';
 import { builderName } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
-import { settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
-import { childMetadata } from './metadata.ts';
+import { repliesConfigMap, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
+import type { Scale } from '../decisions/autoscaler.ts';
+import { childMetadata, notes } from './metadata.ts';
 
 export interface SettingsInputs {
   hostnames: string[];
-  builders: number;
+  scale: Scale;
   clients: Client[];
 }
 
-export function routerSettings(pool: Pool, { hostnames, builders, clients }: SettingsInputs): V1ConfigMap {
+export function routerSettings(pool: Pool, { hostnames, scale, clients }: SettingsInputs): V1ConfigMap {
   const { builder, cache, router, routing } = pool.spec;
   const remote = cache.remote && { ...cache.remote, credentialsSecret: undefined };
-  const settings: RouterSettings & { maxBuilds: number } = {
+  const homes = Array.from({ length: scale.homes }, (_, ordinal) => builderName(pool.metadata.name, ordinal));
+const settings: RouterSettings = {
+poolUid: pool.metadata.uid,
     hostnames,
-    builders: Array.from({ length: builders }, (_, ordinal) => builderName(pool.metadata.name, ordinal)),
+    builders: homes.slice(0, scale.awake),
+asleep: homes.slice(scale.awake),
     maxBuilds: builder.maxBuilds,
     clients: clients
       .map(({ metadata: { uid, name }, spec: { role } }) => ({ uid, name, role }))
@@ -26,7 +30,12 @@ export function routerSettings(pool: Pool, { hostnames, builders, clients }: Set
     drainTimeout: router.drainTimeout,
   };
   return {
-    metadata: childMetadata(pool, 'router', settingsConfigMap(pool.metadata.name)),
+    metadata: childMetadata(pool, 'router', settingsConfigMap(pool.metadata.name), { [notes.awake]: String(scale.awake), [notes.homes]: String(scale.homes) }),
     data: { [settingsKey]: `${JSON.stringify(settings, null, 2)}\n` },
   };
 }
+
+/** Its content is the routers' own. */
+export const routerReplies = (pool: Pool): V1ConfigMap => ({
+  metadata: childMetadata(pool, 'router', repliesConfigMap(pool.metadata.name)),
+});
