@@ -119,8 +119,10 @@ const clients = z.strictObject({
 
 export const poolSpecSchema = z.strictObject({
   replicas: z.int().min(0).max(1000).default(2).describe('The number of builders. Also the scale subresource.'),
-  autoscaling: autoscaling.optional().describe('Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.'),
- storage: storage.prefault({}).describe("The builders' volumes."),
+  autoscaling: autoscaling
+    .optional()
+    .describe('Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.'),
+  storage: storage.prefault({}).describe("The builders' volumes."),
   builder: builder.prefault({}).describe("The builders' pods."),
   buildkitd: buildkitdSchema.prefault({}).describe("The daemon's configuration."),
   cache: poolCacheSchema.prefault({}).describe('Cache mounts and the remote cache.'),

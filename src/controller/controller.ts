@@ -9,7 +9,6 @@ import type { Context, Installation } from './reconcilers/pass.ts';
 import { reconcilePool } from './reconcilers/pool.ts';
 import { Store } from './store.ts';
 
-
 export interface ControllerOptions extends Installation {
   /** Every namespace, when empty. */
   namespaces: string[];

@@ -29,8 +29,8 @@ export interface Builders {
   /** Absent while it is being replaced. */
   set?: V1StatefulSet;
   /** Whether the set's controller has seen its latest spec. */
-isSettled: boolean;
-members: Member[];
+  isSettled: boolean;
+  members: Member[];
   /** Those that have, or may yet be started with, earlier certificates. */
   withOldCertificates: string[];
 }
@@ -74,7 +74,7 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
 
   // Until the set's controller has seen the template, it would bring a pod back just as it was.
   const isSettled = set !== undefined && set.status?.observedGeneration === set.metadata?.generation;
-  
+
   for (const step of steps) {
     const pod = pods[builders.indexOf(step.builder)];
     if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pool, pod, step);

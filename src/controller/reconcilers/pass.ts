@@ -54,7 +54,7 @@ export interface Pass extends Context {
   key: string;
   now: Date;
   writer: Writer;
-memory: Memory;
+  memory: Memory;
   findings: Findings;
 }
 

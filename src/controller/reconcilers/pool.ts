@@ -31,9 +31,9 @@ export async function reconcilePool(context: Context, key: string): Promise<{ ou
   const findings: Findings = { problems: [], warnings: [], status: {}, againInMs: resyncMs };
   const writer = new Writer(context.client, context.store);
   const memory = context.memories.get(key) ?? { disks: new DiskSurvey() };
-context.memories.set(key, memory);
-const log = context.log.child({ pool: key });
-const pass: Pass = { ...context, log, key, now: new Date(), writer, memory, findings };
+  context.memories.set(key, memory);
+  const log = context.log.child({ pool: key });
+  const pass: Pass = { ...context, log, key, now: new Date(), writer, memory, findings };
   const [stored] = context.store.of(key, poolKind);
   try {
     if (!stored || stored.metadata.deletionTimestamp) {
@@ -75,11 +75,11 @@ async function converge(pass: Pass, pool: Pool): Promise<void> {
   await serveClients(pass, pool, clients, certificates.forClients);
   await reconcileNetwork(pass, pool);
   const routers = await reconcileRouters(pass, pool, certificates);
-  
-const scale = await nextScale(pass, pool, present, routers.all);
-if (scale.awake !== present.awake) await publishSettings(pass, pool, { scale, clients });
-const wanted = scale.awake;
-const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
+
+  const scale = await nextScale(pass, pool, present, routers.all);
+  if (scale.awake !== present.awake) await publishSettings(pass, pool, { scale, clients });
+  const wanted = scale.awake;
+  const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
   await advanceRollovers(pass, pool, { certificates, clients, routers, builders });
   await reportBuilders(pass, pool, { wanted, builders, routers, identity: certificates.peer });
 }

@@ -39,7 +39,7 @@ export async function publishSettings(
 export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: Certificates): Promise<Routers> {
   const { writer, findings, now } = pass;
   await writer.ensure(kinds.configMap, routerReplies(pool));
-await writer.ensure(kinds.serviceAccount, routerServiceAccount(pool));
+  await writer.ensure(kinds.serviceAccount, routerServiceAccount(pool));
   await writer.ensure(kinds.role, routerRole(pool));
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));

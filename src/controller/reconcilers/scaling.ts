@@ -12,7 +12,9 @@ import { announce, pollRouters, refIn, type Pass } from './pass.ts';
 const count = z.coerce.number().int().min(0);
 
 function policyOf({ spec: { autoscaling, builder } }: Pool): ScalingPolicy | undefined {
-  return autoscaling && { ...autoscaling, idleTimeoutMs: durationMs(autoscaling.idleTimeout), maxBuilds: builder.maxBuilds };
+  return (
+    autoscaling && { ...autoscaling, idleTimeoutMs: durationMs(autoscaling.idleTimeout), maxBuilds: builder.maxBuilds }
+  );
 }
 
 /** The autoscaler's last decision is kept on the routers' settings, so it is recorded by the write that announces it. */
@@ -31,7 +33,8 @@ export function presentScale({ store }: Pass, pool: Pool): Scale {
 export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: Router[]): Promise<Scale> {
   const { memory, now } = pass;
   const policy = policyOf(pool);
-  const decision = policy && autoscale(policy, { scale, demand: demandOf(routers), history: memory.scaling }, now.getTime());
+  const decision =
+    policy && autoscale(policy, { scale, demand: demandOf(routers), history: memory.scaling }, now.getTime());
   memory.scaling = decision?.history;
   if (!decision) return scale;
 
@@ -47,7 +50,10 @@ export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: R
 function demandOf(routers: Router[]): Demand {
   const running = routers.filter(({ pod }) => isRunning(pod));
   const shares = running.flatMap(({ report }) => report?.demand ?? []);
-  const wanted = shares.flatMap((share) => share.wanted).map(ordinalOf).filter(Number.isInteger);
+  const wanted = shares
+    .flatMap((share) => share.wanted)
+    .map(ordinalOf)
+    .filter(Number.isInteger);
   return {
     running: shares.reduce((sum, share) => sum + share.running, 0),
     waiting: shares.reduce((sum, share) => sum + share.waiting, 0),

@@ -27,9 +27,9 @@ export const notes = {
   /** On the builders' ConfigMap: the bytes that garbage collection counts on. */
   capacity: `${group}/capacity`,
   /** On the routers' settings: the scale that they announce. */
- awake: `${group}/awake`,
- homes: `${group}/homes`,
-/** On a CA's Secret. */
+  awake: `${group}/awake`,
+  homes: `${group}/homes`,
+  /** On a CA's Secret. */
   rolloverPhase: `${group}/rollover-phase`,
   rolloverSince: `${group}/rollover-since`,
   rotation: `${group}/rotation`,

@@ -11,15 +11,20 @@ export const routerServiceAccount = (pool: Pool): V1ServiceAccount => ({ metadat
 
 export function routerRole(pool: Pool): V1Role {
   const { name } = pool.metadata;
-const follow = ['get', 'list', 'watch'];
+  const follow = ['get', 'list', 'watch'];
   return {
     metadata: metadataOf(pool),
     rules: [
       { apiGroups: [''], resources: ['pods'], verbs: ['list', 'watch'] },
       { apiGroups: [''], resources: ['configmaps'], resourceNames: [settingsConfigMap(name)], verbs: follow },
-{ apiGroups: [''], resources: ['configmaps'], resourceNames: [repliesConfigMap(name)], verbs: [...follow, 'patch'] },
-{ apiGroups: [group], resources: ['buildkitroutes'], verbs: [...follow, 'create', 'patch', 'delete'] },
-{ apiGroups: [group], resources: ['buildkitroutes/status'], verbs: ['patch'] },
+      {
+        apiGroups: [''],
+        resources: ['configmaps'],
+        resourceNames: [repliesConfigMap(name)],
+        verbs: [...follow, 'patch'],
+      },
+      { apiGroups: [group], resources: ['buildkitroutes'], verbs: [...follow, 'create', 'patch', 'delete'] },
+      { apiGroups: [group], resources: ['buildkitroutes/status'], verbs: ['patch'] },
     ],
   };
 }

@@ -16,11 +16,11 @@ export function routerSettings(pool: Pool, { hostnames, scale, clients }: Settin
   const { builder, cache, router, routing } = pool.spec;
   const remote = cache.remote && { ...cache.remote, credentialsSecret: undefined };
   const homes = Array.from({ length: scale.homes }, (_, ordinal) => builderName(pool.metadata.name, ordinal));
-const settings: RouterSettings = {
-poolUid: pool.metadata.uid,
+  const settings: RouterSettings = {
+    poolUid: pool.metadata.uid,
     hostnames,
     builders: homes.slice(0, scale.awake),
-asleep: homes.slice(scale.awake),
+    asleep: homes.slice(scale.awake),
     maxBuilds: builder.maxBuilds,
     clients: clients
       .map(({ metadata: { uid, name }, spec: { role } }) => ({ uid, name, role }))
@@ -30,7 +30,10 @@ asleep: homes.slice(scale.awake),
     drainTimeout: router.drainTimeout,
   };
   return {
-    metadata: childMetadata(pool, 'router', settingsConfigMap(pool.metadata.name), { [notes.awake]: String(scale.awake), [notes.homes]: String(scale.homes) }),
+    metadata: childMetadata(pool, 'router', settingsConfigMap(pool.metadata.name), {
+      [notes.awake]: String(scale.awake),
+      [notes.homes]: String(scale.homes),
+    }),
     data: { [settingsKey]: `${JSON.stringify(settings, null, 2)}\n` },
   };
 }
