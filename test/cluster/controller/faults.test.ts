@@ -1,0 +1,69 @@
+/** Builders that run, and then go wrong. */
+import { writeFileSync } from 'node:fs';
+import { kinds } from '../../../src/kube/kinds.ts';
+import { markCacheMount, tryBuild } from '../../support/build.ts';
+import { kube, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
+import { signalProgram, volumePath } from '../../support/cluster/node.ts';
+import { smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { placementOf } from '../../support/cluster/traffic.ts';
+import { eventually } from '../../support/eventually.ts';
+import { awaitReason, conditionOf, eventsOf, startController } from './harness.ts';
+
+const namespace = unique('faults');
+const start = (name: string, spec: object) => startPool(smallSpec(spec), { namespace, name });
+
+beforeAll(() => startController([namespace]));
+
+test.concurrent('a bad image or configuration stops at one builder, and correcting it heals the pool', async () => {
+  const pool = await start('edits', { replicas: 2 });
+  const [, healthy] = uidsOf(await pool.builders());
+
+  await pool.change({ builder: { image: 'moby/buildkit:no-such-tag' } });
+  expect(await awaitReason(poolKind, pool, 'ImageUnavailable')).toMatch(/edits-builder-0.*no-such-tag.*spec.builder.image/);
+  expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('edits-builder-1');
+
+  await pool.change({ builder: { image: null }, buildkitd: { extraConfig: 'debug = "very"' } });
+  expect(await awaitReason(poolKind, pool, 'ConfigurationRefused')).toContain('spec.buildkitd.extraConfig');
+  expect(conditionOf(await pool.read(), 'Available').status).toBe('True');
+  expect(uidsOf(await pool.builders())[1]).toBe(healthy);
+
+  await pool.change({ builder: { image: 'docker.io/moby/buildkit:v0.35.1-rootless' }, buildkitd: { extraConfig: '' } });
+  await pool.ready();
+  expect(uidsOf(await pool.builders())).not.toContain(healthy);
+});
+
+test.concurrent('a corrupt database is named, the other builder serves, and a reset cures it', async () => {
+  const pool = await start('corrupt', { replicas: 2 });
+  const [[pod], claims] = [await pool.builders(), await pool.claims()];
+  signalProgram(pod, 'buildkitd', 'SIGSTOP');
+  writeFileSync(`${volumePath(claims[0])}/runc-overlayfs/containerdmeta.db`, Buffer.alloc(65_536, 'corrupt'));
+  signalProgram(pod, 'buildkitd', 'SIGKILL');
+
+  const message = await awaitReason(poolKind, pool, 'CacheCorrupt');
+  expect(message).toContain('kubectl annotate pod corrupt-builder-0 buildkitpool.dev/reset=true');
+  expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('corrupt-builder-1');
+
+  await kube.patch(kinds.pod, pod.metadata, { metadata: { annotations: { 'buildkitpool.dev/reset': 'true' } } });
+  await pool.ready();
+  const [fresh, kept] = uidsOf(await pool.claims());
+  expect(fresh).not.toBe(claims[0].metadata.uid);
+  expect(kept).toBe(claims[1].metadata.uid);
+});
+
+test.concurrent('a daemon that is killed for lack of memory shows in status and events', async () => {
+  const pool = await start('hungry', { builder: { resources: { limits: { memory: '200Mi' } } } });
+  // Files in memory belong to no process, so the kernel picks the largest one: the daemon.
+  const Dockerfile = 'FROM busybox\nRUN --mount=type=tmpfs,target=/memory cat /dev/zero >/memory/file';
+  expect((await tryBuild(pool, { context: { Dockerfile } })).code).not.toBe(0);
+  expect(await awaitReason(poolKind, pool, 'OutOfMemory', 'Degraded')).toContain('spec.builder.resources');
+  await eventually(async () => expect((await eventsOf(pool)).map(({ reason }) => reason)).toContain('OutOfMemory'));
+});
+
+test.concurrent('the native snapshotter is named and warned of, and disk use is shown', async () => {
+  const pool = await start('native', { buildkitd: { extraConfig: '[worker.oci]\nsnapshotter = "native"' } });
+  expect(await awaitReason(poolKind, pool, 'NativeSnapshotter', 'Degraded')).toContain('native-builder-0');
+  const Dockerfile = 'FROM busybox\nRUN --mount=type=cache,target=/cache head -c 3145728 /dev/urandom >/cache/file';
+  expect((await tryBuild(pool, { context: { Dockerfile } })).code).toBe(0);
+  const row = { state: 'Ready', snapshotter: 'native', cacheMountsUsed: '3Mi', diskUsed: expect.stringMatching(/Mi$/) };
+  await pool.until(({ status }) => expect(status.builders).toMatchObject([row]));
+});

@@ -1,0 +1,105 @@
+import { kinds } from '../../../src/kube/kinds.ts';
+import { markCacheMount, tryBuild, cacheMountProbe } from '../../support/build.ts';
+import { clientKind, isReady, kube, kubectl, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
+import { patiently, smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { eventually } from '../../support/eventually.ts';
+import { awaitReason, conditionOf, eventsOf, startController } from './harness.ts';
+
+const namespace = unique('specs');
+const ref = (name: string) => ({ namespace, name });
+const create = (name: string, spec: object) => kube.create(poolKind, { metadata: ref(name), spec });
+const registry = { repository: 'registry.test/cache' };
+
+beforeAll(() => startController([namespace]));
+
+test.each([
+  ['spec.replicas', 'web', { replicas: -1 }],
+  ['spec.storage.size', 'web', { storage: { size: '50GB' } }],
+  ['spec.builder.security', 'web', { builder: { security: 'Root' } }],
+  ['spec.builder.drainTimeout', 'web', { builder: { drainTimeout: '1d' } }],
+  ['spec.builder.podAnnotations', 'web', { builder: { podAnnotations: { 'buildkitpool.dev/reset': 'true' } } }],
+  ['spec.tls.duration', 'web', { tls: { duration: '10s' } }],
+  ['spec.autoscaling.minReplicas', 'web', { autoscaling: { minReplicas: 3, maxReplicas: 2 } }],
+  ['spec.cache.remote', 'web', { cache: { remote: { registry, s3: { bucket: 'b', region: 'r' } } } }],
+  ['spec.cache.remote.azblob.accountUrl', 'web', { cache: { remote: { azblob: { accountUrl: 'https://a/?sig=1', container: 'c' } } } }],
+  ['spec.buildkitd.registries[1]', 'web', { buildkitd: { registries: [{ host: 'a.test' }, { host: 'a.test' }] } }],
+  ['metadata.name', 'w'.repeat(45), {}],
+  ['metadata.name', 'web.pool', {}],
+  ['metadata.name', '1web', {}],
+])('admission refuses a wrong %s', (field, name, spec) => expect(create(name, spec)).rejects.toThrow(field));
+
+test.each([
+  ['spec.buildkitd.extraConfig: ', { buildkitd: { extraConfig: '[worker' } }],
+  ['spec.buildkitd.extraConfig: may not set GRPC', { buildkitd: { extraConfig: '[GRPC]\naddress = []' } }],
+  [/spec.builder: .*tolerations\[0\].operator/, { builder: { tolerations: [{ key: 'a', operator: 'Maybe' }] } }],
+  [/spec.router: .*nodeAfinity/, { router: { affinity: { nodeAfinity: {} } } }],
+  [/spec.router.service: .*SourceRanges/, { router: { service: { type: 'LoadBalancer', loadBalancerSourceRanges: ['x'] } } }],
+])('a new pool stalls with %s, and makes nothing', async (message, spec) => {
+  const name = unique('wrong');
+  await create(name, spec);
+  expect(await awaitReason(poolKind, ref(name), 'InvalidSpec')).toMatch(message);
+  expect(await childrenOf(name)).toEqual([]);
+  await eventually(async () => expect(await eventsOf(ref(name))).toMatchObject([{ type: 'Warning', reason: 'InvalidSpec' }]));
+});
+
+test.concurrent('a pool with a wrong spec goes on serving, revoking and repairing', async () => {
+  const pool = await startPool(smallSpec(), ref('edited'));
+  const guest = await pool.addClient('guest');
+  const pods = uidsOf(await pool.builders());
+  await expect(pool.change({ storage: { size: '40Gi' } })).rejects.toThrow('spec.storage.size');
+  await expect(pool.change({ builder: { architecture: 'arm64' } })).rejects.toThrow('spec.builder.architecture');
+
+  await pool.change({ replicas: 0, buildkitd: { extraConfig: 'root = "/tmp"' } });
+  await awaitReason(poolKind, pool, 'InvalidSpec');
+  expect(conditionOf(await pool.read(), 'Available').status).toBe('True');
+  await markCacheMount(guest, 'served');
+  await kube.delete(clientKind, ref('guest'));
+  await eventually(async () => (await tryBuild(guest, { context: cacheMountProbe })).code !== 0);
+  await kube.delete(kinds.networkPolicy, ref('edited-builder'));
+  await eventually(async () => expect(await kube.get(kinds.networkPolicy, ref('edited-builder'))).toBeDefined());
+
+  await pool.change({ replicas: 1, buildkitd: { extraConfig: '' } });
+  await pool.ready();
+  expect(uidsOf(await pool.builders())).toEqual(pods);
+});
+
+test.concurrent("someone else's Service is left alone, and the pool starts once it has gone", async () => {
+  const theirs = await kube.create(kinds.service, { metadata: ref('web'), spec: { ports: [{ port: 80 }] } });
+  await create('web', {});
+  expect(await awaitReason(poolKind, ref('web'), 'NameConflict')).toMatch(/^Service web exists/);
+  expect(await kube.get(kinds.service, ref('web'))).toEqual(theirs);
+
+  await kube.delete(kinds.service, ref('web'));
+  await eventually(async () => isReady(await kube.get(poolKind, ref('web'))), patiently);
+  await kube.delete(poolKind, ref('web'));
+  await eventually(async () => expect(await childrenOf('web')).toEqual(claimsNamed('web', 2)), patiently);
+});
+
+test.concurrent('whenDeleted: Delete takes every volume, also of a builder that was scaled in', async () => {
+  const name = 'w'.repeat(44);
+  const pool = await startPool(smallSpec({ replicas: 2 }), ref(name));
+  await kubectl('scale', 'bkp', name, '--namespace', namespace, '--replicas=1');
+  await pool.ready();
+  expect(await pool.builders()).toHaveLength(1);
+  expect(await pool.claims()).toHaveLength(2);
+  await pool.remove();
+  await eventually(async () => expect(await childrenOf(name)).toEqual([]), patiently);
+});
+
+test.concurrent('a Delete that is taken back keeps the volume, and the next pool of that name finds its cache', async () => {
+  const first = await startPool(smallSpec(), ref('kept'));
+  await markCacheMount(first, 'inherited');
+  await first.change({ storage: { whenDeleted: 'Retain' } });
+  await first.remove();
+  const second = await startPool(smallSpec(), ref('kept'));
+  expect((await markCacheMount(second, 'again')).found).toEqual(['inherited']);
+});
+
+const claimsNamed = (pool: string, count: number) =>
+  Array.from({ length: count }, (_, ordinal) => `PersistentVolumeClaim cache-rootless-${pool}-builder-${ordinal}`);
+
+async function childrenOf(pool: string) {
+  const selection = { namespace, labelSelector: `buildkitpool.dev/pool=${pool}` };
+  const lists = await Promise.all([...Object.values(kinds), clientKind].map((kind) => kube.list(kind, selection)));
+  return lists.flatMap(({ items }) => items.map(({ kind, metadata }) => `${kind} ${metadata.name}`));
+}
