@@ -71,6 +71,36 @@ spec:
                   type: integer
                   minimum: 0
                   maximum: 1000
+                autoscaling:
+                  description: Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.
+                  type: object
+                  required:
+                    - maxReplicas
+                  x-kubernetes-validations:
+                    - rule: self.minReplicas <= self.maxReplicas
+                      fieldPath: .minReplicas
+                      message: may not exceed maxReplicas
+                  properties:
+                    minReplicas:
+                      default: 0
+                      description: The builders of an idle pool. At 0, a build wakes it.
+                      type: integer
+                      minimum: 0
+                      maximum: 1000
+                    maxReplicas:
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                      description: The most builders that it may have.
+                    idleTimeout:
+                      default: 15m
+                      description: How long builders must have been unneeded before they go.
+                      type: string
+                      maxLength: 20
+                      pattern: ^([0-9]{1,6}[hms])+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                          message: must be between 1s and 168h
                 storage:
                   description: The builders' volumes.
                   default: {}

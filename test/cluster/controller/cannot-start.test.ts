@@ -107,7 +107,9 @@ test.concurrent('where hostUsers: false is dropped, the privileged daemon never 
   expect(await kube.get(kinds.statefulSet, { namespace, name: `${droppedFromSet}-builder` })).toBeUndefined();
   const pod = await kube.get(kinds.pod, { namespace, name: `${droppedFromPod}-builder-0` });
   expect(pod.spec.hostUsers).toBeUndefined();
-  expect(pod.status.containerStatuses).toMatchObject([{ restartCount: 0, state: { waiting: { reason: 'PodInitializing' } } }]);
+  expect(pod.status.containerStatuses).toMatchObject([
+    { restartCount: 0, state: { waiting: { reason: 'PodInitializing' } } },
+  ]);
   await kube.delete(poolKind, { namespace, name: droppedFromPod });
 });
 

@@ -66,16 +66,32 @@ test("the daemon's garbage collection is sized from the claim, and keeps cache m
 
 test.each([
   ['a changed selector', kinds.service, 'web', { spec: { selector: { extra: 'label' } } }],
-  ['a rule that admits everyone', kinds.networkPolicy, 'web-builder', [{ op: 'add', path: '/spec/ingress/-', value: {} }]],
+  [
+    'a rule that admits everyone',
+    kinds.networkPolicy,
+    'web-builder',
+    [{ op: 'add', path: '/spec/ingress/-', value: {} }],
+  ],
   ['a wider Role', kinds.role, 'web-router', [{ op: 'add', path: '/rules/0/verbs/-', value: 'delete' }]],
   ['a removed key', kinds.configMap, 'web-builder', { data: { 'buildkitd.toml': null } }],
   ['a removed label', kinds.service, 'web-builder', { metadata: { labels: { 'app.kubernetes.io/managed-by': null } } }],
   ['a removed owner', kinds.podDisruptionBudget, 'web-router', { metadata: { ownerReferences: null } }],
   ['a changed count', kinds.deployment, 'web-router', { spec: { revisionHistoryLimit: 9 } }],
-  ['a removed mount', kinds.statefulSet, 'web-builder', [{ op: 'remove', path: '/spec/template/spec/containers/0/volumeMounts/1' }]],
+  [
+    'a removed mount',
+    kinds.statefulSet,
+    'web-builder',
+    [{ op: 'remove', path: '/spec/template/spec/containers/0/volumeMounts/1' }],
+  ],
   ['a raised role', clientKind, 'web-client', { spec: { role: 'admin' } }],
 ])('%s is put back', async (_what, kind, name, edit) => {
-  const content = ({ metadata: { labels, ownerReferences }, spec, data, rules }) => ({ labels, ownerReferences, spec, data, rules });
+  const content = ({ metadata: { labels, ownerReferences }, spec, data, rules }) => ({
+    labels,
+    ownerReferences,
+    spec,
+    data,
+    rules,
+  });
   const before = content(await kube.get(kind, ref(name)));
   expect(content(await kube.patch(kind, ref(name), edit))).not.toEqual(before);
   await eventually(async () => expect(content(await kube.get(kind, ref(name)))).toEqual(before));

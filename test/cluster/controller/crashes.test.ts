@@ -22,7 +22,8 @@ test('it becomes Ready, with the CAs that were written first', async () => {
 
 test('its volume grows under a running build, and the larger limit waits for the volume', async () => {
   const [[claim], pods, cas] = [await pool.claims(), uidsOf(await pool.builders()), await signers()];
-  const config = async () => (await kube.get(kinds.configMap, { namespace, name: 'web-builder' })).data['buildkitd.toml'];
+  const config = async () =>
+    (await kube.get(kinds.configMap, { namespace, name: 'web-builder' })).data['buildkitd.toml'];
   const build = await holdBuild(pool);
 
   await pool.change({ storage: { size: '20Gi' } });
@@ -31,7 +32,12 @@ test('its volume grows under a running build, and the larger limit waits for the
   expect(set.spec.volumeClaimTemplates[0].spec.resources.requests.storage).toBe('20Gi');
   expect(await config()).toContain(`maxUsedSpace = "${7.5 * 2 ** 30}"`);
 
-  await kube.patch(kinds.persistentVolumeClaim, claim.metadata, { status: { capacity: { storage: '20Gi' } } }, 'status');
+  await kube.patch(
+    kinds.persistentVolumeClaim,
+    claim.metadata,
+    { status: { capacity: { storage: '20Gi' } } },
+    'status',
+  );
   await pool.until(({ status }) => status.builders[0].state === 'Draining');
   expect(await config()).toContain(`maxUsedSpace = "${15 * 2 ** 30}"`);
   expect(uidsOf(await pool.builders())).toEqual(pods);

@@ -40,8 +40,11 @@ test.concurrent('a router that does not answer is not idle, and drainTimeout end
   await ask('silent-builder-0', 'reset', 'true');
   await pool.until((it) => /waits for a router that does not answer/.test(conditionOf(it, 'Ready').message));
   expect(await awaitReason(poolKind, pool, 'RouterUnreachable', 'Degraded')).toContain('8443');
-  const timeOf = async (reason) => Date.parse((await eventsOf(pool)).find((event) => event.reason === reason).firstTimestamp);
-  const waited = await eventually(async () => (await timeOf('DrainTimedOut')) - (await timeOf('BuilderDraining')), { intervalMs: 500 });
+  const timeOf = async (reason) =>
+    Date.parse((await eventsOf(pool)).find((event) => event.reason === reason).firstTimestamp);
+  const waited = await eventually(async () => (await timeOf('DrainTimedOut')) - (await timeOf('BuilderDraining')), {
+    intervalMs: 500,
+  });
   signalProgram(router, 'node', 'SIGCONT');
   expect(waited).toBeGreaterThanOrEqual(7000);
   await pool.ready();
@@ -52,26 +55,32 @@ test.concurrent('a router that does not answer is not idle, and drainTimeout end
   await pool.ready();
 });
 
-test.concurrent('another security mode starts on new volumes, one builder at a time, and the old ones are kept', async () => {
-  const pool = await start('modes', { replicas: 2 });
-  await markCacheMount(pool, 'rootless', { route: 'shop' });
-  await pool.change({ builder: { security: 'Privileged' } });
-  const availability = new Set();
-  await pool.until((it) => {
-    availability.add(conditionOf(it, 'Available').status);
-    return it.status.observedGeneration === 2 && conditionOf(it, 'Ready').status === 'True';
-  });
-  expect([...availability]).toEqual(['True']);
-  expect((await markCacheMount(pool, 'privileged', { route: 'shop' })).found).toEqual([]);
-  expect(await pool.claims()).toHaveLength(4);
-});
+test.concurrent(
+  'another security mode starts on new volumes, one builder at a time, and the old ones are kept',
+  async () => {
+    const pool = await start('modes', { replicas: 2 });
+    await markCacheMount(pool, 'rootless', { route: 'shop' });
+    await pool.change({ builder: { security: 'Privileged' } });
+    const availability = new Set();
+    await pool.until((it) => {
+      availability.add(conditionOf(it, 'Available').status);
+      return it.status.observedGeneration === 2 && conditionOf(it, 'Ready').status === 'True';
+    });
+    expect([...availability]).toEqual(['True']);
+    expect((await markCacheMount(pool, 'privileged', { route: 'shop' })).found).toEqual([]);
+    expect(await pool.claims()).toHaveLength(4);
+  },
+);
 
 test.concurrent('a size that the storage class refuses can be taken back', async () => {
   const [classes, metadata] = [defineKind('storage.k8s.io/v1', 'StorageClass', 'storageclasses'), { name: namespace }];
   await kube.create(classes, { metadata, provisioner: 'kubernetes.io/no-provisioner' });
   const volumes = defineKind('v1', 'PersistentVolume');
   const volume = { capacity: { storage: '50Gi' }, accessModes: ['ReadWriteOnce'], storageClassName: namespace };
-  await kube.create(volumes, { metadata, spec: { ...volume, hostPath: { path: `/run/node/state/volumes/${namespace}` } } });
+  await kube.create(volumes, {
+    metadata,
+    spec: { ...volume, hostPath: { path: `/run/node/state/volumes/${namespace}` } },
+  });
   onCleanUp(() => Promise.all([kube.delete(classes, metadata), kube.delete(volumes, metadata)]));
 
   const pool = await start('fixed', { builder: { security: 'Privileged' }, storage: { storageClassName: namespace } });

@@ -19,7 +19,9 @@ test.concurrent('a bad image or configuration stops at one builder, and correcti
   const [, healthy] = uidsOf(await pool.builders());
 
   await pool.change({ builder: { image: 'moby/buildkit:no-such-tag' } });
-  expect(await awaitReason(poolKind, pool, 'ImageUnavailable')).toMatch(/edits-builder-0.*no-such-tag.*spec.builder.image/);
+  expect(await awaitReason(poolKind, pool, 'ImageUnavailable')).toMatch(
+    /edits-builder-0.*no-such-tag.*spec.builder.image/,
+  );
   expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('edits-builder-1');
 
   await pool.change({ builder: { image: null }, buildkitd: { extraConfig: 'debug = "very"' } });

@@ -44,7 +44,8 @@ export async function startController(namespaces: string[], { killAfterEachWrite
   const writes: string[] = [];
   const statuses = [];
   const ignore = () => {};
-  const print = (message, fields) => process.env.DEBUG && process.stderr.write(`${message} ${JSON.stringify(fields)}\n`);
+  const print = (message, fields) =>
+    process.env.DEBUG && process.stderr.write(`${message} ${JSON.stringify(fields)}\n`);
   const log = { error: print, warn: print, info: print, debug: ignore, child: () => log };
   let living;
   let ended = false;
@@ -78,7 +79,8 @@ export async function startController(namespaces: string[], { killAfterEachWrite
   await live();
   onCleanUp(async () => {
     // Pools that delete their volumes need a controller to the last.
-    const pools = () => Promise.all(namespaces.map(async (namespace) => (await kube.list(poolKind, { namespace })).items));
+    const pools = () =>
+      Promise.all(namespaces.map(async (namespace) => (await kube.list(poolKind, { namespace })).items));
     for (const { metadata } of (await pools()).flat()) await kube.delete(poolKind, metadata);
     await eventually(async () => (await pools()).flat().length === 0);
     ended = true;

@@ -21,7 +21,11 @@ test.each([
   ['spec.tls.duration', 'web', { tls: { duration: '10s' } }],
   ['spec.autoscaling.minReplicas', 'web', { autoscaling: { minReplicas: 3, maxReplicas: 2 } }],
   ['spec.cache.remote', 'web', { cache: { remote: { registry, s3: { bucket: 'b', region: 'r' } } } }],
-  ['spec.cache.remote.azblob.accountUrl', 'web', { cache: { remote: { azblob: { accountUrl: 'https://a/?sig=1', container: 'c' } } } }],
+  [
+    'spec.cache.remote.azblob.accountUrl',
+    'web',
+    { cache: { remote: { azblob: { accountUrl: 'https://a/?sig=1', container: 'c' } } } },
+  ],
   ['spec.buildkitd.registries[1]', 'web', { buildkitd: { registries: [{ host: 'a.test' }, { host: 'a.test' }] } }],
   ['metadata.name', 'w'.repeat(45), {}],
   ['metadata.name', 'web.pool', {}],
@@ -33,13 +37,18 @@ test.each([
   ['spec.buildkitd.extraConfig: may not set GRPC', { buildkitd: { extraConfig: '[GRPC]\naddress = []' } }],
   [/spec.builder: .*tolerations\[0\].operator/, { builder: { tolerations: [{ key: 'a', operator: 'Maybe' }] } }],
   [/spec.router: .*nodeAfinity/, { router: { affinity: { nodeAfinity: {} } } }],
-  [/spec.router.service: .*SourceRanges/, { router: { service: { type: 'LoadBalancer', loadBalancerSourceRanges: ['x'] } } }],
+  [
+    /spec.router.service: .*SourceRanges/,
+    { router: { service: { type: 'LoadBalancer', loadBalancerSourceRanges: ['x'] } } },
+  ],
 ])('a new pool stalls with %s, and makes nothing', async (message, spec) => {
   const name = unique('wrong');
   await create(name, spec);
   expect(await awaitReason(poolKind, ref(name), 'InvalidSpec')).toMatch(message);
   expect(await childrenOf(name)).toEqual([]);
-  await eventually(async () => expect(await eventsOf(ref(name))).toMatchObject([{ type: 'Warning', reason: 'InvalidSpec' }]));
+  await eventually(async () =>
+    expect(await eventsOf(ref(name))).toMatchObject([{ type: 'Warning', reason: 'InvalidSpec' }]),
+  );
 });
 
 test.concurrent('a pool with a wrong spec goes on serving, revoking and repairing', async () => {
@@ -86,14 +95,17 @@ test.concurrent('whenDeleted: Delete takes every volume, also of a builder that 
   await eventually(async () => expect(await childrenOf(name)).toEqual([]), patiently);
 });
 
-test.concurrent('a Delete that is taken back keeps the volume, and the next pool of that name finds its cache', async () => {
-  const first = await startPool(smallSpec(), ref('kept'));
-  await markCacheMount(first, 'inherited');
-  await first.change({ storage: { whenDeleted: 'Retain' } });
-  await first.remove();
-  const second = await startPool(smallSpec(), ref('kept'));
-  expect((await markCacheMount(second, 'again')).found).toEqual(['inherited']);
-});
+test.concurrent(
+  'a Delete that is taken back keeps the volume, and the next pool of that name finds its cache',
+  async () => {
+    const first = await startPool(smallSpec(), ref('kept'));
+    await markCacheMount(first, 'inherited');
+    await first.change({ storage: { whenDeleted: 'Retain' } });
+    await first.remove();
+    const second = await startPool(smallSpec(), ref('kept'));
+    expect((await markCacheMount(second, 'again')).found).toEqual(['inherited']);
+  },
+);
 
 const claimsNamed = (pool: string, count: number) =>
   Array.from({ length: count }, (_, ordinal) => `PersistentVolumeClaim cache-rootless-${pool}-builder-${ordinal}`);

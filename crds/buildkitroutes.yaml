@@ -1,0 +1,92 @@
+# Generated from src/api by `npm run generate`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: buildkitroutes.buildkitpool.dev
+spec:
+  group: buildkitpool.dev
+  scope: Namespaced
+  names:
+    kind: BuildkitRoute
+    listKind: BuildkitRouteList
+    plural: buildkitroutes
+    singular: buildkitroute
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Pool
+          type: string
+          jsonPath: .spec.pool
+        - name: Key
+          type: string
+          jsonPath: .spec.key
+        - name: Builder
+          type: string
+          jsonPath: .spec.builder
+        - name: Pinned
+          type: string
+          jsonPath: .spec.pinned
+        - name: Last build
+          type: date
+          jsonPath: .status.lastBuildAt
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          description: Records which builder holds a repo's cache. Losing it costs warmth, never a build.
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              required:
+                - pool
+                - key
+                - builder
+              description: Where a repo is at home.
+              properties:
+                pool:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: is immutable; make another route
+                  description: The pool, which is in the same namespace. Immutable.
+                key:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: is immutable; make another route
+                  description: The repo's key, as the `[pool]` line shows it. Immutable.
+                builder:
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  description: The repo's home. Change it to move the repo.
+                pinned:
+                  default: false
+                  description: Only a person moves or removes a pinned route.
+                  type: boolean
+            status:
+              description: Written by the routers.
+              type: object
+              properties:
+                lastBuildAt:
+                  description: The last build, to within ten minutes.
+                  type: string
+                  format: date-time
+                lastHome:
+                  description: The repo's home at that time.
+                  type: string
