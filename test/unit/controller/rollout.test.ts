@@ -1,0 +1,103 @@
+import fc from 'fast-check';
+import { isServing, readBuilder } from '../../../src/controller/decisions/fleet.ts';
+import { planRollout } from '../../../src/controller/decisions/rollout.ts';
+import { after, builder, now } from './fixtures.ts';
+
+const drainTimeoutMs = 60_000;
+const [fine, old] = [{}, { hasSpec: false }];
+const draining = { drainingSince: now, builds: 1 };
+const drained = { drainingSince: now, drained: true };
+const starting = { ready: false };
+const broken = { running: false, ready: false, failed: true };
+
+function plan(wanted: number, states: (object | undefined)[], setReplicas = states.length) {
+  const builders = states.flatMap((state, ordinal) => (state ? [builder(ordinal, state)] : []));
+  const { replicas, steps } = planRollout({ wanted, builders, drainTimeoutMs }, setReplicas, now);
+  return {
+    replicas,
+    steps: steps.map((step) => `${step.action} ${step.builder.ordinal}${step.overdue ? ' overdue' : ''}`),
+  };
+}
+
+test.each([
+  ['a settled pool is left alone', [fine, fine], []],
+  ['one builder drains at a time', [old, old], ['drain 0']],
+  ['a busy builder is waited for', [{ ...old, ...draining }, old], []],
+  ['a drain keeps its turn', [old, { ...old, ...draining }], []],
+  ['a drained builder goes', [{ ...old, ...drained }, old], ['remove 0']],
+  ['the wait has a deadline', [{ ...old, drainingSince: after(-drainTimeoutMs) }, old], ['remove 0 overdue']],
+  ['the next waits for one that stops', [{ ...old, terminating: true }, old], []],
+  ['the next waits for one that is missing', [undefined, old], []],
+  ['the next waits for one that starts', [starting, old], []],
+  ['a bad spec gets no further than one builder', [broken, old, old], []],
+  ["a builder's own fault does not stop a spec that works", [broken, fine, old], ['drain 2']],
+  ['nor does it stop a renewal', [broken, { hasCertificates: false }], ['drain 1']],
+  ['an outdated builder with no process goes at once', [old, { ...old, ...broken }], ['remove 1']],
+  ['one with a process may hold builds, so it drains', [old, { ...old, ...starting }], ['drain 1']],
+  ['a drain ends when the spec is taken back', [draining, fine], ['resume 0']],
+  ['a drain pauses when another builder goes down', [{ ...old, ...draining }, starting], ['resume 0']],
+  ['a builder drained on request stays', [{ ...old, ...drained, request: 'drain' }, old], ['drain 1']],
+  ['a reset drains first', [{ request: 'reset' }, fine], ['drain 0']],
+  ['a reset of a broken builder does not wait', [{ ...broken, request: 'reset' }, fine], ['remove 0']],
+  ['a pod that blocks its set from making another goes first', [{ ...old, hasVolume: false }, undefined], ['drain 0']],
+])('%s', (_name, states, steps) => expect(plan(states.length, states)).toEqual({ replicas: states.length, steps }));
+
+test.each([
+  ['all that leave drain together', [fine, fine, fine], 3, ['drain 1', 'drain 2']],
+  ['the set shrinks from the top', [fine, draining, drained], 2, ['remove 2']],
+  ['an idle one stays below a busy one', [fine, drained, draining], 3, []],
+  ['those that leave do not hold up an update', [old, draining], 2, ['drain 0']],
+])('scaling in: %s', (_name, states, replicas, steps) => expect(plan(1, states)).toEqual({ replicas, steps }));
+
+test('a set that was lost comes back large enough for the pods that still drain', () => {
+  const builders = [builder(0), builder(1, draining)];
+  expect(planRollout({ wanted: 1, builders, drainTimeoutMs }, undefined, now).replicas).toBe(2);
+});
+
+test('in any state, no builder that may hold builds goes early, and an update takes one working builder at most', () => {
+  const flag = fc.boolean();
+  const state = fc.record({
+    ...Object.fromEntries(
+      ['running', 'ready', 'terminating', 'failed', 'hasSpec', 'drained'].map((key) => [key, flag]),
+    ),
+    drainingSince: fc.constantFrom(undefined, now),
+    request: fc.constantFrom(undefined, undefined, 'drain', 'reset'),
+  });
+  const property = fc.property(fc.nat(5), fc.array(state, { maxLength: 5 }), (wanted, states) => {
+    const builders = states.map((each, ordinal) => builder(ordinal, each));
+    const { replicas, steps } = planRollout({ wanted, builders, drainTimeoutMs }, states.length, now);
+    const isRemoved = (each) => steps.some((step) => step.builder === each && step.action === 'remove');
+    for (const each of builders.filter((it) => !it.terminating && (isRemoved(it) || it.ordinal >= replicas))) {
+      expect(!each.running || (each.drained && each.drainingSince !== undefined)).toBe(true);
+    }
+    expect(steps.filter((step) => step.cause === 'update' && isServing(step.builder)).length).toBeLessThanOrEqual(1);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
+
+describe("a builder's work", () => {
+  const pod = {
+    metadata: { name: 'web-builder-0', uid: 'now' },
+    status: { conditions: [{ type: 'Ready', status: 'True' }] },
+  };
+  const running = { status: { containerStatuses: [{ name: 'router', state: { running: {} } }] } };
+  const says = (row) => ({ pod: running, report: { builders: [{ uid: 'now', draining: true, builds: 0, ...row }] } });
+  const read = (subject, routers = []) => readBuilder(subject, false, { template: {}, volume: 'cache', routers, now });
+
+  test.each([
+    ['all routers are done', [says({}), says({})], { builds: 0, drained: true }],
+    ['one is busy', [says({}), says({ builds: 2 })], { builds: 2, drained: false }],
+    ['one has not heard of the drain', [says({}), says({ draining: false })], { builds: 0, drained: false }],
+    ['one is silent', [says({}), { pod: running }], { drained: false }],
+    ['one has no process', [says({}), { pod: {} }], { drained: true }],
+    ["one speaks of the pod's predecessor", [says({ uid: 'before', builds: 1 })], { builds: 0 }],
+  ])('when %s', (_name, routers, work) => expect(read(pod, routers)).toMatchObject(work));
+
+  test('with an expired certificate it is not ready, whatever its probe says', () => {
+    const expiring = (at: Date) => ({
+      ...pod,
+      metadata: { annotations: { 'buildkitpool.dev/certificate-expiry': at.toISOString() } },
+    });
+    expect([read(expiring(after(1000))).ready, read(expiring(after(-1000))).ready]).toEqual([true, false]);
+  });
+});
