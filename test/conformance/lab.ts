@@ -105,7 +105,7 @@ function whatIsShown(output: string) {
   for (const [, number, name] of lines.flatMap((line) => [/^#(\d+) (.*)/.exec(line) ?? []])) {
     if (number && !steps.has(number)) steps.set(number, name);
   }
-  const names = [...steps.values()].filter((name) => !/^\[pool\] (?!warning)/.test(name));
+  const names = [...steps.values()].filter((name) => !/^\[(\S+ )?pool\] (?!warning)/.test(name));
   return {
     // A step that two bake targets share carries the prefix of whichever came first.
     steps: [...new Set(names.map((name) => name.replace(/^\[.*?\] /, '')))].sort(),

@@ -2,15 +2,18 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { checkout } from '../support/build.ts';
+
 import { tempDir } from '../support/cleanup.ts';
 import { tools } from '../support/clients.ts';
+import { serveGit } from '../support/git.ts';
 import { busybox, pushImage, toolPath } from '../support/images.ts';
-import { freePort, reach, serve } from '../support/network.ts';
-import { mustRun, start } from '../support/process.ts';
+import { serve } from '../support/network.ts';
+import { mustRun } from '../support/process.ts';
 import { startRegistry } from '../support/registry.ts';
 
 export type Site = Awaited<ReturnType<typeof startSite>>;
+
+const repoFiles = { 'root.txt': 'root', 'api/Dockerfile': 'FROM scratch\nCOPY api.txt /\n', 'api/api.txt': 'api' };
 
 /** `ip` is an address of this network namespace that builders can reach. */
 export async function startSite(ip: string) {
@@ -18,7 +21,7 @@ export async function startSite(ip: string) {
     startMirror(ip),
     startRegistry({ ip, password: true }),
     startWeb(ip),
-    startGit(ip),
+    serveGit(repoFiles, ip).then(({ url }) => url),
     newSshKey(),
   ]);
   return { mirror, privateRegistry, registries: [mirror, privateRegistry], web, gitUrl, sshKey };
@@ -52,24 +55,6 @@ async function startWeb(ip: string) {
     else if (!url.startsWith('/hang/')) response.writeHead(403).end('{"message":"not here"}');
   });
   return { url: `http://${await serve(server, ip)}`, requests };
-}
-
-async function startGit(ip: string) {
-  const work = await checkout('https://git.example.com/acme/shop.git', {
-    Dockerfile: 'FROM scratch\nCOPY root.txt /\n',
-    'root.txt': 'root',
-    'api/Dockerfile': 'FROM scratch\nCOPY api.txt /\n',
-    'api/api.txt': 'api',
-  });
-  const root = tempDir();
-  await mustRun('git', ['clone', '--bare', work, join(root, 'shop.git')]);
-  // Not `git daemon`, whose child would outlive it.
-  const daemon = join((await mustRun('git', ['--exec-path'])).stdout.trim(), 'git-daemon');
-  const port = await freePort();
-  await start(daemon, ['--export-all', `--base-path=${root}`, `--listen=${ip}`, `--port=${port}`]).until(() =>
-    reach(port, ip),
-  );
-  return `git://${ip}:${port}/shop.git`;
 }
 
 async function newSshKey() {

@@ -3,7 +3,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { tempDir, type Files } from './cleanup.ts';
 import { startBuildctl, startBuildx, type Endpoint, type Tool } from './clients.ts';
-import { mustRun, succeeded, type ProcessOptions } from './process.ts';
+import { succeeded, type ProcessOptions } from './process.ts';
+
+export { checkout } from './git.ts';
 
 export interface BuildOptions extends ProcessOptions {
   /** buildctl by default. */
@@ -65,18 +67,6 @@ export function readFiles(dir: string): Record<string, string> {
 
 /** The text of the `[pool]` lines in a build's output, once each: plain progress repeats a step's name. */
 export const poolLines = (output: string) => [...new Set(output.match(/\[pool\].*/g))];
-
-/** A git checkout with one commit, the same every time, and this `origin`. */
-export async function checkout(remote: string, files: Files) {
-  const cwd = tempDir(files);
-  const env = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_AUTHOR_DATE: '@0 +0000', GIT_COMMITTER_DATE: '@0 +0000' };
-  const git = (...args: string[]) => mustRun('git', args, { cwd, env });
-  await git('init', '--initial-branch', 'main');
-  await git('remote', 'add', 'origin', remote);
-  await git('add', '.');
-  await git('-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-m', 'Start');
-  return cwd;
-}
 
 /** Leaves `mark` in a cache mount, and gives the marks that earlier builds left there. Use each mark once. */
 export async function markCacheMount(endpoint: Endpoint, mark: string, options: Partial<BuildOptions> = {}) {

@@ -10,6 +10,10 @@ const login = Buffer.from('ci:registry-password').toString('base64');
 /** The same login, with bcrypt at its lowest cost: the registry checks it on every request. */
 const htpasswd = 'ci:$2b$04$buildkitpooltestsalt0uGlULtKMuY/eimAslxhT.jHudxIuSx76\n';
 
+const loggedIn = (host: string, auth: string) => ({
+  DOCKER_CONFIG: tempDir({ 'config.json': JSON.stringify({ auths: { [host]: { auth } } }) }),
+});
+
 /** A plain-HTTP registry that holds `busybox`, also under the name that a mirror of Docker Hub is asked for. */
 export async function startRegistry({ password = false, ip = '127.0.0.1' } = {}) {
   const host = `${ip}:${await freePort()}`;
@@ -36,7 +40,8 @@ export async function startRegistry({ password = false, ip = '127.0.0.1' } = {})
   return {
     ...access,
     /** Give a client this as its `env`, and it is logged in. */
-    loginEnv: { DOCKER_CONFIG: tempDir({ 'config.json': JSON.stringify({ auths: { [host]: { auth: login } } }) }) },
+    loginEnv: loggedIn(host, login),
+    wrongLoginEnv: loggedIn(host, btoa('ci:wrong')),
     tags: async (repository: string): Promise<string[]> =>
       (await (await registryRequest(access, `${repository}/tags/list`)).json()).tags,
     kill: () => daemon.kill(),

@@ -16,7 +16,12 @@ const archive = (type: string, member: string): Case => ({
   },
 });
 
-const differsEachRun = ['startedOn', 'finishedOn', 'invocationId', 'digestMapping'];
+/** Leaves out what differs in every build, and the one trace of the pool: its namespace for cache mounts. */
+function comparable(key: string, value: unknown) {
+  if (['startedOn', 'finishedOn', 'invocationId', 'digestMapping'].includes(key)) return undefined;
+  if (key === 'build-arg:BUILDKIT_CACHE_MOUNT_NS') return undefined;
+  return key === 'cacheOpt' ? { ...value, ID: value.ID.replace(/^\w+%2Fprovenance/, '') } : value;
+}
 
 export const outputCases: Case[] = [
   archive('tar', 'result'),
@@ -70,7 +75,7 @@ COPY --from=work /arch /`;
       succeeded(await attempt(producing('RUN --mount=type=cache,target=/cache echo attested >result'), { args }));
       const { subject, predicate } = JSON.parse(readFiles(dest)['provenance.json']);
       expect(subject).toEqual([{ name: 'result', digest: { sha256: digestOf('attested\n').slice(7) } }]);
-      note(JSON.parse(JSON.stringify(predicate, (key, value) => (differsEachRun.includes(key) ? undefined : value))));
+      note(JSON.parse(JSON.stringify(predicate, comparable)));
     },
   },
 ];
