@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import type { Cache } from './cache.ts';
 import type { Routing } from './routing.ts';
 
-export const ports = { buildkit: 1234, admin: 8080, peer: 8443 } as const;
+export const ports = { buildkit: 1234, admin: 8080, ui: 8081, peer: 8443 } as const;
 
 export const poolLabel = 'buildkitpool.dev/pool';
 /** `builder` or `router`. */

@@ -41,6 +41,7 @@ export const routerFileSchema = z
   .strictObject({
     listen: listenAddress.default('0.0.0.0:1234'),
     admin: listenAddress.optional(),
+    ui: listenAddress.optional(),
     hostnames: z.array(z.string().min(1)).default([]),
     tls: tlsFiles,
     builderTls: tlsFiles.optional(),

@@ -8,6 +8,7 @@ import {
   emptyMessage,
   encode,
   ListWorkersResponseSchema,
+  PruneRequestSchema,
   ReturnRequestSchema,
   SolveRequestSchema,
 } from './messages.ts';
@@ -48,19 +49,30 @@ export function describeWorker(workers: Uint8Array): { architecture: string; sna
 export interface DiskUse {
   bytes: number;
   cacheMountBytes: number;
-  /** Cache-mount bytes by the namespace of the mounts. */
-  namespaces: Map<string, number>;
+  /** The cache mounts in each namespace. */
+  namespaces: Map<string, { bytes: number; records: string[] }>;
 }
 
 export async function measureDisk(link: Link, signal: AbortSignal): Promise<DiskUse> {
   const { records } = decode(DiskUsageResponseSchema, await link.unary(Method.diskUsage, emptyMessage, { signal }));
   const use: DiskUse = { bytes: 0, cacheMountBytes: 0, namespaces: new Map() };
-  for (const { size, type, description } of records) {
+  for (const { id, size, type, description } of records) {
     use.bytes += Number(size);
     if (type !== 'exec.cachemount') continue;
     use.cacheMountBytes += Number(size);
-    const namespace = / with id "([^/"]+)\/.*"$/s.exec(description)?.[1];
-    if (namespace) use.namespaces.set(namespace, (use.namespaces.get(namespace) ?? 0) + Number(size));
+    const namespace = / with id "([^/"]+)\/(?:[^"\\]|\\.)*"$/.exec(description)?.[1];
+    if (!namespace) continue;
+    const mounts = use.namespaces.get(namespace) ?? { bytes: 0, records: [] };
+    use.namespaces.set(namespace, { bytes: mounts.bytes + Number(size), records: [...mounts.records, id] });
   }
   return use;
+}
+
+/** Leaves out any that a build is using. */
+export async function pruneRecords(link: Link, ids: string[], signal: AbortSignal): Promise<void> {
+  // With no filter, it would prune everything.
+  if (ids.length === 0) return;
+  await link.unary(Method.prune, encode(PruneRequestSchema, { all: true, filter: ids.map((id) => `id==${id}`) }), {
+    signal,
+  });
 }

@@ -12,8 +12,11 @@ import { Peers } from './peers/peers.ts';
 import { servePeers } from './peers/server.ts';
 import { Router } from './router.ts';
 import { keepIntroduction } from './fleet/introduction-map.ts';
+import { startResets } from './routes/resets.ts';
 import { RouteRecords } from './routes/route-records.ts';
 import { startUpkeep } from './routes/upkeep.ts';
+import { serveUi } from './ui/server.ts';
+import { viewOf } from './ui/view.ts';
 
 /** A Service goes on sending connections to a pod for a moment after it has been told to stop. */
 const lameDuckMs = 5000;
@@ -29,10 +32,8 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   const kube = await KubeClient.connect();
   const pool = new PoolWatch(kube, ref, log);
   const router = new Router(await pool.start(), certificates, log, registry);
-  await Promise.all([
-    new RouteRecords(kube, { ...ref, uid: pool.uid }, router.routes, log).start(),
-    keepIntroduction(kube, ref, router.fleet, log),
-  ]);
+  const records = new RouteRecords(kube, { ...ref, uid: pool.uid }, router.routes, log);
+  await Promise.all([records.start(), keepIntroduction(kube, ref, router.fleet, log)]);
 
   const peers = new Peers({
     self: hostname(),
@@ -50,7 +51,10 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   await servePeers(router, peers, certificates);
   await peers.exchange();
   startUpkeep(router, () => peers.leading, log);
+  startResets(router.fleet, records, () => peers.leading, log);
 
+  const name = `${ref.namespace}/${ref.pool}`;
+  await serveUi({ host: '127.0.0.1', port: ports.ui }, (key) => viewOf(router, { key, peers, pool: name }));
   await router.listen({ port: ports.buildkit });
   whyNotReady = undefined;
   log.info('listening', { port: ports.buildkit, ...ref });

@@ -1,24 +1,12 @@
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import type { BuildView } from '../api/pool-view.ts';
 import { refusalReasons } from './accept/identify.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import type { Ledger } from './placement/ledger.ts';
-import type { Placement } from './placement/place.ts';
 import { buildsByBuilder } from './placement/schedule.ts';
 
-/** `refused`: it never reached a builder. `lost`: its builder went away. */
-export type Outcome = 'succeeded' | 'failed' | 'cancelled' | 'refused' | 'lost';
-
-interface BuildFigures {
-  placement: Placement | undefined;
-  outcome: Outcome;
-  durationMs: number;
-  waitMs: number;
-  steps: number;
-  cachedSteps: number;
-}
-
 export interface Metrics {
-  observeBuild: (build: BuildFigures) => void;
+  observeBuild: (build: BuildView) => void;
   refusals: Counter<'reason'>;
   remoteCacheExports: Counter<'result'>;
   remoteCacheFailures: Counter<'operation'>;
@@ -59,7 +47,7 @@ export function createMetrics(registry: Registry): Metrics {
     remoteCacheFailures,
     remoteCacheExports: counter('bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result'),
     observeBuild: (build) => {
-      builds.inc({ placement: build.placement ?? 'none', outcome: build.outcome });
+      builds.inc({ placement: build.placement ?? 'none', outcome: build.state });
       steps.inc({ cached: 'true' }, build.cachedSteps);
       steps.inc({ cached: 'false' }, build.steps - build.cachedSteps);
       duration.observe(build.durationMs / 1000);

@@ -4,8 +4,10 @@ import { durationMs } from '../api/duration.ts';
 import type { Registry } from 'prom-client';
 import type { Logger } from '../telemetry/logger.ts';
 import { Listener } from './accept/listener.ts';
+import { Journal } from './build/journal.ts';
 import type { RouterConfig } from './config/config.ts';
 import type { TlsMaterial } from './config/tls-files.ts';
+import { Disks } from './fleet/disks.ts';
 import { Fleet } from './fleet/fleet.ts';
 import { createMetrics, registerGauges } from './metrics.ts';
 import { Dispatcher } from './placement/dispatcher.ts';
@@ -26,6 +28,8 @@ export class Router {
   readonly fleet: Fleet;
   readonly routes: RouteBook;
   readonly dispatcher: Dispatcher;
+  readonly journal: Journal;
+  readonly disks: Disks;
 
   readonly #log: Logger;
   readonly #listener: Listener;
@@ -45,6 +49,8 @@ export class Router {
       routing: () => this.#config.routing,
     }));
     const remoteCache = (this.#remoteCache = new RemoteCache({ fleet, log, metrics }));
+    const journal = (this.journal = new Journal(log, metrics));
+    this.disks = new Disks(fleet);
     const refused: Services['refused'] = ({ name }, { reason, message }, address) => {
       metrics.refusals.inc({ reason });
       log.warn('client refused', { client: name, reason, address, error: message });
@@ -55,6 +61,7 @@ export class Router {
       fleet,
       dispatcher,
       remoteCache,
+      journal,
       metrics,
       log,
       refused,

@@ -1,5 +1,6 @@
 import type { Logger } from '../telemetry/logger.ts';
 import type { Client, Refusal } from './accept/identify.ts';
+import type { Journal } from './build/journal.ts';
 import type { RouterConfig } from './config/config.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import type { Metrics } from './metrics.ts';
@@ -14,6 +15,7 @@ export interface Services {
   remoteCache: RemoteCache;
   /** Request bytes that wait for a builder. */
   held: { bytes: number };
+  journal: Journal;
   metrics: Metrics;
   log: Logger;
   refused: (client: Client, refusal: Refusal, address?: string) => void;

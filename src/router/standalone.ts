@@ -10,6 +10,8 @@ import { readTls, type TlsMaterial, type TlsPaths } from './config/tls-files.ts'
 import { Router } from './router.ts';
 import { StateFile } from './routes/state-file.ts';
 import { startUpkeep } from './routes/upkeep.ts';
+import { serveUi } from './ui/server.ts';
+import { viewOf } from './ui/view.ts';
 
 /** The file and the certificates that it names, which come into force together or not at all. */
 interface Loaded {
@@ -30,7 +32,7 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
   const state = file.stateFile ? await StateFile.open(beside(file.stateFile), router, log) : undefined;
 
   loaded.onChange(({ file: next }) => {
-    const fixed = (['listen', 'admin', 'stateFile'] as const).filter((key) => next[key] !== file[key]);
+    const fixed = (['listen', 'admin', 'ui', 'stateFile'] as const).filter((key) => next[key] !== file[key]);
     if (fixed.length > 0) log.warn(`a change of ${fixed.join(' and ')} takes effect when the router is restarted`);
     void router.configure(configOf(next, beside));
   });
@@ -39,6 +41,7 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
 
   let whyNotReady: string | undefined = 'starting';
   if (file.admin) await serveAdmin({ ...parseListenAddress(file.admin), registry, whyNotReady: () => whyNotReady });
+  if (file.ui) await serveUi(parseListenAddress(file.ui), (key) => viewOf(router, { key }));
   const { address, port } = await router.listen(parseListenAddress(file.listen));
   whyNotReady = undefined;
   log.info('listening', { address, port, builders: file.builders.length });

@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file buildkit.proto.
  */
 export const file_buildkit: GenFile = /*@__PURE__*/
-  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIoMBChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGjkKBlJlY29yZBIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkiVQoOSGlzdG9yeVJlcXVlc3QSEwoLYWN0aXZlX29ubHkYASABKAgSCwoDcmVmGAIgASgJEhIKCmVhcmx5X2V4aXQYAyABKAgSDQoFbGltaXQYBSABKAUimwEKDEhpc3RvcnlFdmVudBItCgZyZWNvcmQYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkGlwKBlJlY29yZBInCgpjcmVhdGVkX2F0GAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEikKDGNvbXBsZXRlZF9hdBgHIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEirQIKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SEAoIZXZhbHVhdGUYDiABKAgaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIj8KFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQibwoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchoHCgVFcnJvckIHkgMECAIgA2IIZWRpdGlvbnNw6Ac");
+  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIisKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIIo8BChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGkUKBlJlY29yZBIKCgJpZBgBIAEoCRIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkiVQoOSGlzdG9yeVJlcXVlc3QSEwoLYWN0aXZlX29ubHkYASABKAgSCwoDcmVmGAIgASgJEhIKCmVhcmx5X2V4aXQYAyABKAgSDQoFbGltaXQYBSABKAUimwEKDEhpc3RvcnlFdmVudBItCgZyZWNvcmQYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkGlwKBlJlY29yZBInCgpjcmVhdGVkX2F0GAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEikKDGNvbXBsZXRlZF9hdBgHIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEirQIKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SEAoIZXZhbHVhdGUYDiABKAgaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIj8KFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQibwoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchoHCgVFcnJvckIHkgMECAIgA2IIZWRpdGlvbnNw6Ac");
 
 /**
  * @generated from message buildkit.Timestamp
@@ -402,6 +402,28 @@ export const ListWorkersResponse_WorkerSchema: GenMessage<ListWorkersResponse_Wo
   messageDesc(file_buildkit, 7, 1);
 
 /**
+ * @generated from message buildkit.PruneRequest
+ */
+export type PruneRequest = Message<"buildkit.PruneRequest"> & {
+  /**
+   * @generated from field: repeated string filter = 1;
+   */
+  filter: string[];
+
+  /**
+   * @generated from field: bool all = 2;
+   */
+  all: boolean;
+};
+
+/**
+ * Describes the message buildkit.PruneRequest.
+ * Use `create(PruneRequestSchema)` to create a new message.
+ */
+export const PruneRequestSchema: GenMessage<PruneRequest> = /*@__PURE__*/
+  messageDesc(file_buildkit, 8);
+
+/**
  * @generated from message buildkit.DiskUsageResponse
  */
 export type DiskUsageResponse = Message<"buildkit.DiskUsageResponse"> & {
@@ -416,12 +438,17 @@ export type DiskUsageResponse = Message<"buildkit.DiskUsageResponse"> & {
  * Use `create(DiskUsageResponseSchema)` to create a new message.
  */
 export const DiskUsageResponseSchema: GenMessage<DiskUsageResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 8);
+  messageDesc(file_buildkit, 9);
 
 /**
  * @generated from message buildkit.DiskUsageResponse.Record
  */
 export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Record"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
   /**
    * @generated from field: int64 size = 4;
    */
@@ -443,7 +470,7 @@ export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Recor
  * Use `create(DiskUsageResponse_RecordSchema)` to create a new message.
  */
 export const DiskUsageResponse_RecordSchema: GenMessage<DiskUsageResponse_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 8, 0);
+  messageDesc(file_buildkit, 9, 0);
 
 /**
  * @generated from message buildkit.HistoryRequest
@@ -475,7 +502,7 @@ export type HistoryRequest = Message<"buildkit.HistoryRequest"> & {
  * Use `create(HistoryRequestSchema)` to create a new message.
  */
 export const HistoryRequestSchema: GenMessage<HistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 9);
+  messageDesc(file_buildkit, 10);
 
 /**
  * @generated from message buildkit.HistoryEvent
@@ -492,7 +519,7 @@ export type HistoryEvent = Message<"buildkit.HistoryEvent"> & {
  * Use `create(HistoryEventSchema)` to create a new message.
  */
 export const HistoryEventSchema: GenMessage<HistoryEvent> = /*@__PURE__*/
-  messageDesc(file_buildkit, 10);
+  messageDesc(file_buildkit, 11);
 
 /**
  * @generated from message buildkit.HistoryEvent.Record
@@ -514,7 +541,7 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
  * Use `create(HistoryEvent_RecordSchema)` to create a new message.
  */
 export const HistoryEvent_RecordSchema: GenMessage<HistoryEvent_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 10, 0);
+  messageDesc(file_buildkit, 11, 0);
 
 /**
  * @generated from message buildkit.UpdateHistoryRequest
@@ -541,7 +568,7 @@ export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
  * Use `create(UpdateHistoryRequestSchema)` to create a new message.
  */
 export const UpdateHistoryRequestSchema: GenMessage<UpdateHistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11);
+  messageDesc(file_buildkit, 12);
 
 /**
  * @generated from message buildkit.Definition
@@ -558,7 +585,7 @@ export type Definition = Message<"buildkit.Definition"> & {
  * Use `create(DefinitionSchema)` to create a new message.
  */
 export const DefinitionSchema: GenMessage<Definition> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12);
+  messageDesc(file_buildkit, 13);
 
 /**
  * @generated from message buildkit.Definition.Metadata
@@ -575,7 +602,7 @@ export type Definition_Metadata = Message<"buildkit.Definition.Metadata"> & {
  * Use `create(Definition_MetadataSchema)` to create a new message.
  */
 export const Definition_MetadataSchema: GenMessage<Definition_Metadata> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12, 0);
+  messageDesc(file_buildkit, 13, 0);
 
 /**
  * @generated from message buildkit.GatewayResult
@@ -602,7 +629,7 @@ export type GatewayResult = Message<"buildkit.GatewayResult"> & {
  * Use `create(GatewayResultSchema)` to create a new message.
  */
 export const GatewayResultSchema: GenMessage<GatewayResult> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13);
+  messageDesc(file_buildkit, 14);
 
 /**
  * @generated from message buildkit.GatewayResult.Ref
@@ -624,7 +651,7 @@ export type GatewayResult_Ref = Message<"buildkit.GatewayResult.Ref"> & {
  * Use `create(GatewayResult_RefSchema)` to create a new message.
  */
 export const GatewayResult_RefSchema: GenMessage<GatewayResult_Ref> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13, 0);
+  messageDesc(file_buildkit, 14, 0);
 
 /**
  * @generated from message buildkit.GatewayResult.Refs
@@ -641,7 +668,7 @@ export type GatewayResult_Refs = Message<"buildkit.GatewayResult.Refs"> & {
  * Use `create(GatewayResult_RefsSchema)` to create a new message.
  */
 export const GatewayResult_RefsSchema: GenMessage<GatewayResult_Refs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13, 1);
+  messageDesc(file_buildkit, 14, 1);
 
 /**
  * @generated from message buildkit.GatewaySolveRequest
@@ -688,7 +715,7 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
  * Use `create(GatewaySolveRequestSchema)` to create a new message.
  */
 export const GatewaySolveRequestSchema: GenMessage<GatewaySolveRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14);
+  messageDesc(file_buildkit, 15);
 
 /**
  * @generated from message buildkit.GatewaySolveResponse
@@ -705,7 +732,7 @@ export type GatewaySolveResponse = Message<"buildkit.GatewaySolveResponse"> & {
  * Use `create(GatewaySolveResponseSchema)` to create a new message.
  */
 export const GatewaySolveResponseSchema: GenMessage<GatewaySolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 15);
+  messageDesc(file_buildkit, 16);
 
 /**
  * @generated from message buildkit.ReturnRequest
@@ -727,7 +754,7 @@ export type ReturnRequest = Message<"buildkit.ReturnRequest"> & {
  * Use `create(ReturnRequestSchema)` to create a new message.
  */
 export const ReturnRequestSchema: GenMessage<ReturnRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16);
+  messageDesc(file_buildkit, 17);
 
 /**
  * @generated from message buildkit.ReturnRequest.Error
@@ -740,5 +767,5 @@ export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
  * Use `create(ReturnRequest_ErrorSchema)` to create a new message.
  */
 export const ReturnRequest_ErrorSchema: GenMessage<ReturnRequest_Error> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16, 0);
+  messageDesc(file_buildkit, 17, 0);
 

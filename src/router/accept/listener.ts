@@ -36,9 +36,10 @@ export class Listener {
     });
     this.#server.on('secureConnection', (socket) => this.#admit(socket));
     this.#server.on('tlsClientError', (error, socket) => {
-      // Health checks and port scans look like this too.
       services.log.debug('handshake failed', { error: messageOf(error) });
-      if (socket.bytesRead > 0) services.metrics.refusals.inc({ reason: 'handshake' });
+      // Health checks and port scans just hang up.
+      if ((error as NodeJS.ErrnoException).code !== 'ECONNRESET')
+        services.metrics.refusals.inc({ reason: 'handshake' });
       socket.destroy();
     });
   }

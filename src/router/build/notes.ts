@@ -1,8 +1,8 @@
 /** The pool's own steps in a build's output. */
 import { createHash } from 'node:crypto';
+import type { Placement } from '../../api/pool-view.ts';
 import { encode, StatusResponseSchema, timestampOf } from '../../buildkit/messages.ts';
 import type { RepoKey } from '../key/index.ts';
-import type { Placement } from '../placement/place.ts';
 
 export interface Note {
   text: string;

@@ -1,9 +1,7 @@
-import { Code, errorOf, type GrpcError } from '../../buildkit/grpc.ts';
 import type { SolveRequest } from '../../buildkit/messages.ts';
 import type { Client } from '../accept/identify.ts';
 import { eachMessage, relay } from '../calls/relay.ts';
 import { keyOf, type RepoKey } from '../key/index.ts';
-import type { Outcome } from '../metrics.ts';
 import type { Services } from '../services.ts';
 import { addToSolve, namespaceFor } from './additions.ts';
 import type { Job } from './job.ts';
@@ -25,43 +23,11 @@ export async function serveSolve(job: Job, bytes: Buffer, client: Client, servic
   if (!mayNeedNoBuilder(solve) || !services.fleet.introduction()) job.start();
   if (solve.internal) return relay(call, (await job.seat).link);
 
-  const startedAt = Date.now();
-  call.onOver(() => record(job, client, Date.now() - startedAt, services));
+  services.journal.follow(job, client.name);
   const seat = await job.seat;
   const { cache } = services.config();
   const remote = (job.cache = services.remoteCache.forBuild(job, seat.daemon, cache.remote));
   job.additions = { namespace: namespaceFor(repo, cache), ...remote?.additions };
   const replies = remote && eachMessage((reply) => remote.editSolveReply(reply));
   relay(call, seat.link, { request: addToSolve(bytes, solve, job.additions), replies });
-}
-
-function outcomeOf({ call, binding }: Job): { outcome: Outcome; error?: GrpcError } {
-  const error = call.trailers && errorOf(call.trailers);
-  if (!call.trailers || error?.code === Code.canceled) return { outcome: 'cancelled' };
-  if (!error) return { outcome: 'succeeded' };
-  if (!binding?.seated) return { outcome: 'refused', error };
-  // A builder's own error stays out of the log: it quotes the build's commands.
-  return binding.seated.link.alive ? { outcome: 'failed' } : { outcome: 'lost', error };
-}
-
-function record(job: Job, client: Client, durationMs: number, { log, metrics }: Services): void {
-  const { outcome, error } = outcomeOf(job);
-  const { daemon, placement, home, waitedMs = durationMs } = job.binding?.seated ?? {};
-  const { total: steps, cached: cachedSteps } = job.steps;
-  const waitMs = Math.min(waitedMs, durationMs);
-  metrics.observeBuild({ placement, outcome, durationMs, waitMs, steps, cachedSteps });
-  log.info('build', {
-    ref: job.solve.ref.slice(0, 64),
-    ...job.repo,
-    client: client.name,
-    builder: daemon?.name,
-    placement,
-    home,
-    outcome,
-    error: error?.message,
-    waitMs,
-    durationMs,
-    steps,
-    cachedSteps,
-  });
 }

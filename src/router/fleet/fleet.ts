@@ -1,9 +1,10 @@
 import { EventEmitter } from 'node:events';
 import type { SecureContext } from 'node:tls';
+import type { Presence } from '../../api/pool-view.ts';
 import type { Introduction } from '../../buildkit/queries.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec, Member } from '../config/config.ts';
-import type { BuilderState, Presence } from '../placement/place.ts';
+import type { BuilderState } from '../placement/place.ts';
 import { Ring } from '../placement/ring.ts';
 import { Daemon, type DaemonHost } from './daemon.ts';
 

@@ -1,5 +1,6 @@
 import https from 'node:https';
 import { json } from 'node:stream/consumers';
+import type { BuildView } from '../../api/pool-view.ts';
 import { ports } from '../../api/router-contract.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { TlsMaterial } from '../config/tls-files.ts';
@@ -20,6 +21,7 @@ export interface Notes {
 }
 
 export const notesPath = '/tickets';
+export const buildsPath = '/builds';
 
 const heartbeatMs = 3000;
 /** A router that has been silent for this long no longer holds its places. */
@@ -79,6 +81,15 @@ export class Peers {
     return this.#exchangeWith([...this.#contacts.keys()]);
   }
 
+  /** Each other router's builds, or none for one that does not answer. */
+  builds(): Promise<{ name: string; builds?: BuildView[] }[]> {
+    const ask = async ({ name, host }: Peer): Promise<{ name: string; builds?: BuildView[] }> => ({
+      name,
+      builds: await this.#call<BuildView[]>(host, buildsPath).catch(() => undefined),
+    });
+    return Promise.all([...this.#contacts.values()].map(ask));
+  }
+
   /** Takes another router's notes, and gives ours. */
   answer(notes: Notes): Notes {
     this.#hear(notes);
@@ -115,7 +126,7 @@ export class Peers {
   #soon(contact: Contact): Promise<void> {
     return (contact.next ??= (contact.current ?? Promise.resolve()).then(() => {
       contact.next = undefined;
-      return (contact.current = this.#post(contact.host).then(
+      return (contact.current = this.#call<Notes>(contact.host, notesPath, this.#ours()).then(
         (notes) => this.#hear(notes),
         (error: unknown) =>
           void this.#parts.log.debug('router not reached', { router: contact.name, error: messageOf(error) }),
@@ -123,19 +134,26 @@ export class Peers {
     }));
   }
 
-  #post(host: string): Promise<Notes> {
+  #call<T>(host: string, path: string, body?: object): Promise<T> {
     const { serverName: servername, inner } = this.#parts;
     const material = inner();
     if (this.#agent?.material !== material) {
       this.#agent?.agent.destroy();
       this.#agent = { material, agent: new https.Agent({ keepAlive: true, secureContext: material.context }) };
     }
-    const options = { host, port: ports.peer, path: notesPath, method: 'POST', servername, agent: this.#agent.agent };
+    const options = {
+      host,
+      port: ports.peer,
+      path,
+      method: body ? 'POST' : 'GET',
+      servername,
+      agent: this.#agent.agent,
+    };
     const headers = { 'content-type': 'application/json' };
     return new Promise((resolve, reject) => {
       const request = https.request({ ...options, headers, signal: AbortSignal.timeout(requestTimeoutMs) });
-      request.on('response', (response) => resolve(json(response) as Promise<Notes>));
-      request.on('error', reject).end(JSON.stringify(this.#ours()));
+      request.on('response', (response) => resolve(json(response) as Promise<T>));
+      request.on('error', reject).end(JSON.stringify(body));
     });
   }
 }

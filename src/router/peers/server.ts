@@ -2,23 +2,18 @@ import { once } from 'node:events';
 import https from 'node:https';
 import express from 'express';
 import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
-import { Method } from '../../buildkit/grpc.ts';
-import { emptyMessage } from '../../buildkit/messages.ts';
-import { describeWorker, measureDisk } from '../../buildkit/queries.ts';
 import type { TlsMaterial } from '../config/tls-files.ts';
 import type { Router } from '../router.ts';
-import { onEachBuilder } from '../whole-pool/fan-out.ts';
-import { notesPath, type Notes, type Peers } from './peers.ts';
+import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
 
 type Certificates = Record<'outer' | 'inner', () => TlsMaterial>;
-
-const factsTimeoutMs = 20_000;
 
 /** The port for the controller and the other routers. A builder's certificate is for servers only, and cannot call it. */
 export async function servePeers(router: Router, peers: Peers, certificates: Certificates): Promise<void> {
   const app = express().disable('x-powered-by').disable('etag');
   app.get('/report', (_request, response) => void response.json(reportOf(router, certificates)));
   app.get('/builders', async (_request, response) => void response.json(await factsOf(router)));
+  app.get(buildsPath, (_request, response) => void response.json(router.journal.builds));
   app.post(notesPath, express.json({ limit: '8mb' }), (request, response) => {
     response.json(peers.answer(request.body as Notes));
   });
@@ -47,12 +42,12 @@ function reportOf({ fleet, ledger, dispatcher }: Router, { outer, inner }: Certi
   };
 }
 
-async function factsOf({ fleet }: Router): Promise<BuilderFacts> {
-  const signal = AbortSignal.timeout(factsTimeoutMs);
-  const { results } = await onEachBuilder(fleet, async (link, { name }) => {
-    const { snapshotter } = describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal }));
-    const { bytes: diskBytes, cacheMountBytes } = await measureDisk(link, signal);
-    return { name, snapshotter, diskBytes, cacheMountBytes };
+async function factsOf({ fleet, disks }: Router): Promise<BuilderFacts> {
+  await disks.refresh({ maxAgeMs: 0 });
+  return fleet.daemons.flatMap(({ name, up }) => {
+    const disk = up ? disks.of(name) : undefined;
+    return disk
+      ? { name, snapshotter: disk.snapshotter, diskBytes: disk.bytes, cacheMountBytes: disk.cacheMountBytes }
+      : [];
   });
-  return results;
 }

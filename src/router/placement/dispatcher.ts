@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { durationMs } from '../../api/duration.ts';
+import type { Placement } from '../../api/pool-view.ts';
 import type { Routing } from '../../api/routing.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
@@ -9,7 +10,7 @@ import { limits } from '../limits.ts';
 import type { RouteBook } from '../routes/route-book.ts';
 import { describeTimeout } from './explain.ts';
 import type { Ledger } from './ledger.ts';
-import type { Go, Placement, Snapshot, Wait } from './place.ts';
+import type { Go, Snapshot, Wait } from './place.ts';
 import { buildsByBuilder, schedule, turnFor, type Ticket } from './schedule.ts';
 
 /** A place on a builder, with a connection to it. */
@@ -18,7 +19,7 @@ export interface Seat {
   link: Link;
   placement: Placement;
   home: string;
-  waitedMs: number;
+  since: number;
   release: () => void;
 }
 
@@ -82,8 +83,7 @@ export class Dispatcher {
           grant.release();
         };
         if (link && !request.signal.aborted) {
-          const waitedMs = Date.now() - ticket.since;
-          return { ...grant, link, waitedMs, release: () => (release(), leave()) };
+          return { ...grant, link, since: Date.now(), release: () => (release(), leave()) };
         }
         release();
       }

@@ -1,4 +1,5 @@
-import type { Presence, Wait } from './place.ts';
+import type { Presence } from '../../api/pool-view.ts';
+import type { Wait } from './place.ts';
 
 const whyNotHome: Record<Presence, string> = {
   up: 'is full',

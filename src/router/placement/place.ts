@@ -1,7 +1,5 @@
+import type { Placement, Presence } from '../../api/pool-view.ts';
 import type { Ring } from './ring.ts';
-
-/** `waking` lasts from the end of a sleep until the daemon first answers. */
-export type Presence = 'up' | 'draining' | 'down' | 'asleep' | 'waking';
 
 export interface BuilderState {
   name: string;
@@ -35,9 +33,6 @@ export interface Request {
   key: string;
   since: number;
 }
-
-export const placements = ['home', 'new', 'spill', 'failover', 'moved'] as const;
-export type Placement = (typeof placements)[number];
 
 export interface Go {
   builder: string;

@@ -1,3 +1,4 @@
+import { requests } from '../../api/names.ts';
 import { routeDefinition, routeName, type RouteRecord } from '../../api/route.ts';
 import { poolLabel } from '../../api/router-contract.ts';
 import { apiVersion } from '../../api/schema.ts';
@@ -61,6 +62,15 @@ export class RouteRecords implements RouteStore {
 
   remove(route: Route): void {
     this.#change(route.key, { previous: route });
+  }
+
+  /** The records on which a person asks for the repo's cache mounts to be emptied. */
+  get resets(): RouteRecord[] {
+    return [...this.#records.values()].flat().filter(({ metadata }) => metadata.annotations?.[requests.reset]);
+  }
+
+  async resetDone(record: RouteRecord): Promise<void> {
+    await this.#kube.patch(kind, refOf(record), { metadata: { annotations: { [requests.reset]: null } } });
   }
 
   #change(key: string, change: Change): void {

@@ -1,11 +1,8 @@
-import { measureDisk } from '../../buildkit/queries.ts';
-import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import { namespaceOf } from '../build/additions.ts';
+import { type Logger } from '../../telemetry/logger.ts';
 import { overloadedBuilders, pressureAfter, pressureAfterShedding, shed, type Resident } from '../placement/shed.ts';
 import type { Router } from '../router.ts';
 
 const everyMs = 5000;
-const measureTimeoutMs = 60_000;
 
 /** Removes old routes, and takes repos off builders that stay full. */
 export function startUpkeep(router: Router, leading: () => boolean, log: Logger): void {
@@ -28,15 +25,13 @@ export function startUpkeep(router: Router, leading: () => boolean, log: Logger)
     routes.expire(Date.now());
     for (const builder of overloadedBuilders(pressure)) {
       pressure.set(builder, pressureAfterShedding);
-      relieve(builder).catch((error: unknown) =>
-        log.warn('builder not measured', { builder, error: messageOf(error) }),
-      );
+      void relieve(builder);
     }
   }, everyMs).unref();
 }
 
-async function measuredResidents({ fleet, routes }: Router, builder: string): Promise<Resident[]> {
-  const disk = await fleet.daemon(builder)?.use((link) => measureDisk(link, AbortSignal.timeout(measureTimeoutMs)));
+async function measuredResidents({ disks, routes }: Router, builder: string): Promise<Resident[]> {
+  await disks.refresh();
   const residents = routes.all.filter((route) => route.builder === builder);
-  return residents.map((route) => ({ ...route, cacheMountBytes: disk?.namespaces.get(namespaceOf(route.key)) }));
+  return residents.map((route) => ({ ...route, cacheMountBytes: disks.cacheMountBytes(route) }));
 }

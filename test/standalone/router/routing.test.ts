@@ -1,8 +1,7 @@
 import { build, checkout, markCacheMount, poolLines, cacheMountProbe, tryBuild } from '../../support/build.ts';
 import { buildctl, buildx, tools } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
-
-const trivial = { Dockerfile: 'FROM scratch\nCOPY Dockerfile /\n' };
+import { trivial } from './gate.ts';
 
 let fleet, router;
 beforeAll(async () => {
@@ -19,6 +18,7 @@ describe.each(tools)('%s', (tool) => {
     expect(found).toEqual(['first']);
     const record = await router.logged({ message: 'build', key: route }, 2);
     expect(record).toMatchObject({ source: 'argument', client: 'ci', placement: 'home', outcome: 'succeeded' });
+    expect(output).not.toMatch(/error/i);
     expect(poolLines(output)).toEqual([`[pool] ${route}: ${record.builder} (home)`]);
     expect(router.logs('build').filter(({ key }) => key === route)).toHaveLength(2);
   });

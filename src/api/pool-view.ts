@@ -1,0 +1,63 @@
+/** The answer to `GET /api` on a router's UI port: the whole pool, whichever router is asked. Times are ISO 8601. */
+export interface PoolView {
+  /** `namespace/name`. Absent for a standalone router. */
+  pool?: string;
+  time: string;
+  /** One that was not reached is missing from `builds`. */
+  routers: { name: string; reached: boolean }[];
+  builders: BuilderView[];
+  /** The 1,000 last built, or with `?key=` that repo's. None without route records. */
+  routes: RouteView[];
+  /** Newest first: all that wait or run, and each router's last 500. With `?key=`, only that repo's. */
+  builds: BuildView[];
+  /** With `?key=`: the builders in the ring's order for it. Without route records, the first is its home. */
+  ring?: string[];
+}
+
+/** `waking` lasts from the end of a sleep until the daemon first answers. */
+export type Presence = 'up' | 'draining' | 'down' | 'asleep' | 'waking';
+export type Placement = 'home' | 'new' | 'spill' | 'failover' | 'moved';
+/** `refused`: it never reached a builder. `lost`: its builder went away. */
+export type Outcome = 'succeeded' | 'failed' | 'cancelled' | 'refused' | 'lost';
+
+export interface BuilderView {
+  name: string;
+  state: Presence;
+  builds: number;
+  /** Absent when there is no limit. */
+  maxBuilds?: number;
+  repos: number;
+  /** Both are up to 30 s old, and absent when it has never been measured. */
+  diskBytes?: number;
+  cacheMountBytes?: number;
+}
+
+export interface RouteView {
+  key: string;
+  builder: string;
+  pinned: boolean;
+  lastBuildAt: string;
+  /** At its home. */
+  cacheMountBytes?: number;
+}
+
+export interface BuildView {
+  ref: string;
+  key: string;
+  source: string;
+  client: string;
+  state: 'waiting' | 'running' | Outcome;
+  /** Completes "waiting for …". */
+  waitingFor?: string;
+  builder?: string;
+  placement?: Placement;
+  home?: string;
+  /** The pool's own words, for a build that was refused or lost. */
+  error?: string;
+  startedAt: string;
+  waitMs: number;
+  /** So far, and waiting included. */
+  durationMs: number;
+  steps: number;
+  cachedSteps: number;
+}

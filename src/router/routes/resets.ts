@@ -1,0 +1,56 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { requests } from '../../api/names.ts';
+import type { RouteRecord } from '../../api/route.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { measureDisk, pruneRecords } from '../../buildkit/queries.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { namespaceOf } from '../build/additions.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import type { RouteRecords } from './route-records.ts';
+
+const everyMs = 2000;
+const timeoutMs = 300_000;
+
+/**
+ * Empties the cache mounts of a repo whose route asks for it. The request stays on the route until every builder has
+ * done so, those that sleep too: the repo may have spilled to any of them.
+ */
+export function startResets(fleet: Fleet, records: RouteRecords, leading: () => boolean, log: Logger): void {
+  /** For each request, the builders that are done, and must not lose what the repo has cached since. */
+  let progress = new Map<string, Set<string>>();
+
+  const advance = async (record: RouteRecord, done: Set<string>): Promise<void> => {
+    for (const daemon of fleet.daemons.filter(({ up, name }) => up && !done.has(name))) {
+      if (await daemon.use((link) => empty(link, record.spec.key))) done.add(daemon.name);
+    }
+    if ([...fleet.builders.keys()].some((name) => !done.has(name))) return;
+    await records.resetDone(record);
+    log.info('cache mounts reset', { key: record.spec.key });
+  };
+
+  const run = async (): Promise<never> => {
+    for (;;) {
+      await sleep(everyMs, undefined, { ref: false });
+      const before = progress;
+      progress = new Map();
+      for (const record of leading() ? records.resets : []) {
+        const id = `${record.metadata.uid} ${record.metadata.annotations?.[requests.reset]}`;
+        const done = before.get(id) ?? new Set<string>();
+        progress.set(id, done);
+        await advance(record, done).catch((error: unknown) =>
+          log.warn('cache mounts not reset yet', { key: record.spec.key, error: messageOf(error) }),
+        );
+      }
+    }
+  };
+  void run();
+}
+
+/** False while a build is using one of them. */
+async function empty(link: Link, key: string): Promise<boolean> {
+  const signal = AbortSignal.timeout(timeoutMs);
+  const mounts = async (): Promise<string[]> =>
+    (await measureDisk(link, signal)).namespaces.get(namespaceOf(key))?.records ?? [];
+  await pruneRecords(link, await mounts(), signal);
+  return (await mounts()).length === 0;
+}
