@@ -1,6 +1,6 @@
 /** Builds as a pool's users run them, for telling what an event does to them. */
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { markCacheMount, readFiles, startBuild } from '../build.ts';
 import { onCleanUp, tempDir } from '../cleanup.ts';
@@ -20,13 +20,14 @@ export function placementOf({ output }: { output: string }) {
 /** Starts a build, and resolves once it is in a RUN step that lasts until `finish`. */
 export async function holdBuild(endpoint: Endpoint, { route = unique('long'), meanwhile = 'true' } = {}) {
   let waiting;
-  const gate = createServer((_request, response) => (waiting = response)).listen(0, nodeIp);
+  const gate = createServer({ allowHalfOpen: true }, (socket) => (waiting = socket.on('error', () => {})));
+  gate.listen(0, nodeIp);
   await once(gate, 'listening');
-  onCleanUp(() => gate.close().closeAllConnections());
+  onCleanUp(() => gate.close() && waiting?.destroy());
 
   const dest = tempDir();
   const Dockerfile = `FROM busybox AS step
-RUN (${meanwhile}) & wget -T 3600 -qO /answer http://${nodeIp}:${gate.address().port}/${unique('gate')}
+RUN (${meanwhile}) & nc ${nodeIp} ${gate.address().port} >/answer # ${unique('uncached')}
 FROM scratch
 COPY --from=step /answer /
 `;
