@@ -21,6 +21,20 @@ crds:
   # Turn off for every release but one. The CRDs upgrade with the chart, and stay when it is uninstalled.
   install: true
 
+# The first two need the Prometheus operator's CRDs. `labels` are for whatever selects each object.
+monitoring:
+  podMonitor:
+    enabled: false
+    labels: {}
+  alerts:
+    enabled: false
+    labels: {}
+    # Where your people can read the project's docs/troubleshooting.md. Each alert links to a section of it.
+    troubleshootingUrl: docs/troubleshooting.md
+  dashboard:
+    enabled: false
+    labels: { grafana_dashboard: '1' }
+
 # As in a pod.
 resources:
   requests: { cpu: 50m, memory: 128Mi }

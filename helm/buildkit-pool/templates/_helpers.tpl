@@ -31,3 +31,12 @@ subjects:
     name: {{ include "buildkit-pool.name" . }}
     namespace: {{ .Release.Namespace | quote }}
 {{- end -}}
+
+{{/* Takes the root, a suffix for the name, and more labels. */}}
+{{- define "buildkit-pool.monitoringMetadata" -}}
+{{- $root := index . 0 -}}
+metadata:
+  name: {{ include "buildkit-pool.name" $root }}{{ index . 1 }}
+  namespace: {{ $root.Release.Namespace | quote }}
+  labels: {{- merge dict (index . 2 | default dict) (include "buildkit-pool.labels" $root | fromYaml) | toYaml | nindent 4 }}
+{{- end -}}
