@@ -12,7 +12,7 @@ module.exports = {
     {
       name: 'shared-code-knows-no-program',
       severity: 'error',
-      from: { path: '^src/(api|kube|buildkit|pki|telemetry)/' },
+      from: { path: '^src/(api|kube|buildkit|pki|repo-key|telemetry)/' },
       to: { path: programs },
     },
     {

@@ -34,11 +34,20 @@ export async function serviceAccountCredentials(server: string, dir: string): Pr
   };
 }
 
-async function kubeconfigCredentials(): Promise<Credentials> {
+/** As kubectl's flags of the same names. */
+export interface KubeconfigChoice {
+  kubeconfig?: string;
+  context?: string;
+}
+
+export async function kubeconfigCredentials({ kubeconfig, context }: KubeconfigChoice = {}): Promise<Credentials> {
   const { KubeConfig } = await import('@kubernetes/client-node');
   const load = (): KubeConfig => {
     const loaded = new KubeConfig();
-    loaded.loadFromDefault();
+    if (kubeconfig) loaded.loadFromFile(kubeconfig);
+    else loaded.loadFromDefault();
+    if (context && !loaded.getContextObject(context)) throw new Error(`the kubeconfig has no context ${context}`);
+    if (context) loaded.setCurrentContext(context);
     return loaded;
   };
   let config = load();

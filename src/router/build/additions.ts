@@ -3,7 +3,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import type { Cache } from '../../api/cache.ts';
 import { encode, GatewaySolveRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
 import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.ts';
-import type { RepoKey } from '../key/index.ts';
+import type { RepoKey } from '../../repo-key/index.ts';
 import type { CacheEntry } from '../remote-cache/entries.ts';
 
 const namespaceArgument = 'build-arg:BUILDKIT_CACHE_MOUNT_NS';

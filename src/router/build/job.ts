@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { SolveRequest } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
-import type { RepoKey } from '../key/index.ts';
+import type { RepoKey } from '../../repo-key/index.ts';
 import type { Seat } from '../placement/dispatcher.ts';
 import type { BuildCache } from '../remote-cache/build-cache.ts';
 import type { Additions } from './additions.ts';

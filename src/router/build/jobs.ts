@@ -3,7 +3,7 @@ import { decode, SolveRequestSchema, SubjectSchema } from '../../buildkit/messag
 import type { Client } from '../accept/identify.ts';
 import type { Call } from '../calls/call.ts';
 import { Rendezvous } from '../calls/rendezvous.ts';
-import type { RepoKey } from '../key/index.ts';
+import type { RepoKey } from '../../repo-key/index.ts';
 import { limits } from '../limits.ts';
 import type { Seat } from '../placement/dispatcher.ts';
 import type { Services } from '../services.ts';

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Placement } from '../../api/pool-view.ts';
 import { encode, StatusResponseSchema, timestampOf } from '../../buildkit/messages.ts';
-import type { RepoKey } from '../key/index.ts';
+import type { RepoKey } from '../../repo-key/index.ts';
 
 export interface Note {
   text: string;

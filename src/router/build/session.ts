@@ -3,7 +3,7 @@ import { Header } from '../../buildkit/grpc.ts';
 import { BytesMessageSchema, decode, encode } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
 import { relay, type ReplyEditor } from '../calls/relay.ts';
-import type { RepoKey } from '../key/index.ts';
+import type { RepoKey } from '../../repo-key/index.ts';
 import type { Seat } from '../placement/dispatcher.ts';
 import { contextKey } from './additions.ts';
 

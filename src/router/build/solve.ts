@@ -1,7 +1,7 @@
 import type { SolveRequest } from '../../buildkit/messages.ts';
 import type { Client } from '../accept/identify.ts';
 import { eachMessage, relay } from '../calls/relay.ts';
-import { keyOf, type RepoKey } from '../key/index.ts';
+import { keyOf, type RepoKey } from '../../repo-key/index.ts';
 import type { Services } from '../services.ts';
 import { addToSolve, namespaceFor } from './additions.ts';
 import type { Job } from './job.ts';

@@ -1,4 +1,4 @@
-import { keyOf } from '../../../../src/router/key/index.ts';
+import { keyOf } from '../../../src/repo-key/index.ts';
 import { keyFrom, noClues, withClue } from './clues.ts';
 
 test.each([

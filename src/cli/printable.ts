@@ -1,0 +1,9 @@
+/** Repos' names, servers' messages and the like must not be able to move the cursor, or reorder or forge a line. */
+export const escapeControls = (text: string): string =>
+  text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+
+/** For text that has lines of its own. */
+export const printable = (text: string): string => text.split('\n').map(escapeControls).join('\n');
