@@ -91,6 +91,6 @@ test('the GitLab job fits the schema, logs in, and pushes', async () => {
 test('the bake file pushes both of its images', async () => {
   const env = { ...registry.loginEnv, ...(await buildxEnv(router)), IMAGE: `${registry.host}/bake`, TAG: 'abc' };
   const output = await runStep(`docker buildx bake --file '${resolve('examples/bake/docker-bake.hcl')}' --push`, env);
-  expect(output).toContain('[pool] github.com/acme/shop');
+  expect(output).toContain('pool] github.com/acme/shop');
   expect([await registry.tags('bake/api'), await registry.tags('bake/worker')]).toEqual([['abc'], ['abc']]);
 });

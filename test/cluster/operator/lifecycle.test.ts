@@ -1,14 +1,16 @@
 /** What happens to the operator and the control plane. It touches every pool, so nothing runs beside it. */
-import { readdirSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount } from '../../support/build.ts';
+import { onCleanUp, tempDir } from '../../support/cleanup.ts';
+import { buildxEnv } from '../../support/clients.ts';
 import { ensureNamespace, isReady, kube, kubectl, uidsOf } from '../../support/cluster/api.ts';
 import { chart, helm, release } from '../../support/cluster/chart.ts';
 import { signalProgram, withoutApiServer } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild } from '../../support/cluster/traffic.ts';
-import { run } from '../../support/process.ts';
+import { mustRun, run } from '../../support/process.ts';
 
 const leaseKind = defineKind('coordination.k8s.io/v1', 'Lease');
 const crd = 'crd/buildkitpools.buildkitpool.dev';
@@ -105,5 +107,22 @@ test('uninstalling the chart keeps the CRDs and the pools, which go on building'
   await helm('uninstall', release.name, '--wait');
   expect((await pool.read()).metadata.deletionTimestamp).toBeUndefined();
   await markCacheMount(pool, 'uninstalled');
-  await helm('install', release.name, chart, '--wait');
 });
+
+test("the README's commands install the chart, make a pool and build on it", async () => {
+  const blocks = readFileSync('README.md', 'utf8').match(/(?<=^```sh\n).*?(?=^```)/gms);
+  const script = (start) => ['-ec', blocks.find((block) => block.startsWith(start))];
+  const bin = tempDir({ docker: '#!/bin/sh\nexec "$@"' });
+  chmodSync(`${bin}/docker`, 0o755);
+  const env = {
+    ...(await buildxEnv({ address: 'unix:///run/node/images.sock' })),
+    PATH: `${bin}:${process.env.PATH}`,
+    REPOSITORY: 'registry.test:5000/from-readme',
+  };
+  onCleanUp(() => kubectl('delete', 'bkp/web', '--ignore-not-found'));
+  await mustRun('sh', script('docker buildx build --push'), { env });
+
+  const cwd = tempDir({ Dockerfile: 'FROM scratch\nCOPY Dockerfile /' });
+  const { output } = await mustRun('sh', script('mkdir certs'), { cwd });
+  expect(output).toMatch(/\[pool\] github.com\/acme\/shop: web-builder-\d/);
+}, 400_000);
