@@ -15,6 +15,7 @@ export const Method = {
   solve: `${control}Solve`,
   status: `${control}Status`,
   updateHistory: `${control}UpdateBuildHistory`,
+  gatewayEvaluate: `${gatewayService}Evaluate`,
   gatewayPing: `${gatewayService}Ping`,
   gatewayReturn: `${gatewayService}Return`,
   gatewaySolve: `${gatewayService}Solve`,

@@ -40,6 +40,7 @@ async function serveReturn(call: Call, job: Job): Promise<void> {
     return job.call.reply(emptyMessage);
   }
   job.start();
-  relay(call, (await job.seatFor(call)).link);
-  if (result && !error) call.onOver(() => job.cache?.seeResult(result));
+  const { link } = await job.seatFor(call);
+  if (result && !error) await job.cache?.deferred?.beforeReturn(result, link);
+  relay(call, link);
 }

@@ -17,8 +17,6 @@ export class Job extends EventEmitter<{ bound: [] }> {
   /** Settles for all the job's calls at once: a client that is refused only some of them waits 15 s for the rest. */
   readonly seat: Promise<Seat>;
   binding: Binding | undefined;
-  /** The Status call, whose last steps may come after the Solve's reply. */
-  output: Call | undefined;
   /** These two are set before anyone else learns of the seat. */
   additions: Additions = {};
   cache: BuildCache | undefined;

@@ -29,5 +29,9 @@ export async function serveSolve(job: Job, bytes: Buffer, client: Client, servic
   const remote = (job.cache = services.remoteCache.forBuild(job, seat.daemon, cache.remote));
   job.additions = { namespace: namespaceFor(repo, cache), ...remote?.additions };
   const replies = remote && eachMessage((reply) => remote.editSolveReply(reply));
-  relay(call, seat.link, { request: addToSolve(bytes, solve, job.additions), replies });
+  relay(call, seat.link, {
+    request: addToSolve(bytes, solve, job.additions),
+    replies,
+    beforeEnd: remote?.deferred?.beforeSolveEnds,
+  });
 }

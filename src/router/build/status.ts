@@ -16,7 +16,6 @@ export const answerWithClock = (call: Call): void =>
 
 /** A build's output: why it waits, where it went, and then the builder's own progress. */
 export async function serveStatus(call: Call, job: Job, announce: boolean): Promise<void> {
-  job.output = call;
   const show = (note: Note): void => {
     answerWithClock(call);
     call.send(encodeNote(note, Date.now()));
@@ -32,7 +31,7 @@ export async function serveStatus(call: Call, job: Job, announce: boolean): Prom
     for (const vertex of status.vertexes) job.steps.see(vertex);
     return job.cache?.editStatus(status) ? toBinary(StatusResponseSchema, status) : message;
   });
-  relay(call, link, { replies });
+  relay(call, link, { replies, beforeEnd: job.cache?.deferred?.followOutput(call, show) });
 }
 
 /** One step for each reason to wait, until the returned function is called. */

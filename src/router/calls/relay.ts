@@ -1,7 +1,7 @@
 import { constants } from 'node:http2';
 import type { OutgoingHttpHeaders } from 'node:http2';
 import { frame, MessageReader } from '../../buildkit/framing.ts';
-import { Code, GrpcError, headersFrom, trailersOf } from '../../buildkit/grpc.ts';
+import { Code, errorOf, GrpcError, headersFrom, trailersOf } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { Call } from './call.ts';
 
@@ -13,6 +13,8 @@ export interface Edits {
   /** The parts of a message that takes the place of the client's request. */
   request?: Uint8Array[];
   replies?: ReplyEditor;
+  /** Runs when the builder has ended the call. The client hears of that once this has resolved. */
+  beforeEnd?: (succeeded: boolean) => Promise<void>;
 }
 
 /** Edits whole messages. One for which `edit` returns nothing is left out. */
@@ -48,8 +50,13 @@ export function relay(call: Call, link: Link, edits: Edits = {}): void {
     void call.drained().then(() => upstream.resume());
   });
 
-  const finish = (): void => call.finish(trailers ?? trailersOf(whyCutOff(link, upstream.rstCode)));
-  upstream.once('end', finish).once('close', finish);
+  const finish = (): void => {
+    upstream.off('end', finish).off('close', finish);
+    const last = trailers ?? trailersOf(whyCutOff(link, upstream.rstCode));
+    if (edits.beforeEnd) void edits.beforeEnd(!errorOf(last)).finally(() => call.finish(last));
+    else call.finish(last);
+  };
+  upstream.on('end', finish).on('close', finish);
 }
 
 function whyCutOff(link: Link, resetCode: number | undefined): GrpcError {

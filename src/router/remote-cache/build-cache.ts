@@ -1,7 +1,7 @@
 import { toBinary } from '@bufbuild/protobuf';
 import { errorOf } from '../../buildkit/grpc.ts';
 import { decode, SolveResponseSchema } from '../../buildkit/messages.ts';
-import type { GatewayResult, StatusResponse, StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
+import type { StatusResponse, StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import type { Additions } from '../build/additions.ts';
 import type { Job } from '../build/job.ts';
 import { digestOf } from '../build/notes.ts';
@@ -16,11 +16,12 @@ const importPrefix = 'importing cache manifest from ';
 /** The remote cache's part in one build: what to add, what to keep from the client, and when to warn it. */
 export class BuildCache {
   readonly additions: Pick<Additions, 'cacheImport' | 'cacheExport'>;
+  readonly deferred: DeferredExport | undefined;
   readonly #job: Job;
   readonly #entry: CacheEntry;
   readonly #store: Store;
   readonly #exported: () => void;
-  readonly #deferred: DeferredExport | undefined;
+
   /** Our export comes first among the build's, and BuildKit names their steps by position. */
   readonly #exportStep: string;
   readonly #importSteps = new Set<string>();
@@ -51,7 +52,7 @@ export class BuildCache {
     this.additions = { cacheImport, cacheExport };
     if (inBuild) return;
     const entries = { cacheImport, cacheExport: withAttrs(entry, { mode }) };
-    this.#deferred = new DeferredExport({ job, daemon, name, entries, store, queue });
+    this.deferred = new DeferredExport({ job, daemon, name, entries, store, queue });
   }
 
   /** Is called once at most. */
@@ -61,17 +62,12 @@ export class BuildCache {
   }
 
   seeGatewayReply(reply: Buffer): Buffer {
-    this.#deferred?.seeGatewayReply(reply);
+    this.deferred?.seeGatewayReply(reply);
     return reply;
-  }
-
-  seeResult(result: GatewayResult): void {
-    this.#deferred?.seeResult(result);
   }
 
   /** Takes out the import that the client never asked for, and any error of ours. True if there was one. */
   editStatus(status: StatusResponse): boolean {
-    this.#deferred?.seeProgress();
     let edited = false;
     for (const vertex of status.vertexes) {
       if (this.#isOurImport(vertex)) {

@@ -1,20 +1,22 @@
 import { create } from '@bufbuild/protobuf';
-import { errorOf } from '../../buildkit/grpc.ts';
-import {
-  decode,
-  GatewayResultSchema,
-  GatewaySolveResponseSchema,
-  type GatewayResult,
-} from '../../buildkit/messages.ts';
+import { Header, Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { encode, GatewayResultSchema, SubjectSchema, type GatewayResult } from '../../buildkit/messages.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { Job } from '../build/job.ts';
+import type { Note } from '../build/notes.ts';
+import type { Call } from '../calls/call.ts';
 import type { Daemon } from '../fleet/daemon.ts';
+import { Definitions, goesStale, refsOf } from './definitions.ts';
 import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
 import type { ExportPlan } from './export.ts';
 import type { Store } from './store.ts';
 
-/** Of definitions kept for one build. The result is nearly always of the last ones. */
-const maxDefinitionBytes = 32 * 2 ** 20;
+/** Joining takes milliseconds, unless Azure's exporter is waiting for its store. */
+const maxJoinMs = 5000;
+/** For an export that must not outlive its build. After that it is given up, and the next one resumes its uploads. */
+const maxClientWaitMs = 5 * 60_000;
+const explainAfterMs = 2000;
 
 interface Parts {
   job: Job;
@@ -25,82 +27,106 @@ interface Parts {
   queue: ExportQueue;
 }
 
-/** Follows a build, and owes an export of its result that the client does not wait for. */
+/** Follows a build, and owes an export of its result. The client waits for it only if that result can go stale. */
 export class DeferredExport {
   readonly #parts: Parts;
-  readonly #definitions = new Map<string, Uint8Array>();
-  #definitionBytes = 0;
-  #result: GatewayResult | undefined;
+  readonly #definitions = new Definitions();
   #owed: OwedExport | undefined;
-  #settled = false;
+  #clientWaits = false;
+  #confirmed = false;
+  /** The builder's last steps may come after its reply to the Solve. */
+  #lastStep: Promise<unknown> = Promise.resolve();
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    const { call, solve } = parts.job;
-    if (solve.definition.length > 0) {
-      this.#definitions.set('own', solve.definition);
-      this.#result = create(GatewayResultSchema, { ref: { id: 'own' } });
-    }
-    call.onOver(() => {
-      const succeeded = call.trailers !== undefined && !errorOf(call.trailers);
-      // At once after Ctrl-C, or our build would keep the client's step running.
-      if (succeeded && parts.job.output) parts.job.output.onOver(() => this.#settle(true));
-      else this.#settle(succeeded);
+    const { job, store, name } = parts;
+    job.call.onOver(() => {
+      if (this.#confirmed && !this.#clientWaits) return;
+      this.#owed?.cancel();
+      // The next build may find these steps cached, and must not conclude that they were exported.
+      if (!this.#confirmed && this.#ranSteps) store.setCurrent(name, false);
     });
   }
 
   seeGatewayReply(reply: Buffer): void {
-    const { result } = decode(GatewaySolveResponseSchema, reply);
-    for (const ref of [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat()) {
-      if (ref.definition.length === 0) continue;
-      this.#definitions.set(ref.id, ref.definition);
-      this.#definitionBytes += ref.definition.length;
-    }
-    for (const [id, { length }] of this.#definitions) {
-      if (this.#definitionBytes <= maxDefinitionBytes) break;
-      this.#definitions.delete(id);
-      this.#definitionBytes -= length;
-    }
+    this.#definitions.seeGatewayReply(reply);
   }
 
-  seeResult(result: GatewayResult): void {
-    this.#result = result;
-    this.seeProgress();
+  /** A build ends soon after its Return, so this is the last moment at which its steps are sure to be loaded. */
+  async beforeReturn(result: GatewayResult, link: Link): Promise<void> {
+    const { call, solve } = this.#parts.job;
+    const options = { signal: call.over, headers: { [Header.buildId]: solve.ref } };
+    // In the client's build, as Return would, so that it sees the progress. It gets any error from its Solve.
+    const evaluations = refsOf(result)
+      .filter(({ id }) => this.#definitions.byRef.has(id))
+      .map(({ id }) => link.unary(Method.gatewayEvaluate, encode(SubjectSchema, { id }), options));
+    const built = await Promise.all(evaluations).then(
+      () => true,
+      () => false,
+    );
+    if (built && !call.over.aborted && (this.#ranSteps || !this.#parts.store.resting)) await this.#join(result);
   }
 
-  /** Joins only steps that have started: had we loaded them first, --no-cache would run them twice. */
-  seeProgress(): void {
-    if (!this.#settled && this.#parts.job.steps.total > 0 && this.#hasNews) this.#owe();
+  /** Gives what the Status call does before it ends: it stays open while the client waits, to say why. */
+  followOutput(output: Call, show: (note: Note) => void): (succeeded: boolean) => Promise<void> {
+    let seenAll = (): void => undefined;
+    this.#lastStep = new Promise<void>((resolve) => (seenAll = resolve));
+    output.onOver(seenAll);
+    return async (succeeded) => {
+      seenAll();
+      const ended = this.#owed?.ended;
+      if (!succeeded || !ended || !this.#clientWaits) return;
+      const note = {
+        text: 'exporting the cache now, because of --no-cache or a source that can change',
+        startedAt: Date.now(),
+      };
+      if (await settlesWithin(explainAfterMs, ended)) return;
+      show(note);
+      await ended;
+      show({ ...note, completedAt: Date.now() });
+    };
   }
 
-  get #hasNews(): boolean {
+  /** The export takes its turn only now, so that the client's own outputs choose how its layers are compressed. */
+  readonly beforeSolveEnds = async (succeeded: boolean): Promise<void> => {
     const { job, store, name } = this.#parts;
-    return job.steps.cached < job.steps.total || !store.isCurrent(name);
-  }
+    if (!succeeded) return;
+    await this.#lastStep;
+    if (!this.#ranSteps && store.isCurrent(name)) return store.count('skipped');
+    if (job.solve.definition.length > 0) await this.#joinOwnDefinition();
+    const owed = this.#owed;
+    if (!owed || job.call.over.aborted) return;
 
-  #owe(): void {
-    const { job, daemon, name, entries, queue } = this.#parts;
-    const [result, definitions] = [this.#result, this.#definitions];
-    const refs = [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat();
-    if (this.#owed || !result || !refs.some(({ id }) => definitions.has(id))) return;
-    this.#owed = queue.owe(name, daemon, { solve: job.solve, result, definitions, ...entries });
-  }
-
-  #settle(succeeded: boolean): void {
-    const { job, store, name } = this.#parts;
-    this.#settled = true;
-    if (!succeeded || !this.#hasNews) {
-      this.#owed?.cancel();
-      if (succeeded) store.count('skipped');
-      // The next build may find these steps cached, and must not conclude that they were exported.
-      else if (job.steps.cached < job.steps.total) store.setCurrent(name, false);
-      return;
-    }
-    this.#owe();
-    if (!this.#owed) return;
+    this.#confirmed = true;
     store.setCurrent(name, true);
-    this.#owed.confirm();
-    void this.#owed.ended.then((end) => this.#report(end));
+    owed.confirm();
+    const reported = owed.ended.then((end) => this.#report(end));
+    if (this.#clientWaits) await settlesWithin(maxClientWaitMs, reported);
+  };
+
+  get #ranSteps(): boolean {
+    const { cached, total } = this.#parts.job.steps;
+    return cached < total;
+  }
+
+  async #join(result: GatewayResult): Promise<void> {
+    const { job, daemon, name, entries, queue } = this.#parts;
+    const definitions = this.#definitions.of(result);
+    if (this.#owed || definitions.length === 0) return;
+    this.#clientWaits = definitions.some(goesStale);
+    this.#owed = queue.owe(name, daemon, {
+      solve: job.solve,
+      result,
+      definitions: this.#definitions.byRef,
+      ...entries,
+    });
+    await settlesWithin(maxJoinMs, Promise.race([this.#owed.joined, this.#owed.ended]));
+  }
+
+  /** A Solve that brings its own definition has no Return, so its steps come from the builder's cache. */
+  #joinOwnDefinition(): Promise<void> {
+    this.#definitions.byRef.set('own', this.#parts.job.solve.definition);
+    return this.#join(create(GatewayResultSchema, { ref: { id: 'own' } }));
   }
 
   #report(end: ExportEnd): void {
@@ -109,6 +135,16 @@ export class DeferredExport {
     if (end.result === 'exported') return store.exported({ key, builder: daemon.name, name });
     if (end.result !== 'merged') store.setCurrent(name, false);
     if (end.result === 'failed') store.failed('export', { key, error: messageOf(end.error), shared: true });
-    else if (end.result !== 'cancelled') store.count(end.result);
+    else store.count(end.result === 'cancelled' ? 'dropped' : end.result);
   }
+}
+
+function settlesWithin(ms: number, task: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, false);
+    void task.then(() => {
+      clearTimeout(timer);
+      resolve(true);
+    });
+  });
 }

@@ -11,6 +11,8 @@ export type ExportEnd =
   { result: 'exported' | 'merged' | 'dropped' | 'cancelled' } | { result: 'failed'; error: unknown };
 
 export interface OwedExport {
+  /** The builder holds the result for us, whether or not the client's build goes on. */
+  joined: Promise<void>;
   /** The client's build has succeeded, so the export may take its turn. */
   confirm: () => void;
   cancel: () => void;
@@ -36,7 +38,13 @@ export class ExportQueue {
 
   owe(name: string, daemon: Daemon, plan: ExportPlan): OwedExport {
     if (this.#on(daemon).length >= maxOwed) {
-      return { confirm: () => undefined, cancel: () => undefined, ended: Promise.resolve({ result: 'dropped' }) };
+      const nothing = (): void => undefined;
+      return {
+        joined: Promise.resolve(),
+        confirm: nothing,
+        cancel: nothing,
+        ended: Promise.resolve({ result: 'dropped' }),
+      };
     }
     const stopping = new AbortController();
     let stopped: ExportEnd | undefined;
@@ -49,11 +57,17 @@ export class ExportQueue {
     };
     const entry: Entry = { name, daemon, state: 'unconfirmed', go, stop };
     this.#entries.add(entry);
+    let onJoined = (): void => undefined;
+    const joined = new Promise<void>((resolve) => (onJoined = resolve));
+    const awaitTurn = (): Promise<void> => {
+      onJoined();
+      return turn;
+    };
 
     let timer: NodeJS.Timeout | undefined;
     void turn.then(() => (timer = setTimeout(() => stopping.abort(new Error('it took over 30 minutes')), timeoutMs)));
     const ended = daemon
-      .use((link) => runExport(link, plan, () => turn, stopping.signal))
+      .use((link) => runExport(link, plan, awaitTurn, stopping.signal))
       .then(
         (): ExportEnd => ({ result: 'exported' }),
         (error: unknown): ExportEnd => stopped ?? { result: 'failed', error },
@@ -63,7 +77,7 @@ export class ExportQueue {
         this.#entries.delete(entry);
         this.#advance();
       });
-    return { confirm: () => this.#confirm(entry), cancel: () => stop('cancelled'), ended };
+    return { joined, confirm: () => this.#confirm(entry), cancel: () => stop('cancelled'), ended };
   }
 
   #confirm(entry: Entry): void {

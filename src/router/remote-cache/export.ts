@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { toBinary } from '@bufbuild/protobuf';
+
 import { Header, Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { decode, DefinitionSchema, encode, GatewaySolveRequestSchema } from '../../buildkit/messages.ts';
+import { decode, encode, GatewaySolveRequestSchema } from '../../buildkit/messages.ts';
 import { GatewaySolveResponseSchema, ReturnRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
 import type { GatewayResult, GatewayResult_Ref as Ref, SolveRequest } from '../../buildkit/messages.ts';
+import { usingCache } from './definitions.ts';
 import type { CacheEntry } from './entries.ts';
 
 export interface ExportPlan {
@@ -19,8 +20,9 @@ export interface ExportPlan {
 }
 
 /**
- * Exports a client's result from a build of our own. It joins the client's steps while they are still loaded, so it
- * needs neither the client's files nor its logins, and then holds the result until `turn` resolves.
+ * Exports a client's result from a build of our own. It joins the client's steps while they are still loaded, and holds
+ * them until `turn` resolves. Solved afresh from the cache, they would be exported without the hashes of the files that
+ * they copied, and no other builder could match them.
  */
 export async function runExport(
   link: Link,
@@ -61,11 +63,4 @@ export async function runExport(
     await link.unary(Method.gatewayReturn, encode(ReturnRequestSchema, { result }), inBuild);
   };
   await Promise.all([link.unary(Method.solve, solve, { signal }), drive()]);
-}
-
-/** After --no-cache, the definition as it stands would run every step again, and empty its cache mounts. */
-function usingCache(bytes: Uint8Array): Uint8Array {
-  const definition = decode(DefinitionSchema, bytes);
-  for (const metadata of Object.values(definition.metadata)) metadata.ignoreCache = false;
-  return toBinary(DefinitionSchema, definition);
 }
