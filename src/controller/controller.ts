@@ -5,6 +5,7 @@ import { EventRecorder } from '../kube/event-recorder.ts';
 import { WorkQueue } from '../kube/work-queue.ts';
 import { messageOf, type Logger } from '../telemetry/logger.ts';
 import { reconcileMetrics, type Outcome } from './metrics.ts';
+import { poolMetrics } from './pool-metrics.ts';
 import type { Context, Installation } from './reconcilers/pass.ts';
 import { reconcilePool } from './reconcilers/pool.ts';
 import { Store } from './store.ts';
@@ -32,6 +33,7 @@ export class Controller {
     const events = new EventRecorder(client, log);
     this.#context = { client, store, events, memories: new Map(), log, ...installation };
     this.#record = reconcileMetrics(registry);
+poolMetrics(registry, store);
     this.#queue = new WorkQueue({
       concurrency,
       work: (pool) => this.#work(pool),

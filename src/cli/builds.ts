@@ -1,0 +1,30 @@
+import type { BuildView } from '../api/pool-view.ts';
+import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
+import { ago, duration, printData, printTable, remark, word, type Format } from './output.ts';
+import { fetchView, remarkOnGaps } from './view.ts';
+
+export const isUnderWay = ({ state }: BuildView): boolean => state === 'waiting' || state === 'running';
+
+export async function builds(name: string | undefined, flags: ClusterFlags & { output?: Format; limit: number }): Promise<void> {
+  const cluster = await openCluster(flags);
+  const view = await fetchView(cluster, (await findPool(cluster, name)).metadata.name);
+  const ended = view.builds.filter((build) => !isUnderWay(build));
+  const shown = [...view.builds.filter(isUnderWay), ...ended.slice(0, flags.limit)];
+  remarkOnGaps(view);
+  if (flags.output) return printData(shown, flags.output);
+  if (shown.length === 0) return remark('No builds since the routers started.');
+  printTable(
+    ['STARTED', 'REPO', 'STATE', 'BUILDER', 'PLACED', 'WAIT', 'DURATION', 'CACHED', 'CLIENT'],
+    shown.map((build) => [
+      ago(build.startedAt, view.time),
+      build.key,
+      word(build.state),
+      build.builder,
+      build.placement && word(build.placement),
+      duration(build.waitMs),
+      duration(build.durationMs),
+      `${build.cachedSteps}/${build.steps}`,
+      build.client,
+    ]),
+  );
+}

@@ -1,0 +1,91 @@
+import type { Condition } from '../api/conditions.ts';
+import type { StoredPool } from '../api/pool.ts';
+import type { BuilderRow } from '../api/pool-status.ts';
+import type { PoolView } from '../api/pool-view.ts';
+import { messageOf } from '../telemetry/logger.ts';
+import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
+import { print, printData, printTable, size, word, type Format } from './output.ts';
+import { fetchView, silentRouters } from './view.ts';
+
+interface Builder extends Omit<BuilderRow, 'state'> {
+  state: BuilderRow['state'] | 'Asleep' | 'Down';
+  maxBuilds?: number;
+  repos?: number;
+}
+
+interface Summary {
+  pool: string;
+  endpoint?: string;
+  conditions: Condition[];
+  builders: Builder[];
+  routers: PoolView['routers'];
+  /** Absent when no router answered. */
+  waiting?: number;
+  /** What could not be reached, and so is missing above. */
+  gaps: string[];
+}
+
+export async function status(name: string | undefined, flags: ClusterFlags & { output?: Format }): Promise<void> {
+  const cluster = await openCluster(flags);
+  const pool = await findPool(cluster, name);
+  const summary = await fetchView(cluster, pool.metadata.name).then(
+    (view) => summarize(pool, view, silentRouters(view)),
+    (error: unknown) => summarize(pool, undefined, [`${messageOf(error)}; the builders are as the controller last saw them`]),
+  );
+  return flags.output ? printData(summary, flags.output) : show(summary);
+}
+
+/** The controller knows why a builder is down; the routers know its load. Either may be away. */
+export function summarize({ metadata, status: stored }: StoredPool, view: PoolView | undefined, gaps: string[]): Summary {
+  const rows = stored?.builders ?? [];
+  const names = new Set([...rows, ...(view?.builders ?? [])].map(({ name }) => name));
+  const builders = [...names].map((name): Builder => {
+    const [row, live] = [rows.find((each) => each.name === name), view?.builders.find((each) => each.name === name)];
+    const state = row?.state ?? (live?.state === 'asleep' ? 'Asleep' : 'Starting');
+    return {
+      ...row,
+      name,
+      state: state === 'Ready' && live?.state === 'down' ? 'Down' : state,
+      builds: live?.builds ?? row?.builds,
+      maxBuilds: live?.maxBuilds,
+      repos: live?.repos,
+      diskUsed: size(live?.diskBytes) ?? row?.diskUsed,
+      cacheMountsUsed: size(live?.cacheMountBytes) ?? row?.cacheMountsUsed,
+    };
+  });
+  const isStale = stored?.observedGeneration !== metadata.generation;
+  return {
+    pool: `${metadata.namespace}/${metadata.name}`,
+    endpoint: stored?.endpoint,
+    conditions: stored?.conditions ?? [],
+    builders: builders.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true })),
+    routers: view?.routers ?? [],
+    waiting: view?.builds.filter(({ state }) => state === 'waiting').length,
+    gaps: isStale ? [...gaps, "the controller has not seen the pool's present spec"] : gaps,
+  };
+}
+
+function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: Summary): void {
+  const holding = (...types: string[]): Condition[] => conditions.filter(({ type, status: holds }) => types.includes(type) && holds === 'True');
+  print('Pool:    ', pool);
+  print('Endpoint:', endpoint);
+  print('State:   ', word(holding('Ready', 'Stalled', 'Reconciling')[0]?.type ?? 'Unknown'), holding('Available').length > 0 ? '(builds work)' : '(builds do not work)');
+  print('Routers: ', `${routers.filter(({ reached }) => reached).length} answered`);
+  print('Waiting: ', waiting);
+  print();
+  printTable(
+    ['BUILDER', 'STATE', 'BUILDS', 'REPOS', 'DISK', 'CACHE MOUNTS'],
+    builders.map((each) => [
+      each.name,
+      word(each.state),
+      each.maxBuilds ? `${each.builds}/${each.maxBuilds}` : each.builds,
+      each.repos,
+      each.diskUsed,
+      each.cacheMountsUsed,
+    ]),
+  );
+  const troubles = [...holding('Stalled', 'Reconciling', 'Degraded'), ...builders].flatMap(({ reason, message }) => (reason ? `${reason}: ${message}` : []));
+  const notes = new Set([...troubles, ...gaps.map((gap) => `Missing: ${gap}`)]);
+  if (notes.size > 0) print();
+  for (const note of notes) print(note);
+}

@@ -1,0 +1,82 @@
+import { Gauge, type Registry } from 'prom-client';
+import { clientKind, poolKind } from '../api/kinds.ts';
+import { names } from '../api/names.ts';
+import type { StoredPool } from '../api/pool.ts';
+
+import { sizeBytes } from '../api/size.ts';
+import { keyOf, kinds, refOf } from '../kube/kinds.ts';
+import { readBundle } from '../pki/inspect.ts';
+import { renewalTime, type Validity } from '../pki/validity.ts';
+import { controllerOf } from './decisions/ownership.ts';
+import { noteOn, notes } from './resources/metadata.ts';
+import { identityIn } from './resources/secrets.ts';
+import type { Store } from './store.ts';
+
+type Sample = [labels: Record<string, string>, value: number];
+
+const certificateSecrets = {
+  'client-ca': names.clientCa,
+  'inner-ca': names.innerCa,
+  router: names.routerTls,
+  peer: names.peerTls,
+  builder: names.builderTls,
+};
+
+/** Read from the store at each scrape, so that a deleted pool or builder leaves no series behind. */
+export function poolMetrics(registry: Registry, store: Store): void {
+  const gauge = (name: string, help: string, labels: string[], samplesOf: (pool: StoredPool) => Sample[]): unknown =>
+    new Gauge({
+      name,
+      help,
+      labelNames: ['pool', ...labels],
+      registers: [registry],
+      collect() {
+        this.reset();
+        for (const pool of store.all(poolKind)) {
+          for (const [values, value] of samplesOf(pool)) this.set({ pool: keyOf(pool.metadata), ...values }, value);
+        }
+      },
+    });
+  const perBuilder = (field: 'diskUsed' | 'cacheMountsUsed') => (pool: StoredPool) =>
+    (pool.status?.builders ?? []).flatMap(({ name, [field]: size }): Sample[] => (size ? [[{ builder: name }, sizeBytes(size)]] : []));
+  const perCertificate = (timeOf: (validity: Validity) => Date) => (pool: StoredPool) =>
+    Object.entries(certificatesOf(store, pool))
+      .filter(([, all]) => all.length > 0)
+      .map(([certificate, all]): Sample => [{ certificate }, Math.min(...all.map((each) => timeOf(each).getTime())) / 1000]);
+
+  gauge('bkpool_pool_condition', "Whether each of a pool's conditions holds.", ['condition', 'reason'], ({ status }) =>
+    (status?.conditions ?? []).map(({ type, reason, status: holds }) => [{ condition: type, reason }, Number(holds === 'True')]),
+  );
+  gauge('bkpool_pool_builders', "A pool's builders, by state.", ['state'], ({ status }) => {
+    const states = status?.builders?.map(({ state }) => state) ?? [];
+    return [...new Set(['Ready', ...states])].map((state) => [{ state }, states.filter((each) => each === state).length]);
+  });
+  gauge('bkpool_pool_volume_bytes', "The size of each of a pool's volumes.", [], ({ status }) =>
+    status?.volumeSize ? [[{}, sizeBytes(status.volumeSize)]] : [],
+  );
+  gauge('bkpool_builder_cache_bytes', "The size of a builder's cache.", ['builder'], perBuilder('diskUsed'));
+  gauge('bkpool_builder_cache_mount_bytes', 'The part of it that is cache mounts.', ['builder'], perBuilder('cacheMountsUsed'));
+  gauge('bkpool_pool_certificate_expiry_timestamp_seconds', 'When the first certificate of each kind expires.', ['certificate'], perCertificate(({ notAfter }) => notAfter));
+  gauge('bkpool_pool_certificate_renewal_timestamp_seconds', 'When it is due for renewal.', ['certificate'], perCertificate(renewalTime));
+}
+
+function certificatesOf(store: Store, { metadata }: StoredPool): Record<string, Validity[]> {
+  const key = keyOf(metadata);
+  const secrets = store.of(key, kinds.secret);
+  const inside = (chosen: typeof secrets): Validity[] => chosen.flatMap((secret) => readBundle(identityIn(secret).certificate).slice(0, 1));
+  const own = (name: string): Validity[] => inside(secrets.filter((each) => refOf(each).name === name && controllerOf(each)?.uid === metadata.uid));
+  const kindsOfOwn = Object.fromEntries(Object.entries(certificateSecrets).map(([kind, nameOf]) => [kind, own(nameOf(metadata.name))]));
+
+  // A refused client's certificate is left to expire.
+  const served = new Set(store.of(key, clientKind).flatMap((client) => (client.status?.notAfter ? client.metadata.uid : [])));
+  const clients = inside(secrets.filter((secret) => served.has(controllerOf(secret)?.uid ?? '')));
+
+  // A builder holds the certificate that it started with, which is as long-lived as the present one but older.
+  const loaded = (kindsOfOwn.builder ?? []).flatMap(({ notBefore, notAfter }) =>
+    store.of(key, kinds.pod).flatMap((pod) => {
+      const age = notAfter.getTime() - Date.parse(noteOn(pod, notes.certificateExpiry) ?? '');
+      return age > 0 ? { notBefore: new Date(notBefore.getTime() - age), notAfter: new Date(notAfter.getTime() - age) } : [];
+    }),
+  );
+  return { ...kindsOfOwn, clients, builder: [...(kindsOfOwn.builder ?? []), ...loaded] };
+}
