@@ -1,6 +1,11 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { Command, Option } from 'commander';
+import { printCandidates } from './cli/completion.ts';
+import { withClusterFlags } from './cli/flags.ts';
+import { printable } from './cli/printable.ts';
+import { addCompletion, addPoolVerbs } from './cli/verbs.ts';
 import { controllerCommand } from './controller/command.ts';
 import type { RouterOptions } from './router/command.ts';
 
@@ -8,10 +13,17 @@ const { version } = JSON.parse(readFileSync(new URL('../package.json', import.me
   version: string;
 };
 
-const program = new Command('bkpool')
+const [, path = '', ...words] = process.argv;
+const invokedAs = basename(path);
+
+const program = withClusterFlags(new Command(invokedAs === 'kubectl-bkpool' ? 'kubectl bkpool' : 'bkpool'))
+  .enablePositionalOptions()
   .description('Stateful BuildKit builders on Kubernetes, behind one address.')
   .version(version)
   .showHelpAfterError('(add --help for usage)');
+
+addPoolVerbs(program);
+addCompletion(program);
 
 const logLevel = new Option('--log-level <level>', 'how much to log')
   .choices(['error', 'warn', 'info', 'debug'])
@@ -29,8 +41,11 @@ program
   .action(async (options: RouterOptions) => (await import('./router/command.ts')).runRouter(options));
 
 try {
-  await program.parseAsync();
+  // kubectl completes a plug-in's words by running a program of this name.
+  if (invokedAs === 'kubectl_complete-bkpool') await printCandidates(program, words);
+  else if (words[0] === '__complete') await printCandidates(program, words.slice(1));
+  else await program.parseAsync();
 } catch (error) {
-  console.error(`bkpool: ${error instanceof Error ? error.message : String(error)}`);
+  console.error(printable(`bkpool: ${error instanceof Error ? error.message : String(error)}`));
   process.exit(1);
 }

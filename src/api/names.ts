@@ -23,9 +23,9 @@ export const requests = {
   /** `true` on a builder's pod: no new builds until the annotation is removed. */
   drain: `${group}/drain`,
   /**
- * `true` on a builder's pod: drain it, then give it an empty volume. The request goes with the pod.
- * Any new value on a route: empty that repo's cache mounts.
- */
+   * `true` on a builder's pod: drain it, then give it an empty volume. The request goes with the pod.
+   * Any new value on a route: empty that repo's cache mounts.
+   */
   reset: `${group}/reset`,
   /** On a pool: each new value replaces both CAs. */
   rotateCa: `${group}/rotate-ca`,

@@ -32,7 +32,8 @@ export const addressOf = ({ host, port }: Target): string => `tcp://${host.inclu
 
 export function parseAddress(address: string, serverName?: string): Target {
   const url = URL.parse(address.includes('://') ? address : `tcp://${address}`);
-  if (url?.protocol !== 'tcp:' || !url.hostname) throw new Error('the address must look like tcp://buildkit.example.com:1234');
+  if (url?.protocol !== 'tcp:' || !url.hostname)
+    throw new Error('the address must look like tcp://buildkit.example.com:1234');
   const host = url.hostname.replace(/^\[|\]$/g, '');
   return { host, port: Number(url.port || ports.buildkit), serverName: serverName ?? host };
 }
@@ -50,9 +51,15 @@ export async function reach(cluster: Cluster, pool: StoredPool, flags: AccessFla
     const { host, port } = parseAddress(flags.addr);
     return { ...direct(host), port };
   }
-  const host = flags.forward ? undefined : (hostname ?? (await balancerOf(cluster, pool)) ?? (await resolving(service)));
+  const host = flags.forward
+    ? undefined
+    : (hostname ?? (await balancerOf(cluster, pool)) ?? (await resolving(service)));
   if (host) return direct(host);
-  const port = await forward(cluster, name, { localPort: flags.port, port: ports.buildkit, onError: ({ message }) => remark(message) });
+  const port = await forward(cluster, name, {
+    localPort: flags.port,
+    port: ports.buildkit,
+    onError: ({ message }) => remark(message),
+  });
   return { ...direct('127.0.0.1'), port, forwarded: true };
 }
 
@@ -62,13 +69,20 @@ async function balancerOf({ client }: Cluster, { metadata, spec }: StoredPool): 
   return ingress?.hostname ?? ingress?.ip;
 }
 
-const resolving = (name: string): Promise<string | undefined> => lookup(name).then(() => name, () => undefined);
+const resolving = (name: string): Promise<string | undefined> =>
+  lookup(name).then(
+    () => name,
+    () => undefined,
+  );
 
 /** `client` is a BuildkitClient's `name`, or `namespace/name`. */
 export async function fetchCertificate(cluster: Cluster, { metadata }: StoredPool, client?: string): Promise<TlsTexts> {
-  const ref = client ? await secretOf(cluster, client) : { namespace: metadata.namespace, name: names.client(metadata.name) };
+  const ref = client
+    ? await secretOf(cluster, client)
+    : { namespace: metadata.namespace, name: names.client(metadata.name) };
   const secret = await cluster.client.get(kinds.secret, ref);
-  if (!secret) throw new Error(`Secret ${ref.name} does not exist yet. \`bkpool status ${metadata.name}\` may say why.`);
+  if (!secret)
+    throw new Error(`Secret ${ref.name} does not exist yet. \`bkpool status ${metadata.name}\` may say why.`);
   const text = (key: string): string => Buffer.from(secret.data?.[key] ?? '', 'base64').toString();
   return { 'ca.crt': text('ca.crt'), 'tls.crt': text('tls.crt'), 'tls.key': text('tls.key') };
 }
@@ -79,5 +93,7 @@ async function secretOf(cluster: Cluster, client: string): Promise<{ namespace: 
   if (!found) throw new Error(`namespace ${namespace} has no BuildkitClient ${name}`);
   const { secretName, conditions } = found.status ?? {};
   if (secretName) return { namespace, name: secretName };
-  throw new Error(`BuildkitClient ${name} has no certificate: ${conditions?.[0]?.message ?? 'the controller has not seen it'}`);
+  throw new Error(
+    `BuildkitClient ${name} has no certificate: ${conditions?.[0]?.message ?? 'the controller has not seen it'}`,
+  );
 }

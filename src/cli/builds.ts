@@ -5,7 +5,10 @@ import { fetchView, remarkOnGaps } from './view.ts';
 
 export const isUnderWay = ({ state }: BuildView): boolean => state === 'waiting' || state === 'running';
 
-export async function builds(name: string | undefined, flags: ClusterFlags & { output?: Format; limit: number }): Promise<void> {
+export async function builds(
+  name: string | undefined,
+  flags: ClusterFlags & { output?: Format; limit: number },
+): Promise<void> {
   const cluster = await openCluster(flags);
   const view = await fetchView(cluster, (await findPool(cluster, name)).metadata.name);
   const ended = view.builds.filter((build) => !isUnderWay(build));

@@ -7,7 +7,13 @@ const run = (command: string[], ...args: string[]): Promise<unknown> =>
 /** As a plug-in of Docker's, or by itself. */
 export async function findBuildx(): Promise<string[] | undefined> {
   for (const command of [['docker', 'buildx'], ['buildx']]) {
-    if (await run(command, 'version').then(() => true, () => false)) return command;
+    if (
+      await run(command, 'version').then(
+        () => true,
+        () => false,
+      )
+    )
+      return command;
   }
 }
 
@@ -21,12 +27,24 @@ export interface RemoteBuilder {
 
 export async function register(buildx: string[], { name, address, options, use }: RemoteBuilder): Promise<void> {
   // buildx reads each as a line of CSV.
-  const driverOptions = Object.entries(options).flatMap(([key, value]) => ['--driver-opt', `"${key}=${value.replaceAll('"', '""')}"`]);
+  const driverOptions = Object.entries(options).flatMap(([key, value]) => [
+    '--driver-opt',
+    `"${key}=${value.replaceAll('"', '""')}"`,
+  ]);
   // With the node named, a second run updates the builder where it would otherwise fail.
   const identity = ['--name', name, '--node', `${name}0`];
-  await run(buildx, 'create', ...identity, '--driver', 'remote', ...driverOptions, ...(use ? ['--use'] : []), address).catch(
-    (cause: { stderr?: string }) => {
-      throw new Error(`buildx could not register ${name}: ${cause.stderr?.trim()}. Choose another name with --builder.`, { cause });
-    },
-  );
+  await run(
+    buildx,
+    'create',
+    ...identity,
+    '--driver',
+    'remote',
+    ...driverOptions,
+    ...(use ? ['--use'] : []),
+    address,
+  ).catch((cause: { stderr?: string }) => {
+    throw new Error(`buildx could not register ${name}: ${cause.stderr?.trim()}. Choose another name with --builder.`, {
+      cause,
+    });
+  });
 }

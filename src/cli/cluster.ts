@@ -3,7 +3,12 @@ import { poolKind } from '../api/kinds.ts';
 import type { StoredPool } from '../api/pool.ts';
 import { componentLabel, poolLabel } from '../api/router-contract.ts';
 import { KubeClient } from '../kube/client.ts';
-import { findCredentials, kubeconfigCredentials, type Credentials, type KubeconfigChoice } from '../kube/credentials.ts';
+import {
+  findCredentials,
+  kubeconfigCredentials,
+  type Credentials,
+  type KubeconfigChoice,
+} from '../kube/credentials.ts';
 import { KubeError } from '../kube/errors.ts';
 import { kinds } from '../kube/kinds.ts';
 
@@ -19,7 +24,9 @@ export interface Cluster {
 }
 
 export async function openCluster({ kubeconfig, context, namespace }: ClusterFlags): Promise<Cluster> {
-  const credentials = await (kubeconfig || context ? kubeconfigCredentials({ kubeconfig, context }) : findCredentials(process.env));
+  const credentials = await (kubeconfig || context
+    ? kubeconfigCredentials({ kubeconfig, context })
+    : findCredentials(process.env));
   return { credentials, client: new KubeClient(credentials), namespace: namespace ?? credentials.namespace };
 }
 
@@ -28,7 +35,9 @@ export async function listPools({ client, namespace }: Cluster): Promise<StoredP
     return (await client.list(poolKind, { namespace })).items;
   } catch (error) {
     if (!(error instanceof KubeError && error.code === 404)) throw error;
-    throw new Error('this cluster does not know BuildkitPools. Install the chart, or choose another --context.', { cause: error });
+    throw new Error('this cluster does not know BuildkitPools. Install the chart, or choose another --context.', {
+      cause: error,
+    });
   }
 }
 
@@ -45,7 +54,11 @@ export async function findPool(cluster: Cluster, name: string | undefined): Prom
   throw new Error(`namespace ${namespace} has ${name ? `no pool ${name}` : 'several pools'}. Name one of: ${choice}`);
 }
 
-export async function podsOf({ client, namespace }: Cluster, component: 'builder' | 'router', pool?: string): Promise<V1Pod[]> {
+export async function podsOf(
+  { client, namespace }: Cluster,
+  component: 'builder' | 'router',
+  pool?: string,
+): Promise<V1Pod[]> {
   const labelSelector = `${componentLabel}=${component},${poolLabel}${pool ? `=${pool}` : ''}`;
   return (await client.list(kinds.pod, { namespace, labelSelector })).items;
 }
@@ -59,7 +72,12 @@ export async function findBuilder(cluster: Cluster, name: string): Promise<{ pod
 }
 
 /** Changes one annotation of this very pod, and not of a successor. */
-export function annotate({ client, namespace }: Cluster, { metadata }: V1Pod, key: string, value: string | null): Promise<V1Pod> {
+export function annotate(
+  { client, namespace }: Cluster,
+  { metadata }: V1Pod,
+  key: string,
+  value: string | null,
+): Promise<V1Pod> {
   const patch = { metadata: { uid: metadata?.uid, annotations: { [key]: value } } };
   return client.patch(kinds.pod, { namespace, name: metadata?.name ?? '' }, patch);
 }

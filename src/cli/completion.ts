@@ -14,8 +14,12 @@ compdef _bkpool bkpool`,
   fish: `complete -c bkpool -a '(bkpool __complete (commandline -opc)[2..] (commandline -ct | string collect --allow-empty) 2>/dev/null)'`,
 };
 
+export async function printCandidates(program: Command, words: string[]): Promise<void> {
+  for (const candidate of await complete(program, words)) console.log(candidate);
+}
+
 /** Candidates for the last of `words`, which may be empty. */
-export async function complete(program: Command, words: string[]): Promise<string[]> {
+async function complete(program: Command, words: string[]): Promise<string[]> {
   const current = words.at(-1) ?? '';
   const values: Record<string, string> = {};
   let command = program;

@@ -23,7 +23,9 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
   await showingProgress(`trying ${address}`, async () => {
     for (const check of connectionChecks(target, files)) await check.run(() => undefined);
   }).catch((cause: Error) => {
-    throw new Error(`${cause.message}${forwarded ? '' : '\nTo go through the API server instead, add --forward.'}`, { cause });
+    throw new Error(`${cause.message}${forwarded ? '' : '\nTo go through the API server instead, add --forward.'}`, {
+      cause,
+    });
   });
 
   const config = process.env.XDG_CONFIG_HOME || join(homedir(), '.config');
@@ -33,16 +35,37 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
 
   const buildx = await findBuildx();
   const builder = flags.builder ?? `bkpool-${namespace}-${poolName}`;
-  const options = { cacert: join(tlsDir, 'ca.crt'), cert: join(tlsDir, 'tls.crt'), key: join(tlsDir, 'tls.key'), servername: serverName };
-  if (buildx) await showingProgress(`registering ${builder}`, () => register(buildx, { name: builder, address, options, use: flags.use }));
+  const options = {
+    cacert: join(tlsDir, 'ca.crt'),
+    cert: join(tlsDir, 'tls.crt'),
+    key: join(tlsDir, 'tls.key'),
+    servername: serverName,
+  };
+  if (buildx)
+    await showingProgress(`registering ${builder}`, () =>
+      register(buildx, { name: builder, address, options, use: flags.use }),
+    );
 
   if (flags.output) printData({ address, serverName, tlsDir, builder: buildx && builder, forwarded }, flags.output);
   else {
-    const buildctl = ['buildctl', '--addr', address, '--tlsdir', tlsDir, ...(serverName === target.host ? [] : ['--tlsservername', serverName])];
+    const buildctl = [
+      'buildctl',
+      '--addr',
+      address,
+      '--tlsdir',
+      tlsDir,
+      ...(serverName === target.host ? [] : ['--tlsservername', serverName]),
+    ];
     print(`Connected to pool ${namespace}/${poolName}.`);
     print();
-    print('buildx:  ', buildx ? `${buildx.join(' ')} build ${flags.use ? '' : `--builder ${shellWord(builder)} `}.` : 'not installed');
-    print('buildctl:', `${buildctl.map(shellWord).join(' ')} build --frontend dockerfile.v0 --local context=. --local dockerfile=.`);
+    print(
+      'buildx:  ',
+      buildx ? `${buildx.join(' ')} build ${flags.use ? '' : `--builder ${shellWord(builder)} `}.` : 'not installed',
+    );
+    print(
+      'buildctl:',
+      `${buildctl.map(shellWord).join(' ')} build --frontend dockerfile.v0 --local context=. --local dockerfile=.`,
+    );
   }
   if (!forwarded) return undefined;
   remark('\nThis goes through a forwarded port: keep it running, and build in another terminal. Ctrl-C ends it.');

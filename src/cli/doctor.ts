@@ -46,10 +46,18 @@ async function* checksFor(name: string | undefined, flags: DoctorFlags): AsyncGe
 }
 
 function checkPool({ metadata, status }: StoredPool): string {
-  const [available, ready] = ['Available', 'Ready'].map((type) => status?.conditions?.find((each) => each.type === type));
-  if (!ready) throw new Error(`no controller has seen pool ${metadata.name}. Check that it runs, and watches namespace ${metadata.namespace}.`);
-  if (available?.status !== 'True') throw new Error(`pool ${metadata.name} cannot build (${ready.reason}): ${ready.message}`);
-  return ready.status === 'True' ? `${metadata.name} is Ready` : `${metadata.name} is available, though: ${ready.message}`;
+  const [available, ready] = ['Available', 'Ready'].map((type) =>
+    status?.conditions?.find((each) => each.type === type),
+  );
+  if (!ready)
+    throw new Error(
+      `no controller has seen pool ${metadata.name}. Check that it runs, and watches namespace ${metadata.namespace}.`,
+    );
+  if (available?.status !== 'True')
+    throw new Error(`pool ${metadata.name} cannot build (${ready.reason}): ${ready.message}`);
+  return ready.status === 'True'
+    ? `${metadata.name} is Ready`
+    : `${metadata.name} is available, though: ${ready.message}`;
 }
 
 async function readFiles({ tlsdir, tlscacert, tlscert, tlskey }: FileFlags): Promise<TlsTexts | undefined> {
@@ -58,5 +66,9 @@ async function readFiles({ tlsdir, tlscacert, tlscert, tlskey }: FileFlags): Pro
     if (!path && !tlsdir) throw new Error('give --tlsdir, or all of --tlscacert, --tlscert and --tlskey');
     return readFile(path ?? join(tlsdir ?? '', file), 'utf8');
   };
-  return { 'ca.crt': await read(tlscacert, 'ca.crt'), 'tls.crt': await read(tlscert, 'tls.crt'), 'tls.key': await read(tlskey, 'tls.key') };
+  return {
+    'ca.crt': await read(tlscacert, 'ca.crt'),
+    'tls.crt': await read(tlscert, 'tls.crt'),
+    'tls.key': await read(tlskey, 'tls.key'),
+  };
 }

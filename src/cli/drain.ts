@@ -39,8 +39,13 @@ export async function drain(name: string, flags: ClusterFlags & WaitFlags & { un
     const isOut = row?.state === 'Draining' || row?.state === 'Drained';
     if (flags.undo) return isOut ? `waiting for the controller to return ${name}` : undefined;
     const current = await cluster.client.get(kinds.pod, refOf(pod));
-    if (current?.metadata?.uid !== pod.metadata?.uid) throw new Error(`${name} was replaced meanwhile, which ended the drain`);
+    if (current?.metadata?.uid !== pod.metadata?.uid)
+      throw new Error(`${name} was replaced meanwhile, which ended the drain`);
     return row?.state === 'Drained' || row?.state === 'Failed' ? undefined : describeDrain(name, row);
   });
-  print(flags.undo ? `${name} is back in service` : `${name} is drained. To put it back: bkpool drain --undo ${name} -n ${cluster.namespace}`);
+  print(
+    flags.undo
+      ? `${name} is back in service`
+      : `${name} is drained. To put it back: bkpool drain --undo ${name} -n ${cluster.namespace}`,
+  );
 }

@@ -26,12 +26,20 @@ export async function explain(repo: string, flags: ClusterFlags & { pool?: strin
   if (flags.output) return printData({ key, route, lastBuild, explanation }, flags.output);
 
   const home = view.builders.find(({ name }) => name === route?.builder);
-  const facts = [home?.state ?? 'no longer in the pool', route?.pinned && 'pinned', route?.cacheMountBytes && `${size(route.cacheMountBytes)} of cache mounts`];
+  const facts = [
+    home?.state ?? 'no longer in the pool',
+    route?.pinned && 'pinned',
+    route?.cacheMountBytes && `${size(route.cacheMountBytes)} of cache mounts`,
+  ];
   print('Key:       ', lastBuild ? `${key} (from ${sources[lastBuild.source] ?? lastBuild.source})` : key);
   print('Home:      ', route ? `${route.builder} (${facts.filter(Boolean).join(', ')})` : 'none yet');
   if (lastBuild) {
     const { state, startedAt, durationMs, cachedSteps, steps } = lastBuild;
-    print('Last build:', word(state), `(${ago(startedAt, view.time)}, ${duration(durationMs)}, ${cachedSteps} of ${steps} steps cached)`);
+    print(
+      'Last build:',
+      word(state),
+      `(${ago(startedAt, view.time)}, ${duration(durationMs)}, ${cachedSteps} of ${steps} steps cached)`,
+    );
   }
   print();
   print(explanation);
@@ -40,23 +48,31 @@ export async function explain(repo: string, flags: ClusterFlags & { pool?: strin
 /** Why a repo's last build was warm or cold. */
 export function explainBuild(build: BuildView | undefined, { builds, routes, time }: PoolView): string {
   if (!build) {
-    if (!routes[0]) return 'No build has had this key. A build shows its own in its [pool] line, and `bkpool routes` lists all.';
+    if (!routes[0])
+      return 'No build has had this key. A build shows its own in its [pool] line, and `bkpool routes` lists all.';
     return `It was last built about ${ago(routes[0].lastBuildAt, time)}, which is further back than the routers remember.`;
   }
   const { placement, builder, home, waitMs, waitingFor, error, cachedSteps } = build;
-  if (!placement) return waitingFor ? `It is waiting for ${waitingFor}.` : `It never reached a builder: ${error ?? 'its client gave up'}`;
+  if (!placement)
+    return waitingFor
+      ? `It is waiting for ${waitingFor}.`
+      : `It never reached a builder: ${error ?? 'its client gave up'}`;
 
   const wasThere = builds.some((other) => other.builder === builder && other.startedAt < build.startedAt);
   const away = (why: string): string =>
     `${wasThere ? 'Partly warm' : 'Cold'}: its home ${home} ${why}, so it ran on ${builder}${wasThere ? ', with what earlier builds left there' : ''}.`;
   const reasons: Record<Placement, string> = {
     home: `Warm: it ran at its home, ${builder}, which keeps its cache mounts.${
-      cachedSteps === 0 ? ' No step was cached, so its inputs had changed, it had --no-cache, or the layers had been collected.' : ''
+      cachedSteps === 0
+        ? ' No step was cached, so its inputs had changed, it had --no-cache, or the layers had been collected.'
+        : ''
     }`,
     new: `Cold: it was this key's first build, and ${builder} became its home.`,
     moved: `${wasThere ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home.`,
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,
   };
-  return [reasons[placement], waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error].filter(Boolean).join(' ');
+  return [reasons[placement], waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error]
+    .filter(Boolean)
+    .join(' ');
 }

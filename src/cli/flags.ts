@@ -7,7 +7,8 @@ export const upTo =
     return Number(value);
   };
 
-export const outputFlag = (): Option => new Option('-o, --output <format>', 'print data, for scripts').choices(['json', 'yaml']);
+export const outputFlag = (): Option =>
+  new Option('-o, --output <format>', 'print data, for scripts').choices(['json', 'yaml']);
 
 /** On the program too, since kubectl takes them before the verb as well as after it. */
 export const withClusterFlags = (command: Command): Command =>
@@ -24,4 +25,6 @@ export const withAccessFlags = (command: Command): Command =>
     .option('--forward', 'go through the API server, even if the pool has an address');
 
 export const withWaitFlags = (command: Command, byDefault: string): Command =>
-  command.option('--no-wait', 'make the request, and return').option('--timeout <duration>', `how long to wait (default: ${byDefault})`);
+  command
+    .option('--no-wait', 'make the request, and return')
+    .option('--timeout <duration>', `how long to wait (default: ${byDefault})`);

@@ -5,7 +5,10 @@ import { duration, remark } from './output.ts';
 import { escapeControls } from './printable.ts';
 
 /** Says what a task that takes over a second waits for: on a terminal in one line with a clock, else at each change. */
-export async function showingProgress<T>(first: string, task: (update: (text: string) => void) => Promise<T>): Promise<T> {
+export async function showingProgress<T>(
+  first: string,
+  task: (update: (text: string) => void) => Promise<T>,
+): Promise<T> {
   const { stderr } = process;
   const began = performance.now();
   let [text, shown] = [first, ''];
@@ -26,7 +29,8 @@ export async function showingProgress<T>(first: string, task: (update: (text: st
 }
 
 export function timeoutMsOf(flag: string): number {
-  if (!durationSchema.safeParse(flag).success) throw new Error('--timeout must be a duration such as 90s, 15m or 1h30m');
+  if (!durationSchema.safeParse(flag).success)
+    throw new Error('--timeout must be a duration such as 90s, 15m or 1h30m');
   // The longest that a timer takes.
   return Math.min(durationMs(flag), 2 ** 31 - 1);
 }
@@ -36,7 +40,8 @@ export function waitOut(timeoutMs: number, pending: () => Promise<string | undef
   const deadline = performance.now() + timeoutMs;
   return showingProgress('waiting', async (update) => {
     for (let state = await pending(); state !== undefined; state = await pending()) {
-      if (performance.now() >= deadline) throw new Error(`stopped waiting after ${duration(timeoutMs)}, but the request stands: ${state}`);
+      if (performance.now() >= deadline)
+        throw new Error(`stopped waiting after ${duration(timeoutMs)}, but the request stands: ${state}`);
       update(state);
       await sleep(1000);
     }
@@ -48,7 +53,10 @@ export async function confirm(consequence: string): Promise<void> {
   if (!process.stdin.isTTY) throw new Error(`${consequence} Add --yes to go ahead.`);
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const answer = await Promise.race([terminal.question(`${escapeControls(consequence)} Go ahead? [y/N] `).catch(() => ''), closed]);
+  const answer = await Promise.race([
+    terminal.question(`${escapeControls(consequence)} Go ahead? [y/N] `).catch(() => ''),
+    closed,
+  ]);
   terminal.close();
   if (!/^y(es)?$/i.test(answer.trim())) throw new Error('nothing was changed');
 }

@@ -7,8 +7,13 @@ import { imageKey } from '../repo-key/image.ts';
 import type { Cluster } from './cluster.ts';
 
 /** `repo` is a key, a clone URL, an image's name, or `.` for this checkout. The reading that has a route wins. */
-export async function findRepo({ client, namespace }: Cluster, pool: string, repo: string): Promise<{ key: string; route?: RouteRecord }> {
-  const readings = repo === '.' ? [remoteKey(await origin())] : [argumentKey(repo), remoteKey(`https://${repo}`), imageKey(repo)];
+export async function findRepo(
+  { client, namespace }: Cluster,
+  pool: string,
+  repo: string,
+): Promise<{ key: string; route?: RouteRecord }> {
+  const readings =
+    repo === '.' ? [remoteKey(await origin())] : [argumentKey(repo), remoteKey(`https://${repo}`), imageKey(repo)];
   const keys = [...new Set(readings)].flatMap((key) => key || []);
   for (const key of keys) {
     const route = await client.get(routeKind, { namespace, name: routeName(pool, key) });

@@ -19,21 +19,27 @@ export async function reset(builder: string | undefined, flags: ResetFlags): Pro
 async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): Promise<void> {
   const { pod, pool } = await findBuilder(cluster, name);
   const timeoutMs = patienceOf(flags, pool);
-  if (!flags.yes) await confirm(`This deletes the volume of ${cluster.namespace}/${name}, with every layer and cache mount on it.`);
+  if (!flags.yes)
+    await confirm(`This deletes the volume of ${cluster.namespace}/${name}, with every layer and cache mount on it.`);
   const volume = async (): Promise<string | undefined> => {
-const claimName = pod.spec?.volumes?.find(({ persistentVolumeClaim }) => persistentVolumeClaim)?.persistentVolumeClaim?.claimName;
-const claim = await cluster.client.get(kinds.persistentVolumeClaim, { namespace: cluster.namespace, name: claimName ?? name });
-return claim?.metadata?.deletionTimestamp ? undefined : claim?.metadata?.uid;
-};
-const oldVolume = await volume();
-await annotate(cluster, pod, requests.reset, 'true');
+    const claimName = pod.spec?.volumes?.find(({ persistentVolumeClaim }) => persistentVolumeClaim)
+      ?.persistentVolumeClaim?.claimName;
+    const claim = await cluster.client.get(kinds.persistentVolumeClaim, {
+      namespace: cluster.namespace,
+      name: claimName ?? name,
+    });
+    return claim?.metadata?.deletionTimestamp ? undefined : claim?.metadata?.uid;
+  };
+  const oldVolume = await volume();
+  await annotate(cluster, pod, requests.reset, 'true');
   if (!flags.wait) return print(`${name}: reset requested`);
 
   await waitOut(timeoutMs, async () => {
     const [current, row] = await Promise.all([cluster.client.get(kinds.pod, refOf(pod)), rowOf(cluster, pool, name)]);
     const isOld = current?.metadata?.uid === pod.metadata?.uid;
     if (isOld) return current?.metadata?.deletionTimestamp ? `waiting for ${name} to stop` : describeDrain(name, row);
-    if (oldVolume && (await volume()) === oldVolume) throw new Error(`${name} was replaced before its volume was deleted. Run the command again.`);
+    if (oldVolume && (await volume()) === oldVolume)
+      throw new Error(`${name} was replaced before its volume was deleted. Run the command again.`);
     const hasStarted = current?.status?.containerStatuses?.every(({ ready }) => ready);
     return hasStarted && row?.state === 'Ready' ? undefined : (row?.message ?? `waiting for ${name} to start`);
   });
@@ -44,12 +50,17 @@ async function resetRepo(cluster: Cluster, repo: string, flags: ResetFlags): Pro
   const timeoutMs = timeoutMsOf(flags.timeout ?? '5m');
   const { metadata, spec } = await findPool(cluster, flags.pool);
   if (spec.cache?.mounts?.scope === 'Shared') {
-    throw new Error(`the repos of pool ${metadata.name} share their cache mounts, so none has its own. Reset a builder.`);
+    throw new Error(
+      `the repos of pool ${metadata.name} share their cache mounts, so none has its own. Reset a builder.`,
+    );
   }
   const { key, route } = await findRepo(cluster, metadata.name, repo);
   if (!route) throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
-  if (!flags.yes) await confirm(`This empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}.`);
-  await cluster.client.patch(routeKind, route.metadata, { metadata: { annotations: { [requests.reset]: new Date().toISOString() } } });
+  if (!flags.yes)
+    await confirm(`This empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}.`);
+  await cluster.client.patch(routeKind, route.metadata, {
+    metadata: { annotations: { [requests.reset]: new Date().toISOString() } },
+  });
   if (!flags.wait) return print(`${key}: reset requested`);
 
   await waitOut(timeoutMs, async () => {

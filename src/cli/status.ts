@@ -30,13 +30,18 @@ export async function status(name: string | undefined, flags: ClusterFlags & { o
   const pool = await findPool(cluster, name);
   const summary = await fetchView(cluster, pool.metadata.name).then(
     (view) => summarize(pool, view, silentRouters(view)),
-    (error: unknown) => summarize(pool, undefined, [`${messageOf(error)}; the builders are as the controller last saw them`]),
+    (error: unknown) =>
+      summarize(pool, undefined, [`${messageOf(error)}; the builders are as the controller last saw them`]),
   );
   return flags.output ? printData(summary, flags.output) : show(summary);
 }
 
 /** The controller knows why a builder is down; the routers know its load. Either may be away. */
-export function summarize({ metadata, status: stored }: StoredPool, view: PoolView | undefined, gaps: string[]): Summary {
+export function summarize(
+  { metadata, status: stored }: StoredPool,
+  view: PoolView | undefined,
+  gaps: string[],
+): Summary {
   const rows = stored?.builders ?? [];
   const names = new Set([...rows, ...(view?.builders ?? [])].map(({ name }) => name));
   const builders = [...names].map((name): Builder => {
@@ -66,10 +71,15 @@ export function summarize({ metadata, status: stored }: StoredPool, view: PoolVi
 }
 
 function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: Summary): void {
-  const holding = (...types: string[]): Condition[] => conditions.filter(({ type, status: holds }) => types.includes(type) && holds === 'True');
+  const holding = (...types: string[]): Condition[] =>
+    conditions.filter(({ type, status: holds }) => types.includes(type) && holds === 'True');
   print('Pool:    ', pool);
   print('Endpoint:', endpoint);
-  print('State:   ', word(holding('Ready', 'Stalled', 'Reconciling')[0]?.type ?? 'Unknown'), holding('Available').length > 0 ? '(builds work)' : '(builds do not work)');
+  print(
+    'State:   ',
+    word(holding('Ready', 'Stalled', 'Reconciling')[0]?.type ?? 'Unknown'),
+    holding('Available').length > 0 ? '(builds work)' : '(builds do not work)',
+  );
   print('Routers: ', `${routers.filter(({ reached }) => reached).length} answered`);
   print('Waiting: ', waiting);
   print();
@@ -84,7 +94,9 @@ function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: 
       each.cacheMountsUsed,
     ]),
   );
-  const troubles = [...holding('Stalled', 'Reconciling', 'Degraded'), ...builders].flatMap(({ reason, message }) => (reason ? `${reason}: ${message}` : []));
+  const troubles = [...holding('Stalled', 'Reconciling', 'Degraded'), ...builders].flatMap(({ reason, message }) =>
+    reason ? `${reason}: ${message}` : [],
+  );
   const notes = new Set([...troubles, ...gaps.map((gap) => `Missing: ${gap}`)]);
   if (notes.size > 0) print();
   for (const note of notes) print(note);

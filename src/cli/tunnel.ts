@@ -13,7 +13,11 @@ export async function openTunnel({ credentials, namespace }: Cluster, pod: strin
   const path = pathOf(kinds.pod, { namespace, name: pod }, 'portforward');
   const url = `${credentials.server.replace(/^http/, 'ws').replace(/\/$/, '')}${path}?ports=${port}`;
   const access = (await credentials.authorize()) as ClientOptions;
-  const socket = new WebSocket(url, 'v4.channel.k8s.io', { ...access, handshakeTimeout: 10_000, perMessageDeflate: false });
+  const socket = new WebSocket(url, 'v4.channel.k8s.io', {
+    ...access,
+    handshakeTimeout: 10_000,
+    perMessageDeflate: false,
+  });
 
   const tunnel = new Duplex({
     allowHalfOpen: false,
@@ -39,7 +43,10 @@ export async function openTunnel({ credentials, namespace }: Cluster, pod: strin
 
   await once(socket, 'open').catch((cause: Error) => {
     const isForbidden = cause.message.endsWith('403');
-    throw new Error(isForbidden ? `you need get and create on pods/portforward in namespace ${namespace}` : cause.message, { cause });
+    throw new Error(
+      isForbidden ? `you need get and create on pods/portforward in namespace ${namespace}` : cause.message,
+      { cause },
+    );
   });
   socket.on('error', (error) => tunnel.destroy(error));
   // A step may be silent for longer than a balancer in front of the API server allows.
@@ -50,7 +57,8 @@ export async function openTunnel({ credentials, namespace }: Cluster, pod: strin
 export async function readyRouters(cluster: Cluster, pool: string): Promise<string[]> {
   const ready = (await podsOf(cluster, 'router', pool)).filter(
     ({ metadata, status }) =>
-      !metadata?.deletionTimestamp && status?.conditions?.some(({ type, status: holds }) => type === 'Ready' && holds === 'True'),
+      !metadata?.deletionTimestamp &&
+      status?.conditions?.some(({ type, status: holds }) => type === 'Ready' && holds === 'True'),
   );
   if (ready.length === 0) throw new Error(`pool ${pool} has no ready router`);
   return ready.map(({ metadata }) => metadata?.name ?? '');
@@ -64,7 +72,11 @@ interface Forwarding {
 }
 
 /** Listens on loopback, and gives the port. Each connection picks a router afresh, so it outlives their rollouts. */
-export async function forward(cluster: Cluster, pool: string, { localPort, port, onError }: Forwarding): Promise<number> {
+export async function forward(
+  cluster: Cluster,
+  pool: string,
+  { localPort, port, onError }: Forwarding,
+): Promise<number> {
   const server = createServer({ noDelay: true }, (local) => {
     local.on('error', () => undefined);
     const relay = async (): Promise<void> => {

@@ -11,16 +11,26 @@ const port = upTo(65_535);
 export function addPoolVerbs(program: Command): void {
   const verb = (usage: string, summary: string, load: () => Promise<Run>, ...examples: string[]): Command => {
     const command = withClusterFlags(program.command(usage)).description(summary);
-    command.addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${program.name()} ${example}`).join('\n')}`);
+    command.addHelpText(
+      'after',
+      `\nExamples:\n${examples.map((example) => `  ${program.name()} ${example}`).join('\n')}`,
+    );
     return command.action(async (subject: unknown) => {
       const run = await load();
       // A verb may have forwarded a port on its way, which would keep the process alive.
-      if ((await run(subject as never, command.optsWithGlobals() as never)) !== 'stay') process.stdout.write('', () => process.exit());
+      if ((await run(subject as never, command.optsWithGlobals() as never)) !== 'stay')
+        process.stdout.write('', () => process.exit());
     });
   };
 
   withAccessFlags(
-    verb('connect [pool]', 'Make this machine build on a pool', async () => (await import('./connect.ts')).connect, 'connect web -n builds', 'connect web --client alice --forward --port 1234'),
+    verb(
+      'connect [pool]',
+      'Make this machine build on a pool',
+      async () => (await import('./connect.ts')).connect,
+      'connect web -n builds',
+      'connect web --client alice --forward --port 1234',
+    ),
   )
     .option('--port <port>', 'the local port, when forwarding (default: any free one)', port)
     .option('--dir <directory>', 'where to keep the certificate (default: under ~/.config/buildkit-pool)')
@@ -28,25 +38,59 @@ export function addPoolVerbs(program: Command): void {
     .option('--no-use', "leave buildx's current builder as it is")
     .addOption(outputFlag());
 
-  verb('status [pool]', "Show a pool's builders, with their load and disks", async () => (await import('./status.ts')).status, 'status', 'status web -n builds -o json').addOption(outputFlag());
+  verb(
+    'status [pool]',
+    "Show a pool's builders, with their load and disks",
+    async () => (await import('./status.ts')).status,
+    'status',
+    'status web -n builds -o json',
+  ).addOption(outputFlag());
 
-  verb('routes [pool]', "List a pool's repos, with their homes and cache mounts", async () => (await import('./routes.ts')).routes, 'routes web').addOption(outputFlag());
+  verb(
+    'routes [pool]',
+    "List a pool's repos, with their homes and cache mounts",
+    async () => (await import('./routes.ts')).routes,
+    'routes web',
+  ).addOption(outputFlag());
 
-  verb('builds [pool]', 'List the builds that wait or run, then recent ones', async () => (await import('./builds.ts')).builds, 'builds web --limit 100')
+  verb(
+    'builds [pool]',
+    'List the builds that wait or run, then recent ones',
+    async () => (await import('./builds.ts')).builds,
+    'builds web --limit 100',
+  )
     .option('--limit <count>', 'how many ended builds to show', upTo(100_000), 20)
     .addOption(outputFlag());
 
-  verb('explain <repo>', "Tell a repo's key and home, and why its last build was warm or cold", async () => (await import('./explain.ts')).explain, 'explain .', 'explain git@github.com:acme/shop.git --pool web')
+  verb(
+    'explain <repo>',
+    "Tell a repo's key and home, and why its last build was warm or cold",
+    async () => (await import('./explain.ts')).explain,
+    'explain .',
+    'explain git@github.com:acme/shop.git --pool web',
+  )
     .option('--pool <name>', "the pool (default: the namespace's only one)")
     .addOption(outputFlag());
 
   withWaitFlags(
-    verb('drain <builder>', 'Take a builder out of service, once its builds have ended', async () => (await import('./drain.ts')).drain, 'drain web-builder-1', 'drain web-builder-1 --undo'),
+    verb(
+      'drain <builder>',
+      'Take a builder out of service, once its builds have ended',
+      async () => (await import('./drain.ts')).drain,
+      'drain web-builder-1',
+      'drain web-builder-1 --undo',
+    ),
     'builder.drainTimeout and 5m',
   ).option('--undo', 'put it back into service');
 
   withWaitFlags(
-    verb('reset [builder]', "Give a builder an empty volume, or empty one repo's cache mounts", async () => (await import('./reset.ts')).reset, 'reset web-builder-1', 'reset --repo github.com/acme/shop --yes'),
+    verb(
+      'reset [builder]',
+      "Give a builder an empty volume, or empty one repo's cache mounts",
+      async () => (await import('./reset.ts')).reset,
+      'reset web-builder-1',
+      'reset --repo github.com/acme/shop --yes',
+    ),
     '5m, and builder.drainTimeout for a builder',
   )
     .option('--repo <repo>', 'a key, a clone URL, or . for this checkout')
@@ -54,7 +98,13 @@ export function addPoolVerbs(program: Command): void {
     .option('-y, --yes', 'do not ask first');
 
   withAccessFlags(
-    verb('doctor [pool]', 'Try each step from this machine to a real build, and name the first fault', async () => (await import('./doctor.ts')).doctor, 'doctor web', 'doctor --addr tcp://buildkit.example.com:1234 --tlsdir /certs'),
+    verb(
+      'doctor [pool]',
+      'Try each step from this machine to a real build, and name the first fault',
+      async () => (await import('./doctor.ts')).doctor,
+      'doctor web',
+      'doctor --addr tcp://buildkit.example.com:1234 --tlsdir /certs',
+    ),
   )
     .option('--tlsdir <directory>', 'use its ca.crt, tls.crt and tls.key; with --addr, no Kubernetes is needed')
     .option('--tlscacert <file>', 'as for buildctl')
@@ -63,7 +113,13 @@ export function addPoolVerbs(program: Command): void {
     .option('--timeout <duration>', 'how long the build may take, waiting included', '1m')
     .addOption(outputFlag());
 
-  verb('ui [pool]', "Open a pool's status page", async () => (await import('./ui.ts')).ui, 'ui web', 'ui web --no-open --port 8081')
+  verb(
+    'ui [pool]',
+    "Open a pool's status page",
+    async () => (await import('./ui.ts')).ui,
+    'ui web',
+    'ui web --no-open --port 8081',
+  )
     .option('--port <port>', 'the local port (default: any free one)', port)
     .option('--no-open', 'only print the address');
 }

@@ -45,7 +45,9 @@ async function ask(cluster: Cluster, router: string, key: string | undefined): P
 }
 
 export const silentRouters = ({ routers }: PoolView): string[] =>
-  routers.filter(({ reached }) => !reached).map(({ name }) => `router ${name} did not answer, so its builds are missing`);
+  routers
+    .filter(({ reached }) => !reached)
+    .map(({ name }) => `router ${name} did not answer, so its builds are missing`);
 
 export function remarkOnGaps(view: PoolView): void {
   silentRouters(view).forEach((gap) => remark(gap));

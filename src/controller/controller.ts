@@ -33,7 +33,7 @@ export class Controller {
     const events = new EventRecorder(client, log);
     this.#context = { client, store, events, memories: new Map(), log, ...installation };
     this.#record = reconcileMetrics(registry);
-poolMetrics(registry, store);
+    poolMetrics(registry, store);
     this.#queue = new WorkQueue({
       concurrency,
       work: (pool) => this.#work(pool),

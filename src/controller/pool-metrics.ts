@@ -38,44 +38,78 @@ export function poolMetrics(registry: Registry, store: Store): void {
       },
     });
   const perBuilder = (field: 'diskUsed' | 'cacheMountsUsed') => (pool: StoredPool) =>
-    (pool.status?.builders ?? []).flatMap(({ name, [field]: size }): Sample[] => (size ? [[{ builder: name }, sizeBytes(size)]] : []));
+    (pool.status?.builders ?? []).flatMap(({ name, [field]: size }): Sample[] =>
+      size ? [[{ builder: name }, sizeBytes(size)]] : [],
+    );
   const perCertificate = (timeOf: (validity: Validity) => Date) => (pool: StoredPool) =>
     Object.entries(certificatesOf(store, pool))
       .filter(([, all]) => all.length > 0)
-      .map(([certificate, all]): Sample => [{ certificate }, Math.min(...all.map((each) => timeOf(each).getTime())) / 1000]);
+      .map(([certificate, all]): Sample => [
+        { certificate },
+        Math.min(...all.map((each) => timeOf(each).getTime())) / 1000,
+      ]);
 
   gauge('bkpool_pool_condition', "Whether each of a pool's conditions holds.", ['condition', 'reason'], ({ status }) =>
-    (status?.conditions ?? []).map(({ type, reason, status: holds }) => [{ condition: type, reason }, Number(holds === 'True')]),
+    (status?.conditions ?? []).map(({ type, reason, status: holds }) => [
+      { condition: type, reason },
+      Number(holds === 'True'),
+    ]),
   );
   gauge('bkpool_pool_builders', "A pool's builders, by state.", ['state'], ({ status }) => {
     const states = status?.builders?.map(({ state }) => state) ?? [];
-    return [...new Set(['Ready', ...states])].map((state) => [{ state }, states.filter((each) => each === state).length]);
+    return [...new Set(['Ready', ...states])].map((state) => [
+      { state },
+      states.filter((each) => each === state).length,
+    ]);
   });
   gauge('bkpool_pool_volume_bytes', "The size of each of a pool's volumes.", [], ({ status }) =>
     status?.volumeSize ? [[{}, sizeBytes(status.volumeSize)]] : [],
   );
   gauge('bkpool_builder_cache_bytes', "The size of a builder's cache.", ['builder'], perBuilder('diskUsed'));
-  gauge('bkpool_builder_cache_mount_bytes', 'The part of it that is cache mounts.', ['builder'], perBuilder('cacheMountsUsed'));
-  gauge('bkpool_pool_certificate_expiry_timestamp_seconds', 'When the first certificate of each kind expires.', ['certificate'], perCertificate(({ notAfter }) => notAfter));
-  gauge('bkpool_pool_certificate_renewal_timestamp_seconds', 'When it is due for renewal.', ['certificate'], perCertificate(renewalTime));
+  gauge(
+    'bkpool_builder_cache_mount_bytes',
+    'The part of it that is cache mounts.',
+    ['builder'],
+    perBuilder('cacheMountsUsed'),
+  );
+  gauge(
+    'bkpool_pool_certificate_expiry_timestamp_seconds',
+    'When the first certificate of each kind expires.',
+    ['certificate'],
+    perCertificate(({ notAfter }) => notAfter),
+  );
+  gauge(
+    'bkpool_pool_certificate_renewal_timestamp_seconds',
+    'When it is due for renewal.',
+    ['certificate'],
+    perCertificate(renewalTime),
+  );
 }
 
 function certificatesOf(store: Store, { metadata }: StoredPool): Record<string, Validity[]> {
   const key = keyOf(metadata);
   const secrets = store.of(key, kinds.secret);
-  const inside = (chosen: typeof secrets): Validity[] => chosen.flatMap((secret) => readBundle(identityIn(secret).certificate).slice(0, 1));
-  const own = (name: string): Validity[] => inside(secrets.filter((each) => refOf(each).name === name && controllerOf(each)?.uid === metadata.uid));
-  const kindsOfOwn = Object.fromEntries(Object.entries(certificateSecrets).map(([kind, nameOf]) => [kind, own(nameOf(metadata.name))]));
+  const inside = (chosen: typeof secrets): Validity[] =>
+    chosen.flatMap((secret) => readBundle(identityIn(secret).certificate).slice(0, 1));
+  const own = (name: string): Validity[] =>
+    inside(secrets.filter((each) => refOf(each).name === name && controllerOf(each)?.uid === metadata.uid));
+  const kindsOfOwn = Object.fromEntries(
+    Object.entries(certificateSecrets).map(([kind, nameOf]) => [kind, own(nameOf(metadata.name))]),
+  );
 
   // A refused client's certificate is left to expire.
-  const served = new Set(store.of(key, clientKind).flatMap((client) => (client.status?.notAfter ? client.metadata.uid : [])));
+  const served = new Set(
+    store.of(key, clientKind).flatMap((client) => (client.status?.notAfter ? client.metadata.uid : [])),
+  );
   const clients = inside(secrets.filter((secret) => served.has(controllerOf(secret)?.uid ?? '')));
 
   // A builder holds the certificate that it started with, which is as long-lived as the present one but older.
   const loaded = (kindsOfOwn.builder ?? []).flatMap(({ notBefore, notAfter }) =>
     store.of(key, kinds.pod).flatMap((pod) => {
       const age = notAfter.getTime() - Date.parse(noteOn(pod, notes.certificateExpiry) ?? '');
-      return age > 0 ? { notBefore: new Date(notBefore.getTime() - age), notAfter: new Date(notAfter.getTime() - age) } : [];
+      return age > 0
+        ? { notBefore: new Date(notBefore.getTime() - age), notAfter: new Date(notAfter.getTime() - age) }
+        : [];
     }),
   );
   return { ...kindsOfOwn, clients, builder: [...(kindsOfOwn.builder ?? []), ...loaded] };

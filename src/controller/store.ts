@@ -68,10 +68,10 @@ export class Store {
   }
 
   all<T extends KubeObject>(kind: Kind<T>): T[] {
-return (this.#caches.get(kind) ?? []).flatMap((cache) => cache.list()) as T[];
-}
+    return (this.#caches.get(kind) ?? []).flatMap((cache) => cache.list()) as T[];
+  }
 
-/** In the order of their names, with numbers as numbers. */
+  /** In the order of their names, with numbers as numbers. */
   of<T extends KubeObject>(pool: string, kind: Kind<T>): T[] {
     const objects = [...(this.#byPool.get(pool)?.values() ?? [])].filter((object) => object.kind === kind.kind) as T[];
     return objects.sort((a, b) => keyOf(refOf(a)).localeCompare(keyOf(refOf(b)), 'en', { numeric: true }));

@@ -17,14 +17,20 @@ export const buildCheck = (target: Target, files: TlsTexts, timeoutMs: number): 
     let note = '';
     const follow = async (): Promise<void> => {
       for await (const message of link.stream(Method.status, encode(SubjectSchema, { id: ref }), { signal })) {
-        note = decode(StatusResponseSchema, message).vertexes.findLast(({ name }) => name.startsWith('[pool] '))?.name ?? note;
+        note =
+          decode(StatusResponseSchema, message).vertexes.findLast(({ name }) => name.startsWith('[pool] '))?.name ??
+          note;
         if (note) progress(note);
       }
     };
     try {
       // The build's own answer says all that a failure of its progress could.
       const followed = follow().catch(() => undefined);
-      await link.unary(Method.solve, encode(SolveRequestSchema, { ref, definition: writeOneFile(ref), frontendAttrs }), { signal });
+      await link.unary(
+        Method.solve,
+        encode(SolveRequestSchema, { ref, definition: writeOneFile(ref), frontendAttrs }),
+        { signal },
+      );
       await followed;
       return `passed in ${duration(performance.now() - began)} ${note}`.trim();
     } catch (cause) {
@@ -37,7 +43,9 @@ export const buildCheck = (target: Target, files: TlsTexts, timeoutMs: number): 
 
 function stuck(note: string, timeoutMs: number): string {
   const wait = /waiting for .*/.exec(note)?.[0];
-  const what = wait ? `no builder took the build in ${duration(timeoutMs)}: it was ${wait}` : `the build did not end in ${duration(timeoutMs)}`;
+  const what = wait
+    ? `no builder took the build in ${duration(timeoutMs)}: it was ${wait}`
+    : `the build did not end in ${duration(timeoutMs)}`;
   return `${what}. See \`bkpool status\` or the router's log; if a builder is only starting, raise --timeout.`;
 }
 

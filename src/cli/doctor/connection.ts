@@ -25,9 +25,17 @@ export const connectionChecks = (target: Target, files: TlsTexts): Check[] => [
 
 /** Only the certificates count: OpenSSL gives up at some of the text that people leave around them. */
 export function secureContextOf(files: TlsTexts): tls.SecureContext {
-  const pems = (text: string): string => readBundle(text).map(({ pem }) => pem).join('');
+  const pems = (text: string): string =>
+    readBundle(text)
+      .map(({ pem }) => pem)
+      .join('');
   // As in Go, any certificate in ca.crt is an anchor, whether or not it is a root.
-  const options = { ca: pems(files['ca.crt']), cert: pems(files['tls.crt']), key: files['tls.key'], allowPartialTrustChain: true };
+  const options = {
+    ca: pems(files['ca.crt']),
+    cert: pems(files['tls.crt']),
+    key: files['tls.key'],
+    allowPartialTrustChain: true,
+  };
   return tls.createSecureContext(options);
 }
 
@@ -36,8 +44,12 @@ function checkFiles(files: TlsTexts, now: Date): string {
   const inspection = inspectKeyPair({ certificate: files['tls.crt'], key: files['tls.key'] });
   if ('problem' in inspection) throw new Error(`${inspection.problem}. ${fetchAgain}`);
   const { name, notBefore, notAfter } = inspection.certificate;
-  if (now > notAfter) throw new Error(`the client certificate ${name} expired at ${notAfter.toISOString()}. ${fetchAgain}`);
-  if (now < notBefore) throw new Error(`the client certificate ${name} is not valid until ${notBefore.toISOString()}. Check this machine's clock.`);
+  if (now > notAfter)
+    throw new Error(`the client certificate ${name} expired at ${notAfter.toISOString()}. ${fetchAgain}`);
+  if (now < notBefore)
+    throw new Error(
+      `the client certificate ${name} is not valid until ${notBefore.toISOString()}. Check this machine's clock.`,
+    );
   return `${name}, for another ${duration(notAfter.getTime() - now.getTime())}`;
 }
 
@@ -46,7 +58,9 @@ async function checkName({ host }: Target): Promise<string> {
   try {
     return `${host} is ${(await lookup(host)).address}`;
   } catch (cause) {
-    const hint = /\.svc(\.|$)/.test(host) ? "A Service's name resolves only inside its cluster." : 'Check its spelling and its DNS record.';
+    const hint = /\.svc(\.|$)/.test(host)
+      ? "A Service's name resolves only inside its cluster."
+      : 'Check its spelling and its DNS record.';
     throw new Error(`the name ${host} does not resolve (${codeOf(cause)}). ${hint}`, { cause });
   }
 }
@@ -80,7 +94,9 @@ async function checkServer(target: Target, files: TlsTexts): Promise<string> {
   try {
     await once(socket, 'secureConnect', { signal: AbortSignal.timeout(timeoutMs) }).catch((cause: unknown) => {
       const remedy = "Check that it is the pool's port, and that any balancer passes TCP through untouched.";
-      throw new Error(`${addressOf(target)} does not complete a TLS handshake (${codeOf(cause)}). ${remedy}`, { cause });
+      throw new Error(`${addressOf(target)} does not complete a TLS handshake (${codeOf(cause)}). ${remedy}`, {
+        cause,
+      });
     });
     const certificate = socket.getPeerCertificate();
     if (!socket.authorized) throw new Error(distrust(String(socket.authorizationError), serverName, certificate));

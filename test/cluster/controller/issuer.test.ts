@@ -1,6 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { createSecureContext } from 'node:tls';
+import { Method } from '../../../src/buildkit/grpc.ts';
+import { Link } from '../../../src/buildkit/link.ts';
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount } from '../../support/build.ts';
 import { newAuthority } from '../../support/certificates.ts';
@@ -53,11 +56,20 @@ test("any other certificate from the issuer is refused, even with a client's nam
   const uri = new X509Certificate(readFileSync(endpoint.tls.cert)).subjectAltName.replace('URI:', '');
   const other = await corp.client('web-client', { uris: [uri] });
   expect((await buildctl({ ...endpoint, tls: { ...other, ca: endpoint.tls.ca } }, ['du'])).code).not.toBe(0);
+
+  // buildctl holds back a certificate from a CA that the server did not ask for. This client shows it anyway.
+  const [ca, cert, key] = [endpoint.tls.ca, other.cert, other.key].map((path) => readFileSync(path));
+  const host = new URL(endpoint.address).hostname;
+  const link = await Link.dial(
+    'router',
+    { host, port: 1234, serverName: host },
+    createSecureContext({ ca, cert, key }),
+  );
+  await expect(link.unary(Method.listWorkers, new Uint8Array())).rejects.toThrow('"web-client" is not trusted');
+  link.close();
   const [router] = await pool.routers();
   await eventually(async () =>
-    expect(await kube.logs(router.metadata, { tailLines: 20 })).toMatch(
-      /"level":"warn".*web-client|web-client.*"level":"warn"/,
-    ),
+    expect(await kube.logs(router.metadata, { tailLines: 20 })).toMatch(/"client":"web-client".*"reason":"untrusted"/),
   );
 });
 

@@ -1,0 +1,97 @@
+/** What routers keep in Kubernetes, with the rights and objects that the controller gives them. */
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { routeKind } from '../../../src/api/kinds.ts';
+import { routeName } from '../../../src/api/route.ts';
+import { markCacheMount, startBuild } from '../../support/build.ts';
+import { tempDir } from '../../support/cleanup.ts';
+import { remoteDriverArgs } from '../../support/clients.ts';
+import { isReady, kube, kubectl, uidsOf, unique } from '../../support/cluster/api.ts';
+import { startPool, testSpec, through } from '../../support/cluster/pool.ts';
+import { holdBuild, placementOf, startTraffic } from '../../support/cluster/traffic.ts';
+import { eventually } from '../../support/eventually.ts';
+import { mustRun, succeeded } from '../../support/process.ts';
+import { eventsOf, startController } from './harness.ts';
+
+const namespace = unique('routes');
+const shop = { namespace, name: routeName('web', 'shop') };
+let controller, pool;
+
+async function replaceRouters() {
+  const old = uidsOf(await pool.routers());
+  await pool.change({ router: { podAnnotations: { restart: unique('now') } } });
+  await pool.until(async () => (await pool.routers()).every((pod) => isReady(pod) && !old.includes(pod.metadata.uid)));
+  await pool.ready();
+}
+
+beforeAll(async () => {
+  controller = await startController([namespace]);
+  pool = await startPool(testSpec(), { namespace });
+});
+
+test('a first build records its home, and a pin moves the repo for both routers', async () => {
+  const { builder } = placementOf(await markCacheMount(pool, 'first', { route: 'shop' }));
+  await eventually(async () => expect((await kube.get(routeKind, shop)).spec).toMatchObject({ key: 'shop', builder }));
+
+  const other = builder === 'web-builder-0' ? 'web-builder-1' : 'web-builder-0';
+  await kube.patch(routeKind, shop, { spec: { builder: other, pinned: true } });
+  for (const router of await pool.routers()) {
+    const where = async () =>
+      placementOf(await markCacheMount(through(router, pool), unique('mark'), { route: 'shop' }));
+    await eventually(async () => expect((await where()).builder).toBe(other));
+  }
+  expect((await kube.get(routeKind, shop)).spec).toMatchObject({ builder: other, pinned: true });
+});
+
+test('deleting every route, and replacing every router, fails no build', async () => {
+  const [traffic, long] = [startTraffic(() => pool), await holdBuild(pool)];
+  await kubectl('delete', 'buildkitroutes', '--all', '--namespace', namespace);
+  const old = uidsOf(await pool.routers());
+  const replaced = replaceRouters();
+  await pool.until(async () =>
+    (await pool.routers()).every(({ metadata }) => !old.includes(metadata.uid) || metadata.deletionTimestamp),
+  );
+  await long.finish();
+  await replaced;
+  expect(await traffic.stop()).toMatchObject({ failures: [] });
+  expect((await kube.list(routeKind, { namespace })).items.map(({ spec }) => spec.key)).toContain('traffic-0');
+});
+
+test('in a steady queue through two routers, no builder runs more than maxBuilds', async () => {
+  await pool.change({ builder: { maxBuilds: 1 }, cache: { mounts: { scope: 'Shared' } } });
+  await pool.ready();
+  const routers = await pool.routers();
+  // Both places are taken first, so that every later build comes out of a queue.
+  const held = [await holdBuild(through(routers[0], pool)), await holdBuild(through(routers[1], pool))];
+  // A step that finds another's directory on its builder fails.
+  const Dockerfile = 'FROM busybox\nARG N\nRUN --mount=type=cache,target=/m mkdir /m/busy && sleep 1 && rmdir /m/busy';
+  const queued = Array.from({ length: 8 }, (_, n) =>
+    startBuild(through(routers[n % 2], pool), {
+      route: `queued-${n}`,
+      context: { Dockerfile },
+      buildArgs: { N: `${n}` },
+    }),
+  );
+  const clients = await Promise.all(queued);
+  for (const client of clients) await client.printed('[pool] waiting');
+  await Promise.all(held.map(({ finish }) => finish()));
+  const results = (await Promise.all(clients.map(({ done }) => done))).map(succeeded);
+  expect(new Set(results.map((result) => placementOf(result).builder)).size).toBe(2);
+});
+
+test('while the pool sleeps, new routers answer buildx and port scans, and wake nothing', async () => {
+  await pool.change({ autoscaling: { maxReplicas: 2, idleTimeout: '1s' } });
+  await pool.until(async () => (await pool.builders()).length === 0);
+  await replaceRouters();
+
+  const env = { BUILDX_CONFIG: tempDir(), DOCKER_CONFIG: tempDir() };
+  await mustRun('buildx', ['create', '--name', 'pool', '--bootstrap', ...remoteDriverArgs(pool)], { env });
+  expect((await mustRun('buildx', ['ls'], { env })).stdout).toMatch(/pool0 .* running/);
+  for (const { status } of await pool.routers()) await once(connect(1234, status.podIP).end().resume(), 'close');
+  const passes = await controller.passes();
+  await eventually(async () => (await controller.passes()) > passes + 2);
+  expect((await eventsOf(pool)).map(({ reason }) => reason)).not.toContain('ScaledOut');
+  expect(await pool.builders()).toEqual([]);
+
+  await markCacheMount(pool, 'awake');
+});
