@@ -21,6 +21,11 @@ const mounts = z
     keepFor: durationBetween('1s', '87600h')
       .default('336h')
       .describe('How long an unused cache mount stays, space permitting.'),
+    handOver: z.boolean().default(true).describe("Copy a repo's cache mounts to its new home when it moves."),
+    helperImage: text
+      .regex(/^[a-z0-9][\w.:@/-]*$/, 'must be the name of an image')
+      .default('busybox:1.37')
+      .describe('The BusyBox image with which builders copy cache mounts. They pull it without a login.'),
   })
   .prefault({})
   .describe('The directories of `RUN --mount=type=cache`.');

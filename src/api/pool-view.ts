@@ -1,3 +1,5 @@
+import type { HandOver } from './route.ts';
+
 /** The answer to `GET /api` on a router's UI port: the whole pool, whichever router is asked. Times are ISO 8601. */
 export interface PoolView {
   /** `namespace/name`. Absent for a standalone router. */
@@ -6,7 +8,7 @@ export interface PoolView {
   /** One that was not reached is missing from `builds`. */
   routers: { name: string; reached: boolean }[];
   builders: BuilderView[];
-  /** The 1,000 last built, or with `?key=` that repo's. None without route records. */
+  /** The 1,000 last built, or with `?key=` that repo's. Without route records, those that this router has seen. */
   routes: RouteView[];
   /** Newest first: all that wait or run, and each router's last 500. With `?key=`, only that repo's. */
   builds: BuildView[];
@@ -37,6 +39,10 @@ export interface RouteView {
   builder: string;
   pinned: boolean;
   lastBuildAt: string;
+  /** Not its home while its cache mounts are on their way. */
+  cacheAt?: string;
+  /** It failed, in whole or in part, if it has an `error`. */
+  handOver?: HandOver;
   /** At its home. */
   cacheMountBytes?: number;
 }

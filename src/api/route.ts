@@ -11,9 +11,36 @@ const spec = z.strictObject({
   pinned: z.boolean().default(false).describe('Only a person moves or removes a pinned route.'),
 });
 
+export const ownedMountSchema = z.object({
+  id: z.string().describe("The mount's id, with its namespace."),
+  uid: z.int().describe('Its `uid`.'),
+  gid: z.int().describe('Its `gid`.'),
+  mode: z.int().describe('Its `mode`, as a decimal number.'),
+});
+
+export const handOverSchema = z.object({
+  from: z.string().describe('The old home.'),
+  to: z.string().describe('The new home.'),
+  at: z.string().meta({ format: 'date-time' }).describe('When it ended.'),
+  mounts: z.int().describe('How many cache mounts were copied.'),
+  bytes: z.int().describe('Their size.'),
+  error: z.string().optional().describe('Why some or all were not.'),
+});
+
+export type HandOver = z.output<typeof handOverSchema>;
+
 const status = z.object({
   lastBuildAt: z.string().meta({ format: 'date-time' }).optional().describe('The last build, to within ten minutes.'),
   lastHome: z.string().optional().describe("The repo's home at that time."),
+  cacheAt: z
+    .string()
+    .optional()
+    .describe('The builder with its cache mounts. Not its home while they are on their way.'),
+  ownedMounts: z
+    .array(ownedMountSchema)
+    .optional()
+    .describe('Its cache mounts with `uid`, `gid` or `mode`, which cannot be copied without knowing these.'),
+  handOver: handOverSchema.optional().describe('The last time that its cache mounts were copied.'),
 });
 
 export type RouteRecord = Resource<z.output<typeof spec>, z.output<typeof status>>;

@@ -1,6 +1,7 @@
 import http2 from 'node:http2';
 import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
 import net from 'node:net';
+import type { Writable } from 'node:stream';
 import tls from 'node:tls';
 import { frame, MessageReader } from './framing.ts';
 import { Code, errorOf, GrpcError, Method } from './grpc.ts';
@@ -81,33 +82,19 @@ export class Link {
     return this.#session.request(headers, { endStream: false }).on('error', () => undefined);
   }
 
-  /** Sends one message and yields the replies, no faster than they are taken. */
-  async *stream(method: string, request: Uint8Array, { signal, headers }: CallOptions = {}): AsyncGenerator<Buffer> {
+  /** A call of our own. The replies come no faster than they are taken, and to stop taking them cancels it. */
+  call(method: string, { signal, headers }: CallOptions = {}): { requests: Writable; replies: AsyncGenerator<Buffer> } {
     signal?.throwIfAborted();
-    const call = this.open({
-      ':method': 'POST',
-      ':path': method,
-      'content-type': 'application/grpc',
-      te: 'trailers',
-      ...headers,
-    });
-    const cancel = (): void => void call.destroy();
-    signal?.addEventListener('abort', cancel);
-    let last: IncomingHttpHeaders = {};
-    call.on('response', (first) => (last = first)).on('trailers', (trailers: IncomingHttpHeaders) => (last = trailers));
-    try {
-      const reader = new MessageReader();
-      for await (const chunk of call.end(frame(request))) yield* reader.read(chunk as Buffer);
-    } catch (error) {
-      // Any other error is the stream breaking off, which the missing status reports below.
-      if (error instanceof GrpcError) throw error;
-    } finally {
-      signal?.removeEventListener('abort', cancel);
-      cancel();
-    }
-    signal?.throwIfAborted();
-    const error = last['grpc-status'] === undefined ? this.loss : errorOf(last);
-    if (error) throw error;
+    const grpc = { ':method': 'POST', ':path': method, 'content-type': 'application/grpc', te: 'trailers' };
+    const stream = this.open({ ...grpc, ...headers });
+    return { requests: stream, replies: this.#replies(stream, signal) };
+  }
+
+  /** Sends one message, and yields the replies. */
+  async *stream(method: string, request: Uint8Array, options?: CallOptions): AsyncGenerator<Buffer> {
+    const { requests, replies } = this.call(method, options);
+    requests.end(frame(request));
+    yield* replies;
   }
 
   async unary(method: string, request: Uint8Array, options?: CallOptions): Promise<Buffer> {
@@ -120,6 +107,26 @@ export class Link {
     this.#session.destroy();
     // The session only ends its half of the socket, and a frozen daemon would never end the other.
     setImmediate(() => this.#socket.destroy());
+  }
+
+  async *#replies(call: ClientHttp2Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
+    const cancel = (): void => void call.destroy();
+    signal?.addEventListener('abort', cancel);
+    let last: IncomingHttpHeaders = {};
+    call.on('response', (first) => (last = first)).on('trailers', (trailers: IncomingHttpHeaders) => (last = trailers));
+    try {
+      const reader = new MessageReader();
+      for await (const chunk of call) yield* reader.read(chunk as Buffer);
+    } catch (error) {
+      // Any other error is the stream breaking off, which the missing status reports below.
+      if (error instanceof GrpcError) throw error;
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+      cancel();
+    }
+    signal?.throwIfAborted();
+    const error = last['grpc-status'] === undefined ? this.loss : errorOf(last);
+    if (error) throw error;
   }
 
   async #check(): Promise<void> {

@@ -2,7 +2,9 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { peerServerName, ports, routerTlsDirs } from '../api/router-contract.ts';
+import { apiVersion } from '../api/schema.ts';
 import { KubeClient } from '../kube/client.ts';
+import { EventRecorder } from '../kube/event-recorder.ts';
 import { createRegistry, serveAdmin } from '../telemetry/admin.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { PoolWatch, type PoolRef } from './config/pool-watch.ts';
@@ -51,6 +53,16 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   await servePeers(router, peers, certificates);
   await peers.exchange();
   startUpkeep(router, () => peers.leading, log);
+  const events = new EventRecorder(kube, log);
+  const about = {
+    apiVersion,
+    kind: 'BuildkitPool',
+    metadata: { name: ref.pool, namespace: ref.namespace, uid: pool.uid },
+  };
+  router.handOvers.start(
+    () => peers.leading,
+    (occurrence) => void events.record(about, occurrence),
+  );
   startResets(router.fleet, records, () => peers.leading, log);
 
   const name = `${ref.namespace}/${ref.pool}`;

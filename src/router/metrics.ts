@@ -7,6 +7,8 @@ import { buildsByBuilder } from './placement/schedule.ts';
 
 export interface Metrics {
   observeBuild: (build: BuildView) => void;
+  handOvers: Counter<'result'>;
+  handOverBytes: Counter;
   refusals: Counter<'reason'>;
   remoteCacheExports: Counter<'result'>;
   remoteCacheFailures: Counter<'operation'>;
@@ -38,11 +40,15 @@ export function createMetrics(registry: Registry): Metrics {
     'Failed uses of the remote cache.',
     'operation',
   );
+  const handOvers = counter('bkpool_hand_overs_total', 'Repos whose cache mounts were to follow them.', 'result');
   // A rate can show the first failure only if the series was there before it.
+  for (const result of ['copied', 'failed']) handOvers.inc({ result }, 0);
   for (const reason of refusalReasons) refusals.inc({ reason }, 0);
   for (const operation of ['import', 'export']) remoteCacheFailures.inc({ operation }, 0);
 
   return {
+    handOvers,
+    handOverBytes: counter('bkpool_hand_over_bytes_total', 'Bytes of cache mounts that were copied to a new home.'),
     refusals,
     remoteCacheFailures,
     remoteCacheExports: counter('bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result'),

@@ -1,5 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Cache } from '../api/cache.ts';
 import { durationMs } from '../api/duration.ts';
 import type { Registry } from 'prom-client';
 import type { Logger } from '../telemetry/logger.ts';
@@ -9,6 +10,7 @@ import type { RouterConfig } from './config/config.ts';
 import type { TlsMaterial } from './config/tls-files.ts';
 import { Disks } from './fleet/disks.ts';
 import { Fleet } from './fleet/fleet.ts';
+import { HandOvers } from './hand-over/hand-overs.ts';
 import { createMetrics, registerGauges } from './metrics.ts';
 import { Dispatcher } from './placement/dispatcher.ts';
 import { Ledger } from './placement/ledger.ts';
@@ -30,6 +32,7 @@ export class Router {
   readonly dispatcher: Dispatcher;
   readonly journal: Journal;
   readonly disks: Disks;
+  readonly handOvers: HandOvers;
 
   readonly #log: Logger;
   readonly #listener: Listener;
@@ -51,6 +54,8 @@ export class Router {
     const remoteCache = (this.#remoteCache = new RemoteCache({ fleet, log, metrics }));
     const journal = (this.journal = new Journal(log, metrics));
     this.disks = new Disks(fleet);
+    const settings = (): Cache['mounts'] => this.#config.cache.mounts;
+    const handOvers = (this.handOvers = new HandOvers({ fleet, routes, ledger, dispatcher, settings, metrics, log }));
     const refused: Services['refused'] = ({ name }, { reason, message }, address) => {
       metrics.refusals.inc({ reason });
       log.warn('client refused', { client: name, reason, address, error: message });
@@ -61,6 +66,7 @@ export class Router {
       fleet,
       dispatcher,
       remoteCache,
+      handOvers,
       journal,
       metrics,
       log,

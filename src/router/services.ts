@@ -3,6 +3,7 @@ import type { Client, Refusal } from './accept/identify.ts';
 import type { Journal } from './build/journal.ts';
 import type { RouterConfig } from './config/config.ts';
 import type { Fleet } from './fleet/fleet.ts';
+import type { HandOvers } from './hand-over/hand-overs.ts';
 import type { Metrics } from './metrics.ts';
 import type { Dispatcher } from './placement/dispatcher.ts';
 import type { RemoteCache } from './remote-cache/remote-cache.ts';
@@ -15,6 +16,7 @@ export interface Services {
   remoteCache: RemoteCache;
   /** Request bytes that wait for a builder. */
   held: { bytes: number };
+  handOvers: HandOvers;
   journal: Journal;
   metrics: Metrics;
   log: Logger;

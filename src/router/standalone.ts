@@ -8,6 +8,7 @@ import type { RouterConfig } from './config/config.ts';
 import { Reloading } from './config/reloading.ts';
 import { readTls, type TlsMaterial, type TlsPaths } from './config/tls-files.ts';
 import { Router } from './router.ts';
+import { followRing } from './routes/ring-routes.ts';
 import { StateFile } from './routes/state-file.ts';
 import { startUpkeep } from './routes/upkeep.ts';
 import { serveUi } from './ui/server.ts';
@@ -30,13 +31,27 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
   const registry = createRegistry();
   const router = new Router(configOf(file, beside), certificates, log, registry);
   const state = file.stateFile ? await StateFile.open(beside(file.stateFile), router, log) : undefined;
+  if (!state) followRing(router, log);
 
+  /** A builder that the file has dropped stays known while it has builds, or cache mounts to hand over. */
+  const configure = (): Promise<void> => {
+    const config = configOf(loaded.current.file, beside);
+    const dropped = router.fleet.daemons.filter(({ name }) => !config.members.some((member) => member.name === name));
+    const owed = router.handOvers.owed();
+    const needed = dropped.filter(({ spec, work }) => !spec.draining || work > 0 || owed.has(spec.name));
+    return router.configure({
+      ...config,
+      daemons: [...config.daemons, ...needed.map(({ spec }) => ({ ...spec, draining: true }))],
+    });
+  };
   loaded.onChange(({ file: next }) => {
     const fixed = (['listen', 'admin', 'ui', 'stateFile'] as const).filter((key) => next[key] !== file[key]);
     if (fixed.length > 0) log.warn(`a change of ${fixed.join(' and ')} takes effect when the router is restarted`);
-    void router.configure(configOf(next, beside));
+    void configure();
   });
-  await router.configure(configOf(file, beside));
+  await configure();
+  setInterval(() => router.fleet.daemons.some(({ spec }) => spec.draining) && void configure(), 1000).unref();
+  router.handOvers.start(() => true);
   startUpkeep(router, () => true, log);
 
   let whyNotReady: string | undefined = 'starting';

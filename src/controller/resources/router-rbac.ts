@@ -23,6 +23,7 @@ export function routerRole(pool: Pool): V1Role {
         resourceNames: [repliesConfigMap(name)],
         verbs: [...follow, 'patch'],
       },
+      { apiGroups: [''], resources: ['events'], verbs: ['create', 'patch'] },
       { apiGroups: [group], resources: ['buildkitroutes'], verbs: [...follow, 'create', 'patch', 'delete'] },
       { apiGroups: [group], resources: ['buildkitroutes/status'], verbs: ['patch'] },
     ],

@@ -3,12 +3,13 @@ import { decode, emptyMessage, GatewaySolveRequestSchema, ReturnRequestSchema } 
 import type { Call } from '../calls/call.ts';
 import { eachMessage, relay } from '../calls/relay.ts';
 import type { Fleet } from '../fleet/fleet.ts';
+import type { Services } from '../services.ts';
 import { addToGatewaySolve } from './additions.ts';
 import type { Job } from './job.ts';
 import { standInAfterMs } from './session.ts';
 
 /** The calls with which a client drives its build. */
-export async function serveGateway(call: Call, job: Job, fleet: Fleet): Promise<void> {
+export async function serveGateway(call: Call, job: Job, { fleet, handOvers }: Services): Promise<void> {
   if (call.method === Method.gatewayPing) return servePing(call, job, fleet);
   if (call.method === Method.gatewayReturn) return serveReturn(call, job);
   job.start();
@@ -17,8 +18,12 @@ export async function serveGateway(call: Call, job: Job, fleet: Fleet): Promise<
   const bytes = await call.request();
   const { link } = await job.seatFor(call);
   const request = addToGatewaySolve(bytes, decode(GatewaySolveRequestSchema, bytes), job.additions);
-  const { cache } = job;
-  relay(call, link, { request, replies: cache && eachMessage((reply) => cache.seeGatewayReply(reply)) });
+  const replies = eachMessage((reply) => {
+    handOvers.learnMounts(job.repo.key, reply);
+    job.cache?.seeGatewayReply(reply);
+    return reply;
+  });
+  relay(call, link, { request, replies });
 }
 
 /** A client gives Ping 15 s, however long it would wait for the rest. */

@@ -100,7 +100,7 @@ export class Jobs {
 
   async gateway(call: Call): Promise<void> {
     const ref = call.header(Header.buildId);
-    await serveGateway(call, found(await this.#byRef.wait(ref, limits.solveMs, call.over), ref), this.#services.fleet);
+    await serveGateway(call, found(await this.#byRef.wait(ref, limits.solveMs, call.over), ref), this.#services);
   }
 
   #homeFor(key: string): Binding {

@@ -1,8 +1,9 @@
 /** The pool's own steps in a build's output. */
 import { createHash } from 'node:crypto';
-import type { Placement } from '../../api/pool-view.ts';
 import { encode, StatusResponseSchema, timestampOf } from '../../buildkit/messages.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
+import { describeHandOver } from '../hand-over/describe.ts';
+import type { Seat } from '../placement/dispatcher.ts';
 
 export interface Note {
   text: string;
@@ -26,7 +27,12 @@ export function encodeNote({ text, startedAt, completedAt, line }: Note, now: nu
   });
 }
 
-export function announcement({ key, source }: RepoKey, builder: string, placement: Placement): string {
-  const advice = '; no repo was named: set the build argument BUILDKIT_POOL_ROUTE to give it a cache of its own';
-  return `${key}: ${builder} (${placement})${source === 'client' ? advice : ''}`;
+export function announcement({ key, source }: RepoKey, { daemon, placement, handOver }: Seat): string {
+  const advice = 'no repo was named: set the build argument BUILDKIT_POOL_ROUTE to give it a cache of its own';
+  const parts = [
+    `${key}: ${daemon.name} (${placement})`,
+    handOver && describeHandOver(handOver),
+    source === 'client' && advice,
+  ];
+  return parts.filter(Boolean).join('; ');
 }

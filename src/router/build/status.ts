@@ -9,6 +9,12 @@ import { announcement, encodeNote, type Note } from './notes.ts';
 
 const lookEveryMs = 500;
 const remindEveryMs = 10_000;
+const whenTimeIsUp = {
+  home: 'tries another builder',
+  'hand-over': 'goes on without them',
+  room: 'gives up',
+  builder: 'gives up',
+};
 
 /** The daemon sends its clock with each stream of progress or history. */
 export const answerWithClock = (call: Call): void =>
@@ -22,8 +28,8 @@ export async function serveStatus(call: Call, job: Job, announce: boolean): Prom
   };
   const say = (text: string): void => show({ text, startedAt: Date.now(), completedAt: Date.now() });
 
-  const { link, daemon, placement } = await job.seatFor(call).finally(narrateWait(job, show));
-  if (announce && !job.solve.internal) say(announcement(job.repo, daemon.name, placement));
+  const seat = await job.seatFor(call).finally(narrateWait(job, show));
+  if (announce && !job.solve.internal) say(announcement(job.repo, seat));
   job.cache?.onWarning((warning) => say(`warning: ${warning}`));
 
   const replies = eachMessage((message) => {
@@ -31,7 +37,7 @@ export async function serveStatus(call: Call, job: Job, announce: boolean): Prom
     for (const vertex of status.vertexes) job.steps.see(vertex);
     return job.cache?.editStatus(status) ? toBinary(StatusResponseSchema, status) : message;
   });
-  relay(call, link, { replies, beforeEnd: job.cache?.deferred?.followOutput(call, show) });
+  relay(call, seat.link, { replies, beforeEnd: job.cache?.deferred?.followOutput(call, show) });
 }
 
 /** One step for each reason to wait, until the returned function is called. */
@@ -50,7 +56,7 @@ function narrateWait(job: Job, show: (note: Note) => void): () => void {
     if (now < remindAt) return;
     remindAt += remindEveryMs;
     const seconds = (ms: number): number => Math.max(0, Math.round(ms / 1000));
-    const then = wait.waitFor === 'home' ? 'tries another builder' : 'gives up';
+    const then = whenTimeIsUp[wait.waitFor];
     show({ ...current, line: `waited ${seconds(now - current.startedAt)}s; ${then} in ${seconds(wait.until - now)}s` });
   }, lookEveryMs);
   return () => {

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
+import { requests } from '../../api/names.ts';
 import { builderServerName, clientUri, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
@@ -70,6 +71,7 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
   }
 }
 
+const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[requests.drain] === 'true';
 const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
@@ -78,16 +80,24 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
   [routing.waitForHome, routing.queueTimeout, cache.mounts.keepFor].forEach(durationMs);
   const roles = new Map(settings.clients.map(({ uid, role }) => [clientUri(uid), role]));
   const awake = new Set(builders);
-  const fixed: Omit<RouterConfig, 'daemons'> = {
+  const members = [...builders, ...asleep].map((name) => ({ name, maxBuilds, asleep: !awake.has(name) }));
+  const fixed: Omit<RouterConfig, 'members' | 'daemons'> = {
     hostnames: [...hostnames],
-    members: [...builders, ...asleep].map((name) => ({ name, maxBuilds, asleep: !awake.has(name) })),
     routing,
     cache,
     drainTimeoutMs: durationMs(settings.drainTimeout),
     roleOf: ({ uris }) => uris.map((uri) => roles.get(uri)).find(Boolean),
     howToBeAdmin: 'use the Secret of a BuildkitClient with `role: admin`',
   };
-  return (pods) => ({ ...fixed, daemons: pods.map((pod) => daemonOf(pod, awake, ref)) });
+  return (pods) => {
+    // A person's drain has no end in sight, so its repos move for good, if their cache mounts can go with them.
+    const drained = pods.filter(isDrainedByHand).map(nameOf);
+    return {
+      ...fixed,
+      members: members.filter(({ name }) => !(cache.mounts.handOver && drained.includes(name))),
+      daemons: pods.map((pod) => daemonOf(pod, awake, ref)),
+    };
+  };
 }
 
 function daemonOf(pod: V1Pod, awake: Set<string>, { pool, namespace }: PoolRef): DaemonSpec {
@@ -98,6 +108,10 @@ function daemonOf(pod: V1Pod, awake: Set<string>, { pool, namespace }: PoolRef):
     uid: metadata?.uid ?? '',
     address: { host: status?.podIP ?? '', port: ports.buildkit, serverName: builderServerName(name, pool, namespace) },
     ready: status?.conditions?.some(({ type, status: value }) => type === 'Ready' && value === 'True') ?? false,
-    draining: !!metadata?.deletionTimestamp || !!metadata?.annotations?.[drainAnnotation] || !awake.has(name),
+    draining:
+      !!metadata?.deletionTimestamp ||
+      !!metadata?.annotations?.[drainAnnotation] ||
+      isDrainedByHand(pod) ||
+      !awake.has(name),
   };
 }

@@ -27,7 +27,7 @@ export class Disks {
 
   cacheMountBytes({ key, builder }: { key: string; builder: string }): number | undefined {
     const disk = this.of(builder);
-    return disk && (disk.namespaces.get(namespaceOf(key))?.bytes ?? 0);
+    return disk && (disk.namespaces.get(namespaceOf(key)) ?? []).reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   /** Never rejects. */

@@ -27,12 +27,18 @@ export async function servePeers(router: Router, peers: Peers, certificates: Cer
   await once(server.listen(ports.peer), 'listening');
 }
 
-function reportOf({ fleet, ledger, dispatcher }: Router, { outer, inner }: Certificates): RouterReport {
+function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inner }: Certificates): RouterReport {
   const tickets = ledger.own;
+  const owed = handOvers.owed();
   const wanted = dispatcher.waits.flatMap(({ home }) => (home?.presence === 'asleep' ? [home.name] : []));
   return {
     tls: { outer: outer().digest, inner: inner().digest },
-    builders: fleet.daemons.map(({ spec: { name, uid, draining }, work }) => ({ name, uid, draining, builds: work })),
+    builders: fleet.daemons.map(({ spec: { name, uid, draining }, work }) => ({
+      name,
+      uid,
+      draining,
+      builds: work + (owed.get(name) ?? 0),
+    })),
     demand: {
       running: tickets.filter(({ builder }) => builder).length,
       waiting: tickets.filter(({ builder }) => !builder).length,

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { durationMs } from '../../api/duration.ts';
 import type { Placement } from '../../api/pool-view.ts';
+import type { HandOver } from '../../api/route.ts';
 import type { Routing } from '../../api/routing.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
@@ -20,6 +21,8 @@ export interface Seat {
   placement: Placement;
   home: string;
   since: number;
+  /** What came with the repo, for its first build at a new home. */
+  handOver?: HandOver;
   release: () => void;
 }
 
@@ -44,6 +47,8 @@ const reviewEveryMs = 250;
 
 /** Carries out the schedule: makes builds wait, and seats them. */
 export class Dispatcher {
+  handingOver: Snapshot['handingOver'];
+
   readonly #fleet: Fleet;
   readonly #routes: RouteBook;
   readonly #ledger: Ledger;
@@ -83,7 +88,15 @@ export class Dispatcher {
           grant.release();
         };
         if (link && !request.signal.aborted) {
-          return { ...grant, link, since: Date.now(), release: () => (release(), leave()) };
+          const { cacheAt, handOver } = this.#routes.get(key) ?? {};
+          const arrived = grant.placement === 'moved' && cacheAt === grant.builder && handOver?.to === cacheAt;
+          return {
+            ...grant,
+            link,
+            since: Date.now(),
+            handOver: arrived ? handOver : undefined,
+            release: () => (release(), leave()),
+          };
         }
         release();
       }
@@ -102,6 +115,7 @@ export class Dispatcher {
       buildsOn: (name) => builds.get(name) ?? 0,
       reposOn: (name) => this.#routes.reposOn(name),
       homeOf: (key) => this.#routes.get(key),
+      handingOver: this.handingOver,
       recording: this.#routes.recording,
       waitForHomeMs: durationMs(waitForHome),
       queueTimeoutMs: durationMs(queueTimeout),

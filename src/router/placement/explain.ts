@@ -11,6 +11,7 @@ const whyNotHome: Record<Presence, string> = {
 
 /** Completes "waiting for …". */
 export function describeWait({ waitFor, home }: Wait): string {
+  if (waitFor === 'hand-over') return "this repo's cache mounts, which are being copied to its new home";
   if (home && (waitFor === 'home' || home.presence === 'asleep' || home.presence === 'waking')) {
     return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
   }

@@ -25,6 +25,8 @@ export interface Snapshot {
   homeOf: (key: string) => Home | undefined;
   /** Whether a home that we choose now can be recorded. If not, only the ring keeps routers in agreement. */
   recording: boolean;
+  /** Whether the repo's cache mounts are on their way to a new home. */
+  handingOver?: (key: string) => boolean;
   waitForHomeMs: number;
   queueTimeoutMs: number;
 }
@@ -42,7 +44,7 @@ export interface Go {
 
 export interface Wait {
   /** `home`: others have room, but are cold. `room`: all that run are full. `builder`: none runs. */
-  waitFor: 'home' | 'room' | 'builder';
+  waitFor: 'home' | 'room' | 'builder' | 'hand-over';
   home?: BuilderState;
   until: number;
 }
@@ -54,6 +56,9 @@ const candidatesForNewRepo = 3;
 
 /** Where a build goes now, or what it waits for. */
 export function place(request: Request, fleet: Snapshot, now: number): Verdict {
+  const copyWaitEnds = request.since + Math.min(fleet.waitForHomeMs, fleet.queueTimeoutMs);
+  if (now < copyWaitEnds && fleet.handingOver?.(request.key)) return { waitFor: 'hand-over', until: copyWaitEnds };
+
   const choices = fleet.ring.choicesFor(request.key);
   const recorded = fleet.homeOf(request.key);
   const keepsItsHome = recorded && (recorded.pinned || fleet.builders.has(recorded.builder));
@@ -96,6 +101,14 @@ function patienceEnds(request: Request, home: BuilderState, { waitForHomeMs, que
 
 function hasRoom(builder: BuilderState | undefined, fleet: Snapshot): builder is BuilderState & { presence: 'up' } {
   return builder?.presence === 'up' && fleet.buildsOn(builder.name) < builder.maxBuilds;
+}
+
+/** For a repo that moves without a build, and so needs no room now. */
+export function newHomeFor(key: string, fleet: Snapshot): string | undefined {
+  const up = (names: Iterable<string>): string[] =>
+    [...names].filter((name) => fleet.builders.get(name)?.presence === 'up');
+  const candidates = up(fleet.ring.choicesFor(key).slice(0, candidatesForNewRepo));
+  return minimum(candidates.length > 0 ? candidates : up(fleet.builders.keys()), fleet.reposOn);
 }
 
 /** Ties go to the earlier choice. */

@@ -50,7 +50,7 @@ export function startResets(fleet: Fleet, records: RouteRecords, leading: () => 
 async function empty(link: Link, key: string): Promise<boolean> {
   const signal = AbortSignal.timeout(timeoutMs);
   const mounts = async (): Promise<string[]> =>
-    (await measureDisk(link, signal)).namespaces.get(namespaceOf(key))?.records ?? [];
+    (await measureDisk(link, signal)).namespaces.get(namespaceOf(key))?.map(({ record }) => record) ?? [];
   await pruneRecords(link, await mounts(), signal);
   return (await mounts()).length === 0;
 }

@@ -1,8 +1,14 @@
+import type { HandOver } from '../../api/route.ts';
+import type { OwnedMount } from '../../buildkit/llb.ts';
 import type { Home } from '../placement/place.ts';
 
 export interface Route extends Home {
   key: string;
   lastBuildAt: number;
+  /** The builder that has its cache mounts. */
+  cacheAt?: string;
+  ownedMounts?: OwnedMount[];
+  handOver?: HandOver;
 }
 
 /** Keeps routes beyond the life of a router. Writes happen in the background: no build waits for one. */
@@ -20,9 +26,12 @@ export const maxRoutes = 50_000;
 /** How far behind a record's last build may be, so that a stream of builds is not a stream of writes. */
 const maxStalenessMs = 600_000;
 
+const maxOwnedMounts = 32;
+const maxMountIdLength = 1024;
+
 /** Where each repo is at home. */
 export class RouteBook {
-  /** Without one, nothing is recorded. */
+  /** Without one, the routes only mirror the ring, and last as long as the router. */
   store: RouteStore | undefined;
 
   readonly #keepForMs: () => number;
@@ -63,14 +72,32 @@ export class RouteBook {
     const fresh = route && now - route.lastBuildAt < Math.min(maxStalenessMs, this.#keepForMs() / 4);
     if (fresh && route.builder === home && route.lastHome === home) return;
     if (!route && this.#routes.size >= maxRoutes) return;
-    this.save({ pinned: false, ...route, key, builder: home, lastHome: home, lastBuildAt: now });
+    this.save({
+      pinned: false,
+      ...route,
+      key,
+      builder: home,
+      lastHome: home,
+      lastBuildAt: now,
+      cacheAt: route?.cacheAt ?? home,
+    });
+  }
+
+  /** The newest come first, and the oldest make way. */
+  noteMounts(key: string, mounts: OwnedMount[]): void {
+    const route = this.#routes.get(key);
+    const known = route?.ownedMounts ?? [];
+    const byValue = (list: OwnedMount[]): Map<string, OwnedMount> =>
+      new Map(list.map((mount) => [[mount.uid, mount.gid, mount.mode, mount.id].join(), mount]));
+    const seen = mounts.filter(({ id }) => id.length <= maxMountIdLength).slice(0, maxOwnedMounts);
+    const all = [...byValue([...seen, ...known]).values()];
+    if (route && all.length > known.length) this.save({ ...route, ownedMounts: all.slice(0, maxOwnedMounts) });
   }
 
   save(route: Route): void {
-    if (!this.store) return;
     const previous = this.#routes.get(route.key);
     this.load(route.key, route);
-    this.store.save(route, previous);
+    this.store?.save(route, previous);
   }
 
   /** By then the builders have dropped the repo's cache mounts. A pin is a person's, and stays. */

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { requests } from '../../api/names.ts';
 import { routeDefinition, routeName, type RouteRecord } from '../../api/route.ts';
 import { poolLabel } from '../../api/router-contract.ts';
@@ -126,14 +127,15 @@ export class RouteRecords implements RouteStore {
       return true;
     }
 
-    const { builder, lastHome, lastBuildAt } = route;
+    const { builder } = route;
+    // Only what this router changed: the rest of its copy may be older than what another has written since.
+    const status = changesBetween(record && previous && statusOf(previous), statusOf(route));
     if (!record) {
       record = await this.#kube.create(kind, this.#newRecord(route));
     } else if (record.spec.builder !== builder) {
       if (record.spec.pinned || record.spec.builder !== previous?.builder) return false;
       await this.#kube.patch(kind, refOf(record), { metadata: { resourceVersion }, spec: { builder } });
     }
-    const status = { lastHome, lastBuildAt: new Date(lastBuildAt).toISOString() };
     this.#see(await this.#kube.patch(kind, refOf(record), { status }, 'status'), undefined);
     return true;
   }
@@ -152,5 +154,14 @@ const byAuthority = (a: RouteRecord, b: RouteRecord): number =>
 
 function routeOf({ metadata, spec: { key, builder, pinned }, status }: RouteRecord): Route {
   const lastBuildAt = new Date(status?.lastBuildAt ?? metadata.creationTimestamp ?? 0).getTime();
-  return { key, builder, pinned, lastHome: status?.lastHome, lastBuildAt };
+  return { ...status, key, builder, pinned, lastBuildAt };
 }
+
+function statusOf({ lastHome, lastBuildAt, cacheAt, ownedMounts, handOver }: Route): Record<string, unknown> {
+  // In a merge patch only null removes a field, and an old error must not outlive its hand-over.
+  const whole = handOver && { ...handOver, error: handOver.error ?? null };
+  return { lastHome, lastBuildAt: new Date(lastBuildAt).toISOString(), cacheAt, ownedMounts, handOver: whole };
+}
+
+const changesBetween = (before: Record<string, unknown> | undefined, after: Record<string, unknown>): object =>
+  Object.fromEntries(Object.entries(after).filter(([field, value]) => !isDeepStrictEqual(value, before?.[field])));

@@ -1,5 +1,6 @@
 import { open, readFile, rename } from 'node:fs/promises';
 import { z } from 'zod';
+import { handOverSchema, ownedMountSchema } from '../../api/route.ts';
 import { decodeText } from '../../api/yaml-file.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -14,6 +15,9 @@ const stateSchema = z.object({
       builder: z.string(),
       pinned: z.boolean().default(false),
       lastHome: z.string().optional(),
+      cacheAt: z.string().optional(),
+      ownedMounts: z.array(ownedMountSchema).optional(),
+      handOver: handOverSchema.optional(),
       lastBuildAt: z.iso.datetime().transform(Date.parse).default(Date.now),
     }),
   ),

@@ -21,8 +21,9 @@ export function startUpkeep(router: Router, leading: () => boolean, log: Logger)
 
   setInterval(() => {
     pressure = pressureAfter(pressure, dispatcher.snapshot(), everyMs);
-    if (!leading() || !routes.store?.healthy) return;
+    if (!leading() || routes.store?.healthy === false) return;
     routes.expire(Date.now());
+    if (!routes.store) return;
     for (const builder of overloadedBuilders(pressure)) {
       pressure.set(builder, pressureAfterShedding);
       void relieve(builder);

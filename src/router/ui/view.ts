@@ -52,10 +52,12 @@ function routesOf({ routes, disks }: Router, only: string | undefined): RouteVie
   return chosen
     .sort((a, b) => b.lastBuildAt - a.lastBuildAt)
     .slice(0, maxRoutes)
-    .map(({ key, builder, pinned, lastBuildAt }) => ({
+    .map(({ key, builder, pinned, lastBuildAt, cacheAt, handOver }) => ({
       key,
       builder,
       pinned,
+      cacheAt,
+      handOver,
       lastBuildAt: new Date(lastBuildAt).toISOString(),
       cacheMountBytes: disks.cacheMountBytes({ key, builder }),
     }));

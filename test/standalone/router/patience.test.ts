@@ -1,15 +1,13 @@
 /** What takes minutes by its nature. The tests run side by side, and mostly wait. */
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
-import { Transform, pipeline } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildFiles, readFiles, startBuild } from '../../support/build.ts';
-import { onCleanUp, tempDir } from '../../support/cleanup.ts';
+import { tempDir } from '../../support/cleanup.ts';
 import { startBuildx, tools } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { longBuild } from './gate.ts';
+import { relayTo } from './slow-link.ts';
 
 const minutes = 60_000;
 
@@ -65,7 +63,7 @@ test.concurrent(
   "a large context and a large result cross a slow link, for longer than a session's health check allows",
   async () => {
     const router = await fleet.newRouter({ builders: [fleet.builders[2]] });
-    const address = await throttled(router.port, 2 ** 18);
+    const address = await relayTo(router.address, (chunk) => sleep((1000 * chunk.length) / 2 ** 18));
     const text = randomBytes(6 * 2 ** 20).toString('hex');
     const context = { Dockerfile: 'FROM scratch\nCOPY large /\n', large: text };
 
@@ -75,18 +73,3 @@ test.concurrent(
   },
   5 * minutes,
 );
-
-async function throttled(port, bytesPerSecond) {
-  const slowly = () =>
-    new Transform({
-      transform: (chunk, _, done) => setTimeout(done, (1000 * chunk.length) / bytesPerSecond, null, chunk),
-    });
-  const server = createServer((client) => {
-    const upstream = connect(port, '127.0.0.1');
-    pipeline(client, slowly(), upstream, () => {});
-    pipeline(upstream, slowly(), client, () => {});
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onCleanUp(() => server.close());
-  return `tcp://127.0.0.1:${server.address().port}`;
-}

@@ -356,6 +356,17 @@ spec:
                           x-kubernetes-validations:
                             - rule: duration(self) >= duration('1s') && duration(self) <= duration('87600h')
                               message: must be between 1s and 87600h
+                        handOver:
+                          default: true
+                          description: Copy a repo's cache mounts to its new home when it moves.
+                          type: boolean
+                        helperImage:
+                          default: busybox:1.37
+                          description: The BusyBox image with which builders copy cache mounts. They pull it without a login.
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          pattern: ^[a-z0-9][\w.:@/-]*$
                     remote:
                       description: A layer cache that all builders share. Set exactly one of `s3`, `azblob` and `registry`.
                       type: object

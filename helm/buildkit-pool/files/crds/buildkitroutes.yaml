@@ -90,3 +90,58 @@ spec:
                 lastHome:
                   description: The repo's home at that time.
                   type: string
+                cacheAt:
+                  description: The builder with its cache mounts. Not its home while they are on their way.
+                  type: string
+                ownedMounts:
+                  description: Its cache mounts with `uid`, `gid` or `mode`, which cannot be copied without knowing these.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - id
+                      - uid
+                      - gid
+                      - mode
+                    properties:
+                      id:
+                        type: string
+                        description: The mount's id, with its namespace.
+                      uid:
+                        type: integer
+                        description: Its `uid`.
+                      gid:
+                        type: integer
+                        description: Its `gid`.
+                      mode:
+                        type: integer
+                        description: Its `mode`, as a decimal number.
+                handOver:
+                  description: The last time that its cache mounts were copied.
+                  type: object
+                  required:
+                    - from
+                    - to
+                    - at
+                    - mounts
+                    - bytes
+                  properties:
+                    from:
+                      type: string
+                      description: The old home.
+                    to:
+                      type: string
+                      description: The new home.
+                    at:
+                      type: string
+                      format: date-time
+                      description: When it ended.
+                    mounts:
+                      type: integer
+                      description: How many cache mounts were copied.
+                    bytes:
+                      type: integer
+                      description: Their size.
+                    error:
+                      description: Why some or all were not.
+                      type: string

@@ -1,0 +1,64 @@
+/** The two small definitions that we write, and the one thing that we read from a build's. */
+import { createHash } from 'node:crypto';
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { GraphSchema, OpSchema, type Op } from './generated/container_pb.ts';
+import { decode, encode } from './messages.ts';
+
+/** A cache mount with `uid`, `gid` or `mode`. It is keyed by its id and by the directory that it starts from. */
+export interface OwnedMount {
+  id: string;
+  uid: number;
+  gid: number;
+  mode: number;
+}
+
+/** Where the Dockerfile frontend makes that directory. */
+export const ownedPath = '/cache';
+
+const digestOf = (op: Uint8Array): string => `sha256:${createHash('sha256').update(op).digest('hex')}`;
+
+function definitionOf(fields: MessageInitShape<typeof OpSchema>): Uint8Array {
+  const op = encode(OpSchema, fields);
+  return encode(GraphSchema, { ops: [op, encode(OpSchema, { inputs: [{ digest: digestOf(op) }] })] });
+}
+
+/** BuildKit's clients spell out Docker's short names, and the daemon expects it. */
+export function fullImageName(name: string): string {
+  const [first = '', ...rest] = name.split('/');
+  const hasHost = rest.length > 0 && (/[.:]/.test(first) || first === 'localhost');
+  const full = (hasHost ? name : `docker.io/${name}`).replace(/^docker\.io\/(?=[^/]+$)/, 'docker.io/library/');
+  return /[:@][^/]*$/.test(full) ? full : `${full}:latest`;
+}
+
+export const imageDefinition = (name: string): Uint8Array =>
+  definitionOf({
+    source: { identifier: `docker-image://${fullImageName(name)}`, attrs: { 'image.resolvemode': 'local' } },
+  });
+
+/** Field for field what the frontend writes, so that a builder finds the same directory in its cache. */
+export function ownedDirectoryDefinition({ uid, gid, mode }: OwnedMount): Uint8Array {
+  const mkdir = { path: ownedPath, mode, owner: { user: { id: uid }, group: { id: gid } }, timestamp: -1n };
+  return definitionOf({ file: { actions: [{ input: -1n, secondaryInput: -1n, mkdir }] } });
+}
+
+export function ownedMountsIn(definition: Uint8Array): OwnedMount[] {
+  const mentioning = (bytes: Uint8Array): boolean =>
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes(ownedPath);
+  // Most builds have none, and most of the rest few ops that are worth decoding.
+  if (!mentioning(definition)) return [];
+  const encoded = decode(GraphSchema, definition).ops.filter(mentioning);
+  const ops = new Map(encoded.map((op) => [digestOf(op), decode(OpSchema, op)]));
+  return [...ops.values()].flatMap(({ exec, inputs }) =>
+    (exec?.mounts ?? []).flatMap(({ cache, input, selector }) => {
+      const owner = selector === ownedPath && ownerOf(ops.get(inputs[Number(input)]?.digest ?? ''));
+      return cache && owner ? [{ id: cache.id, ...owner }] : [];
+    }),
+  );
+}
+
+function ownerOf(op: Op | undefined): Omit<OwnedMount, 'id'> | undefined {
+  const [action, another] = op?.file?.actions ?? [];
+  if (!action?.mkdir || another || op?.inputs.length) return undefined;
+  const { owner, mode } = action.mkdir;
+  return { uid: owner?.user?.id ?? 0, gid: owner?.group?.id ?? 0, mode };
+}

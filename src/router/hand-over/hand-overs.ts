@@ -1,0 +1,168 @@
+import type { Cache } from '../../api/cache.ts';
+import { ownedMountsIn } from '../../buildkit/llb.ts';
+import { decode, GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
+import { measureDisk, type DiskUse } from '../../buildkit/queries.ts';
+import type { Occurrence } from '../../kube/event-recorder.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { namespaceOf } from '../build/additions.ts';
+import type { Daemon } from '../fleet/daemon.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import type { Metrics } from '../metrics.ts';
+import type { Dispatcher } from '../placement/dispatcher.ts';
+import type { Ledger } from '../placement/ledger.ts';
+import { minimum, newHomeFor } from '../placement/place.ts';
+import type { Route, RouteBook } from '../routes/route-book.ts';
+import { describeHandOver } from './describe.ts';
+import { moveRepo, sweepRepo, type Result } from './move.ts';
+
+const everyMs = 500;
+const measureTimeoutMs = 60_000;
+
+interface Parts {
+  fleet: Fleet;
+  routes: RouteBook;
+  ledger: Ledger;
+  dispatcher: Dispatcher;
+  settings: () => Cache['mounts'];
+  metrics: Metrics;
+  log: Logger;
+}
+
+/**
+ * Makes cache mounts follow their repos. What is owed is read from the routes, so all routers hold a leaving builder
+ * back and make builds wait, while one of them copies, and another goes on if that one dies.
+ */
+export class HandOvers {
+  readonly #parts: Parts;
+  /** The old homes that are being worked on. */
+  readonly #busy = new Set<string>();
+  #leading = (): boolean => false;
+  #record: ((occurrence: Occurrence) => void) | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    parts.dispatcher.handingOver = (key) => this.#sourceOf(parts.routes.get(key)) !== undefined;
+  }
+
+  start(leading: () => boolean, record?: (occurrence: Occurrence) => void): void {
+    [this.#leading, this.#record] = [leading, record];
+    setInterval(() => leading() && this.#advance(), everyMs).unref();
+  }
+
+  /** For each builder, how many repos it has yet to hand over. */
+  owed(): Map<string, number> {
+    const owed = new Map<string, number>();
+    for (const route of this.#parts.routes.all) {
+      const source = this.#sourceOf(route);
+      if (source) owed.set(source.name, (owed.get(source.name) ?? 0) + 1);
+    }
+    return owed;
+  }
+
+  /** A builder does not tell with which owner a mount was made. The build's definition does. */
+  learnMounts(key: string, gatewayReply: Buffer): void {
+    if (!this.#enabled) return;
+    const { result } = decode(GatewaySolveResponseSchema, gatewayReply);
+    const refs = [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat();
+    const mounts = refs.flatMap(({ definition }) => ownedMountsIn(definition));
+    this.#parts.routes.noteMounts(
+      key,
+      mounts.filter(({ id }) => id.startsWith(`${namespaceOf(key)}/`)),
+    );
+  }
+
+  get #enabled(): boolean {
+    const { handOver, scope } = this.#parts.settings();
+    return handOver && scope === 'Repo';
+  }
+
+  /** The builder from which the repo's mounts are due to be copied, if there is one, and one to copy them to. */
+  #sourceOf(route: Route | undefined): Daemon | undefined {
+    const { fleet } = this.#parts;
+    const home = route && fleet.builders.get(route.builder);
+    if (!route?.cacheAt || home?.name === route.cacheAt || !this.#enabled) return undefined;
+    const hasTarget = home ? home.presence === 'up' : !route.pinned && fleet.daemons.some(({ up }) => up);
+    const source = fleet.daemon(route.cacheAt);
+    return hasTarget && source?.spec.ready ? source : undefined;
+  }
+
+  #advance(): void {
+    const { fleet, routes, dispatcher } = this.#parts;
+    const due = new Map<string, Route[]>();
+    for (const route of routes.all) {
+      const { key, builder, cacheAt = builder } = route;
+      if (!fleet.builders.has(builder)) {
+        const home = this.#sourceOf(route) && newHomeFor(key, dispatcher.snapshot());
+        if (home) routes.save({ ...route, builder: home });
+      } else if (cacheAt !== builder && fleet.daemon(builder)?.up && !this.#busy.has(cacheAt)) {
+        // A build that still runs at the old home has yet to write to the mounts.
+        if (this.#parts.ledger.all.some((ticket) => ticket.key === key && ticket.builder === cacheAt)) continue;
+        due.set(cacheAt, [...(due.get(cacheAt) ?? []), route]);
+      }
+    }
+    for (const [from, moving] of due) {
+      this.#busy.add(from);
+      void this.#moveAll(from, moving).finally(() => this.#busy.delete(from));
+    }
+  }
+
+  async #moveAll(from: string, moving: Route[]): Promise<void> {
+    const { fleet, ledger } = this.#parts;
+    const source = fleet.daemon(from);
+    const measure = (daemon: Daemon): Promise<DiskUse> =>
+      daemon.use((link) => measureDisk(link, AbortSignal.timeout(measureTimeoutMs)));
+    const disk =
+      this.#enabled && source?.spec.ready ? await measure(source).catch(messageOf) : `${from} is not running`;
+
+    for (const left = new Set(moving); this.#leading();) {
+      // First a repo whose build is waiting, then the one that was built last.
+      const wanted = new Set(ledger.all.flatMap(({ key, builder }) => (builder ? [] : key)));
+      const route = minimum([...left], ({ key, lastBuildAt }) => (wanted.has(key) ? -Infinity : -lastBuildAt));
+      if (!route) return;
+      left.delete(route);
+      const result = await this.#move(route, source, disk);
+      if (result && this.#isDue(route)) this.#finish(route.key, from, result);
+    }
+  }
+
+  /** `disk` is a reason when the source could not be measured. */
+  async #move(route: Route, source: Daemon | undefined, disk: DiskUse | string): Promise<Result | undefined> {
+    const target = this.#parts.fleet.daemon(route.builder);
+    if (!target?.up || !this.#isDue(route)) return undefined;
+    if (!this.#enabled) return { mounts: 0, bytes: 0 };
+    const move = { route, target, helperImage: this.#parts.settings().helperImage };
+    if (!source || typeof disk === 'string') {
+      await sweepRepo(move);
+      return { mounts: 0, bytes: 0, error: disk as string };
+    }
+    const stored = disk.namespaces.get(namespaceOf(route.key)) ?? [];
+    return moveRepo({ ...move, source, stored, due: () => this.#isDue(route) });
+  }
+
+  /** A person, or another router, may have been quicker. */
+  #isDue({ key, builder, cacheAt }: Route): boolean {
+    const current = this.#parts.routes.get(key);
+    return current?.builder === builder && current.cacheAt === cacheAt;
+  }
+
+  #finish(key: string, from: string, result: Result): void {
+    const { routes, metrics, log } = this.#parts;
+    const route = routes.get(key);
+    if (!route) return;
+    const to = route.builder;
+    if (result.mounts === 0 && !result.error) return routes.save({ ...route, cacheAt: to });
+
+    const handOver = { from, to, at: new Date().toISOString(), ...result };
+    routes.save({ ...route, cacheAt: to, handOver });
+    metrics.handOvers.inc({ result: result.error ? 'failed' : 'copied' });
+    metrics.handOverBytes.inc(result.bytes);
+    const message = `${key} moved to ${to}; ${describeHandOver(handOver)}`;
+    if (result.error) {
+      log.warn('cache mounts not handed over', { key, from, to, ...result });
+      this.#record?.({ type: 'Warning', reason: 'HandOverFailed', message });
+    } else {
+      log.info('cache mounts handed over', { key, from, to, ...result });
+      this.#record?.({ type: 'Normal', reason: 'HandedOver', message });
+    }
+  }
+}

@@ -1,0 +1,55 @@
+/** What the helper image runs, with the cache mount at /cache. None of them is given any text of a user's. */
+
+/** Inside the mount, so that moving files out of it is a rename. No build looks there. */
+const incoming = '.bkpool-incoming';
+const preamble = `set -eo pipefail; cd /cache`;
+
+/** tar writes each header on its own, and every write would become a message. */
+export const pack = `${preamble}
+tar -c . | dd bs=256k iflag=fullblock status=none`;
+
+export const sweep = `${preamble}; rm -rf ${incoming}`;
+
+/** The source may hold the remains of a copy to it that broke off. */
+export const unpack = `${sweep}; mkdir ${incoming}
+dd bs=256k status=none | tar -x --numeric-owner -C ${incoming}
+rm -rf ${incoming}/${incoming}`;
+
+/** BusyBox's tar restores neither the times of directories and symlinks, nor the owners of symlinks. */
+export const listMetadata = `${preamble}
+find . -path ./${incoming} -prune -o \\( -type d -o -type l \\) ! -path '*\n*' -exec stat -c '%Y,%u:%g %n' {} + | sort`;
+
+/**
+ * Runs only once all has arrived. It renames the largest trees that it can, so a build sees a package whole or not at
+ * all, and it replaces nothing but older files.
+ */
+export const commit = `${preamble}/${incoming}
+restore() { [ $# = 0 ] || { chown -h "\${batch#*,}" "$@"; touch -chd "@\${batch%,*}" "$@"; }; }
+set --
+while IFS= read -r line; do
+  if [ "\${line%% *}" != "$batch" ] || [ $# = 200 ]; then restore "$@"; set --; fi
+  batch=\${line%% *}
+  set -- "$@" "\${line#* }"
+done
+restore "$@"
+
+merge() {
+  local from="$1" to="$2" path there
+  set --
+  for path in "$from"/* "$from"/.[!.]* "$from"/..?*; do
+    there=$to/\${path##*/}
+    if [ ! -e "$path" ] && [ ! -L "$path" ]; then continue
+    elif [ ! -e "$there" ] && [ ! -L "$there" ]; then set -- "$@" "$path"
+    elif [ -L "$path" ] || [ -L "$there" ]; then continue
+    elif [ -d "$path" ] && [ -d "$there" ]; then merge "$path" "$there"
+    elif [ -f "$path" ] && [ -f "$there" ] && [ "$path" -nt "$there" ]; then set -- "$@" "$path"
+    fi
+    if [ $# = 200 ]; then mv -f "$@" "$to/"; set --; fi
+  done
+  [ $# = 0 ] || mv -f "$@" "$to/"
+}
+cd /cache
+[ "$(ls -A)" != ${incoming} ] || root=$(stat -c '%u:%g %a %Y' ${incoming})
+merge ./${incoming} .
+rm -rf ${incoming}
+if [ "$root" ]; then set -- $root; chown $1 .; chmod $2 .; touch -d @$3 .; fi`;
