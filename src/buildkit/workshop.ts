@@ -45,7 +45,7 @@ export class Workshop {
 
   /** A container with no network, which holds its mounts from now on. */
   async container(mounts: Mount[]): Promise<string> {
-    const id = randomUUID();
+    const id = randomUUID().replaceAll('-', '');
     const request = encode(ContainerRequestSchema, { id, mounts, network: ContainerRequest_Network.NONE });
     await this.#link.unary(`${gatewayService}NewContainer`, request, this.#inBuild);
     return id;

@@ -39,6 +39,9 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
     const dropped = router.fleet.daemons.filter(({ name }) => !config.members.some((member) => member.name === name));
     const owed = router.handOvers.owed();
     const needed = dropped.filter(({ spec, work }) => !spec.draining || work > 0 || owed.has(spec.name));
+    for (const { name } of dropped.filter((daemon) => !needed.includes(daemon))) {
+      log.info('builder is no longer needed', { builder: name });
+    }
     return router.configure({
       ...config,
       daemons: [...config.daemons, ...needed.map(({ spec }) => ({ ...spec, draining: true }))],

@@ -63,8 +63,8 @@ export class Helper {
   }
 }
 
-/** Streams one mount across, and gives its size. The source is only read, and a failure leaves the target as it was. */
-export async function copyMount(mount: CacheMount, source: Helper, target: Helper): Promise<number> {
+/** Streams one mount across, and gives the bytes that took. The source is only read, and a failure leaves the target as it was. */
+export async function copyMount(mount: CacheMount, size: number, source: Helper, target: Helper): Promise<number> {
   let bytes = 0;
   async function* archive(): AsyncGenerator<Uint8Array> {
     for await (const chunk of source.read(mount, scripts.pack)) {
@@ -73,7 +73,7 @@ export async function copyMount(mount: CacheMount, source: Helper, target: Helpe
     }
   }
   try {
-    await target.write(mount, scripts.unpack, archive());
+    await target.write(mount, scripts.unpack(size), archive());
     await target.write(mount, scripts.commit, source.read(mount, scripts.listMetadata));
     return bytes;
   } catch (error) {

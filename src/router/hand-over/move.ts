@@ -35,7 +35,8 @@ export async function moveRepo(
     await writer.lock(namespaceOf(route.key));
     if (!move.due()) return false;
     for (const mount of mounts) {
-      await copyMount(mount, reader, writer).then((bytes) => {
+      const size = Math.max(...move.stored.map(({ id, bytes }) => (id === mount.id ? bytes : 0)));
+      await copyMount(mount, size, reader, writer).then((bytes) => {
         result.mounts += 1;
         result.bytes += bytes;
       }, fail);

@@ -10,9 +10,15 @@ tar -c . | dd bs=256k iflag=fullblock status=none`;
 
 export const sweep = `${preamble}; rm -rf ${incoming}`;
 
-/** The source may hold the remains of a copy to it that broke off. */
-export const unpack = `${sweep}; mkdir ${incoming}
-dd bs=256k status=none | tar -x --numeric-owner -C ${incoming}
+/**
+ * Leaves a twentieth of the disk free: a full one would fail other repos' builds. If it fills all the same, only this
+ * process can clean up, since no other could start. The source may hold the remains of a copy that broke off.
+ */
+export const unpack = (bytes: number): string => `${sweep}
+set -- $(stat -f -c '%a %b %S' .)
+[ $((($1 - $2 / 20) * $3)) -gt ${Math.ceil(bytes)} ] || { echo 'the new home has too little free space' >&2; exit 1; }
+mkdir ${incoming}
+dd bs=256k status=none | tar -x --numeric-owner -C ${incoming} || { rm -rf ${incoming}; exit 1; }
 rm -rf ${incoming}/${incoming}`;
 
 /** BusyBox's tar restores neither the times of directories and symlinks, nor the owners of symlinks. */

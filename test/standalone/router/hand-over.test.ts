@@ -1,3 +1,4 @@
+import { statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildFiles } from '../../support/build.ts';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
@@ -9,6 +10,7 @@ import { placed } from './gate.ts';
 import { meteredPort } from './slow-link.ts';
 
 const MiB = 2 ** 20;
+const freeMiB = (path) => Math.floor((statfsSync(path).bavail * statfsSync(path).bsize) / MiB);
 const cache = { mounts: { helperImage: 'busybox' } };
 
 let fleet, old, next;
@@ -21,6 +23,15 @@ const only = ({ name, address }) => ({ builders: [{ name, address }] });
 const withState = () => ({ stateFile: join(tempDir(), 'routes.json') });
 const newRouter = (builder, config = withState()) =>
   fleet.newRouter({ builders: [builder], config: { cache, ...config } });
+
+/** The log's record of a repo's hand-over, whichever way it ended. */
+const ended = (router, key) => router.logged({ key, from: old.name });
+async function handedOver(router, key) {
+  const record = await ended(router, key);
+  expect([record.message, record.error]).toEqual(['cache mounts handed over', undefined]);
+  return record;
+}
+const failure = async (router, key) => (await ended(router, key)).error;
 
 /** Runs a script in a cache mount, and gives what it printed. */
 async function inMount(router, route, script, options = '') {
@@ -47,7 +58,7 @@ test.each([
   const before = await fillMounts(router, { route });
 
   router.configure(only(next));
-  const event = await router.logged({ key: route, message: 'cache mounts handed over' });
+  const event = await handedOver(router, route);
   const after = await describeMounts(router, { route, tool: 'buildx' });
 
   expect(before.found).toContain('./owned/deep/tool -rwsr-xr-x 1000:1001');
@@ -62,7 +73,7 @@ test('a router with no state file finds the repos that were built before it star
   const router = await newRouter(old, {});
 
   router.configure(only(next));
-  await router.logged({ key: 'earlier', message: 'cache mounts handed over' });
+  await handedOver(router, 'earlier');
 
   expect((await inMount(router, 'earlier', 'cat file')).found).toBe('kept');
 });
@@ -78,7 +89,7 @@ test('newer files at the new home stay, older ones are replaced, and the last re
   await inMount(router, 'merged', write('came', { newer: 2000, older: 2000, ours: 2000 }));
 
   router.configure(only(next));
-  await router.logged({ message: 'cache mounts handed over' }, 2);
+  await handedOver(router, 'stale');
 
   const { found } = await inMount(router, 'merged', 'ls -A; grep . d/*');
   expect(found.split('\n')).toEqual(['d', 'd/newer:there', 'd/older:came', 'd/ours:came', 'd/theirs:there']);
@@ -99,7 +110,7 @@ test.each([
   await inMount(router, route, 'touch file', options);
 
   router.configure(only(next));
-  const { error } = await router.logged({ key: route, message: 'cache mounts not handed over' });
+  const error = await failure(router, route);
 
   expect(error).toMatch(reason);
   expect((await inMount(router, route, 'true', options)).output).toContain(`did not come along from b0: ${error}`);
@@ -127,12 +138,11 @@ describe('in the middle of a copy', () => {
     const { found: sum } = await inMount(router, route, fill);
     const stalled = link.stallAfter(8 * MiB);
     router.configure(only(target));
-    await stalled;
+    await Promise.race([stalled, ended(router, route).catch(() => {})]);
     const sourceIsWhole = async () =>
       expect((await inMount(await newRouter(old), route, 'cat * | md5sum')).found).toBe(sum);
     return { router, link, sum, sourceIsWhole };
   }
-  const failure = async (router, key) => (await router.logged({ key, message: 'cache mounts not handed over' })).error;
 
   test('a build waits for it, and runs warm', async () => {
     const { router, link, sum } = await midCopy('waits');
@@ -148,7 +158,7 @@ describe('in the middle of a copy', () => {
     expect((await inMount(router, 'hurries', 'ls')).found).toBe('');
 
     link.resume();
-    await router.logged({ key: 'hurries', message: 'cache mounts handed over' });
+    await handedOver(router, 'hurries');
     expect((await inMount(router, 'hurries', 'cat * | md5sum')).found).toBe(sum);
   });
 
@@ -184,16 +194,23 @@ describe('in the middle of a copy', () => {
     await sourceIsWhole();
   });
 
-  test("the target's disk fills up", async () => {
+  test("the target's disk fills up, and the next repo is not tried on it", async () => {
     const root = tempDir();
-    await mustRun('mount', ['-t', 'tmpfs', '-o', 'size=24m', 'small', root]);
+    await mustRun('mount', ['-t', 'tmpfs', '-o', 'size=64m', 'small', root]);
     onCleanUp(() => mustRun('umount', ['--lazy', root]));
     const small = await fleet.newBuilder('small', { config: { root: join(root, 'state') } });
     const { router, link, sourceIsWhole } = await midCopy('fills', small);
+    await eventually(() => freeMiB(root) < 54);
+    writeFileSync(join(root, 'other-work'), Buffer.alloc((freeMiB(root) - 6) * MiB));
     link.resume();
 
     expect(await failure(router, 'fills')).toMatch(/No space left on device/);
     expect((await inMount(router, 'fills', 'ls -A')).found).toBe('');
     await sourceIsWhole();
+
+    const again = await newRouter(old);
+    await inMount(again, 'fills', 'true');
+    again.configure(only(small));
+    expect(await failure(again, 'fills')).toBe('the new home has too little free space');
   });
 });

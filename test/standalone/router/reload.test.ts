@@ -22,7 +22,9 @@ test('a busy builder that is dropped from the file finishes its build, and gets 
   await router.logged({ message: 'configuration reloaded' });
 
   expect(placed((await build(router, { context: trivial, route: 'shop' })).output).builder).not.toBe(running.builder);
+  expect(router.logs('builder is no longer needed')).toEqual([]);
   expect((await running.finish()).code).toBe(0);
+  await router.logged({ message: 'builder is no longer needed', builder: running.builder });
 });
 
 test('certificates are replaced under a running build', async () => {

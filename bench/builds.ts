@@ -1,0 +1,127 @@
+/** Real builds, on the pool and on what people would otherwise use. */
+import { once } from 'node:events';
+import { copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import express from 'express';
+import { build, readFiles } from '../test/support/build.ts';
+import { cleanUp, onCleanUp, tempDir } from '../test/support/cleanup.ts';
+import { pushImage } from '../test/support/images.ts';
+import { mustRun } from '../test/support/process.ts';
+import { startRegistry } from '../test/support/registry.ts';
+import { startS3 } from '../test/support/stores/s3.ts';
+import { chart } from './chart.ts';
+import { startContenders } from './contenders.ts';
+import { inTurn, median, publish, ratio, Samples, table, times, withSpread } from './report.ts';
+import { shapedLink } from './shaped-link.ts';
+import { edit, prepared, workloads } from './workloads.ts';
+
+const shape = { roundTripMs: 20, megabitsPerSecond: 200 };
+const cases = { same: 'no change', code: 'code', packages: 'code and packages', moved: 'code, on another builder' };
+const names = ['throw-away', 'registry cache', 'round robin', 'always warm', 'pool', 'pool with S3'];
+const warmOnes = names.slice(3);
+const samples = new Samples();
+
+async function startWorld({ name: key, image }, context: string) {
+  const [registry, s3] = await Promise.all([startRegistry(), startS3()]);
+  await pushImage(registry, `library/${image.name}`, {
+    rootfs: join(prepared, key, 'toolchain'),
+    config: { Env: image.env },
+  });
+  const packages = express()
+    .use(express.static(join(prepared, key, 'packages'), { dotfiles: 'allow' }))
+    .listen(0, '127.0.0.1');
+  await once(packages, 'listening');
+  onCleanUp(() => packages.close());
+
+  const hosts = [registry.host, `127.0.0.1:${packages.address().port}`, new URL(s3.remote.s3.endpoint).host];
+  const [images, mirror, store] = await Promise.all(hosts.map((host) => shapedLink(host, shape)));
+  // The namespace is the one that the pool would add, so that all contenders can start from the same disk.
+  const buildArgs = { MIRROR: `http://${mirror}`, BUILDKIT_CACHE_MOUNT_NS: key };
+  const push = ['--output', `type=image,name=${images}/${key},push=true`];
+  return {
+    key,
+    registry: images,
+    s3: { env: s3.env, remote: { s3: { ...s3.remote.s3, endpoint: `http://${store}` } } },
+    build: (endpoint, args = []) => build(endpoint, { route: key, context, buildArgs, args: [...push, ...args] }),
+  };
+}
+
+for (const workload of workloads) {
+  const context = tempDir();
+  cpSync(join(prepared, workload.name, '0'), context, { recursive: true });
+  const contenders = await startContenders(await startWorld(workload, context));
+  let [revision, turn] = [0, 0];
+  const changeCode = () => edit(join(context, workload.source), /revision \d+/, `revision ${++revision}`);
+
+  async function measure(change: string, chosen: string[]) {
+    for (const contender of inTurn(
+      contenders.filter(({ name }) => chosen.includes(name)),
+      turn++,
+    )) {
+      if (change === cases.moved) await contender.move();
+      await mustRun('sync', []);
+      samples.add(`${workload.title}, ${change}: ${contender.name}`, await contender.build());
+    }
+  }
+
+  for (const round of workload.additions.keys()) {
+    changeCode();
+    await measure(cases.code, names);
+    await measure(cases.same, names.slice(1));
+    // These are short, and need more samples. Round robin would only be warmed by them.
+    for (let again = 0; again < 4; again++) await measure(cases.same, warmOnes);
+
+    const next = join(prepared, workload.name, String(round + 1));
+    for (const file of Object.keys(readFiles(next))) {
+      if (!readFileSync(join(next, file)).equals(readFileSync(join(context, file))))
+        copyFileSync(join(next, file), join(context, file));
+    }
+    changeCode();
+    await measure(cases.packages, names.slice(1));
+
+    changeCode();
+    await measure(cases.moved, names.slice(4));
+  }
+  await cleanUp();
+}
+
+/** A builder that is thrown away is always another builder, and with no cache at all, the change makes no difference. */
+function samplesOf(title: string, change: string, name: string) {
+  const measured = name === 'throw-away' || (name === 'registry cache' && change === cases.moved) ? cases.code : change;
+  return samples.of(`${title}, ${measured}: ${name}`);
+}
+const rows = workloads.flatMap(({ title }) =>
+  Object.values(cases).map((change) => ({ title, change, of: (name) => samplesOf(title, change, name) })),
+);
+const cell = (values: number[]) => (values.length > 0 ? withSpread(values) : '');
+
+const seconds = table([
+  ['Project', 'Change', ...names],
+  ...rows.map(({ title, change, of }) => [title, change, ...names.map((name) => cell(of(name)))]),
+]);
+const ratios = table([
+  ['Project', 'Change', 'Throw-away ÷ pool', 'Pool ÷ always warm', 'Pool with S3 ÷ always warm'],
+  ...rows.map(({ title, change, of }) => {
+    const limit = samplesOf(title, change === cases.moved ? cases.code : change, 'always warm');
+    return [
+      title,
+      change,
+      ...[
+        [of('throw-away'), of('pool')],
+        [of('pool'), limit],
+        [of('pool with S3'), limit],
+      ].map((pair) => times(ratio(...pair))),
+    ];
+  }),
+]);
+await publish('builds', `${seconds}\n\n${ratios}`);
+
+const charted = rows.filter(({ change }) => change === cases.code);
+const groups = charted.map(({ title, of }) => ({
+  title,
+  bars: names.map((name) => ({ name, value: median(of(name)), ours: name.startsWith('pool') })),
+}));
+writeFileSync(
+  new URL('../docs/performance.svg', import.meta.url),
+  chart('Seconds to build and push after a code change', groups),
+);

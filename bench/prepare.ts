@@ -1,0 +1,33 @@
+/** Gathers, once, what the real builds need. The only part of the benchmarks that uses the network. */
+import { createHash } from 'node:crypto';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readFiles } from '../test/support/build.ts';
+import { cleanUp } from '../test/support/cleanup.ts';
+import { busybox } from '../test/support/images.ts';
+import { prepared, workloads } from './workloads.ts';
+
+for (const { name, additions, add, download, toolchain } of workloads) {
+  const [source, home] = [new URL(`workloads/${name}`, import.meta.url).pathname, join(prepared, name)];
+  const stamp = createHash('sha256')
+    .update(JSON.stringify([readFiles(source), additions]))
+    .digest('hex');
+  if (existsSync(`${home}/stamp`) && readFileSync(`${home}/stamp`, 'utf8') === stamp) continue;
+  console.error(`gathering the packages and the toolchain of ${name}`);
+  rmSync(home, { recursive: true, force: true });
+
+  for (const [index, addition] of [undefined, ...additions].entries()) {
+    const dir = join(home, String(index));
+    cpSync(addition ? join(home, String(index - 1)) : source, dir, { recursive: true });
+    if (addition) add(dir, addition);
+    download(dir, `${home}/packages`);
+  }
+
+  const root = `${home}/toolchain`;
+  cpSync(busybox().rootfs, root, { recursive: true, verbatimSymlinks: true });
+  mkdirSync(`${root}/usr/bin`, { recursive: true });
+  symlinkSync('/bin/busybox', `${root}/usr/bin/env`);
+  toolchain(root);
+  writeFileSync(`${home}/stamp`, stamp);
+}
+await cleanUp();
