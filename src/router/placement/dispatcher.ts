@@ -12,7 +12,7 @@ import type { RouteBook } from '../routes/route-book.ts';
 import { describeTimeout } from './explain.ts';
 import type { Ledger } from './ledger.ts';
 import type { Go, Snapshot, Wait } from './place.ts';
-import { buildsByBuilder, schedule, turnFor, type Ticket } from './schedule.ts';
+import { buildersByRepo, buildsByBuilder, schedule, turnFor, type Ticket } from './schedule.ts';
 
 /** A place on a builder, with a connection to it. */
 export interface Seat {
@@ -107,12 +107,14 @@ export class Dispatcher {
   }
 
   snapshot(): Snapshot {
-    const builds = buildsByBuilder(this.#ledger.all);
+    const tickets = this.#ledger.all;
+    const [builds, running] = [buildsByBuilder(tickets), buildersByRepo(tickets)];
     const { waitForHome, queueTimeout } = this.#routing();
     return {
       ring: this.#fleet.ring,
       builders: this.#fleet.builders,
       buildsOn: (name) => builds.get(name) ?? 0,
+      buildersRunning: (key) => running.get(key) ?? [],
       reposOn: (name) => this.#routes.reposOn(name),
       homeOf: (key) => this.#routes.get(key),
       handingOver: this.handingOver,

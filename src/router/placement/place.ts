@@ -21,6 +21,8 @@ export interface Snapshot {
   builders: ReadonlyMap<string, BuilderState>;
   /** Across all routers. */
   buildsOn: (builder: string) => number;
+  /** Where a repo's builds run now, across all routers. */
+  buildersRunning: (key: string) => readonly string[];
   reposOn: (builder: string) => number;
   homeOf: (key: string) => Home | undefined;
   /** Whether a home that we choose now can be recorded. If not, only the ring keeps routers in agreement. */
@@ -54,6 +56,9 @@ export type Verdict = Go | Wait;
 /** Three are enough to even out the load, and few enough that routers with the same records choose alike. */
 const candidatesForNewRepo = 3;
 
+/** In units of `waitForHome`: how long a build holds out for its home or its second choice, where it may be warm. */
+const waitsBeforeAnyBuilder = 4;
+
 /** Where a build goes now, or what it waits for. */
 export function place(request: Request, fleet: Snapshot, now: number): Verdict {
   const copyWaitEnds = request.since + Math.min(fleet.waitForHomeMs, fleet.queueTimeoutMs);
@@ -74,13 +79,33 @@ export function place(request: Request, fleet: Snapshot, now: number): Verdict {
     return { builder: name, home: name, placement: moved ? 'moved' : 'home' };
   }
 
+  if (home?.presence === 'up') return spill(request, home, choices, fleet, now);
+
   const builder = withRoom(choices, fleet);
   if (!builder) return { ...queue(request, fleet), home };
 
   // Leaving at once would trade a short wait for a cold build. But a cold build is better than a refused one.
   const until = home ? Math.min(patienceEnds(request, home, fleet), request.since + fleet.queueTimeoutMs) : now;
   if (now < until) return { waitFor: 'home', home, until };
-  return { builder, home: name, placement: home?.presence === 'up' ? 'spill' : 'failover' };
+  return { builder, home: name, placement: 'failover' };
+}
+
+/** For a home that is full. A cold build holds its place for longer, so spilling freely would fill the whole pool. */
+function spill(request: Request, home: BuilderState, choices: string[], fleet: Snapshot, now: number): Verdict {
+  const to = (builder: string): Go => ({ builder, home: home.name, placement: 'spill' });
+  const isOpen = (name: string): boolean => hasRoom(fleet.builders.get(name), fleet);
+  // It has spilled there already, so waiting would gain nothing.
+  const warm = minimum(fleet.buildersRunning(request.key).filter(isOpen), fleet.buildsOn);
+  if (warm) return to(warm);
+
+  const second = choices.find((name) => name !== home.name && fleet.builders.get(name)?.presence === 'up');
+  const secondIsOpen = second !== undefined && isOpen(second);
+  if (!secondIsOpen && !someBuilder(fleet, ({ name }) => isOpen(name))) return { ...queue(request, fleet), home };
+
+  const patience = fleet.waitForHomeMs * (secondIsOpen ? 1 : waitsBeforeAnyBuilder);
+  const until = request.since + Math.min(patience, fleet.queueTimeoutMs);
+  const builder = now < until ? undefined : withRoom(choices, fleet);
+  return builder ? to(builder) : { waitFor: 'home', home, until };
 }
 
 function patienceEnds(request: Request, home: BuilderState, { waitForHomeMs, queueTimeoutMs }: Snapshot): number {
@@ -125,8 +150,14 @@ function withRoom(choices: string[], fleet: Snapshot): string | undefined {
   return minimum(open, ({ name }) => fleet.buildsOn(name))?.name;
 }
 
+/** Stops at the first, so that it costs a large pool no more than a small one. */
+function someBuilder(fleet: Snapshot, test: (builder: BuilderState) => boolean): boolean {
+  for (const builder of fleet.builders.values()) if (test(builder)) return true;
+  return false;
+}
+
 function queue(request: Request, fleet: Snapshot): Wait {
-  const anyUp = [...fleet.builders.values()].some(({ presence }) => presence === 'up');
+  const anyUp = someBuilder(fleet, ({ presence }) => presence === 'up');
   return { waitFor: anyUp ? 'room' : 'builder', until: request.since + fleet.queueTimeoutMs };
 }
 

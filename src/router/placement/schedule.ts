@@ -46,15 +46,20 @@ export function schedule(waiting: readonly Ticket[], fleet: Snapshot, now: numbe
   };
 
   const verdicts = new Map<Ticket, Verdict>();
-  for (const ticket of [...waiting].sort(inTurn)) {
+  const decide = (ticket: Ticket, maySpill: boolean): boolean => {
     const verdict = ticket.errand ? placeErrand(ticket, fleet) : place(ticket, afterThoseAhead, now);
     verdicts.set(ticket, verdict);
-    if (ticket.errand || !('builder' in verdict)) continue;
+    if (ticket.errand || !('builder' in verdict)) return true;
+    if (verdict.placement === 'spill' && !maySpill) return false;
     count(started, verdict.builder);
-    if (verdict.placement !== 'new' && verdict.placement !== 'moved') continue;
+    if (verdict.placement !== 'new' && verdict.placement !== 'moved') return true;
     settled.set(ticket.key, verdict.home);
     count(newRepos, verdict.home);
-  }
+    return true;
+  };
+  // A spill that took a resident's place would make that one spill too, until every build ran cold and none caught up.
+  const spills = [...waiting].sort(inTurn).filter((ticket) => !decide(ticket, false));
+  for (const ticket of spills) decide(ticket, true);
   return verdicts;
 }
 
@@ -63,4 +68,14 @@ export function buildsByBuilder(tickets: readonly Ticket[]): Map<string, number>
   for (const { builder, errand } of tickets)
     if (builder && !errand) builds.set(builder, (builds.get(builder) ?? 0) + 1);
   return builds;
+}
+
+export function buildersByRepo(tickets: readonly Ticket[]): Map<string, string[]> {
+  const builders = new Map<string, string[]>();
+  for (const { key, builder, errand } of tickets) {
+    if (!builder || errand) continue;
+    const known = builders.get(key) ?? [];
+    if (!known.includes(builder)) builders.set(key, [...known, builder]);
+  }
+  return builders;
 }

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
+import { runs } from '../runs.ts';
 import { keyFrom } from './clues.ts';
 
-const check = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 1000 });
+const check = (...args) => fc.assert(fc.property(...args), runs);
 const madeOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 12 }).map((parts) => parts.join(''));
 
 const name = fc.stringMatching(/^[a-z0-9][a-z0-9_-]{0,12}$/);

@@ -1,0 +1,153 @@
+/** The product's own decisions, wired as the router's dispatcher and upkeep and the controller's reconciler wire them. */
+import { durationMs } from '../../src/api/duration.ts';
+import { routingSchema } from '../../src/api/routing.ts';
+import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
+import { newHomeFor, type Snapshot } from '../../src/router/placement/place.ts';
+import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
+import { overloadedBuilders, pressureAfter, pressureAfterShedding, shed } from '../../src/router/placement/shed.ts';
+import { RouteBook, type Route } from '../../src/router/routes/route-book.ts';
+import { assumptions, day, minute, second } from './assumptions.ts';
+import type { Machines } from './machines.ts';
+import type { Policy } from './simulate.ts';
+import type { Build, Moment, Repo } from './trace.ts';
+
+const routing = routingSchema.parse({});
+const [waitForHomeMs, queueTimeoutMs] = [routing.waitForHome, routing.queueTimeout].map(durationMs);
+const upkeepEveryMs = 5 * second;
+
+interface Options {
+  /** Between zero and the trace's size. Without it, the pool has the trace's size. */
+  autoscaling?: boolean;
+  /** A repo that is moved on purpose takes its cache along. */
+  handOver?: boolean;
+}
+
+export const pool =
+  (options: Options = {}): Policy =>
+  (machines) =>
+    new Pool(machines, options);
+
+class Pool {
+  readonly #machines: Machines;
+  readonly #options: Options;
+  readonly #routes = new RouteBook(() => 14 * day);
+  readonly #repos = new Map<string, Repo>();
+  /** Keys by home. */
+  readonly #residents = new Map<string, Set<string>>();
+  readonly #waiting = new Map<Ticket, Build>();
+  readonly #copiedAt = new Map<string, number>();
+  #tickets = 0;
+  #pressure = new Map<string, number>();
+  #scaling: ScalingHistory | undefined;
+  #wanted: number | undefined;
+  #busyAt = 0;
+  #now = 0;
+
+  constructor(machines: Machines, options: Options) {
+    [this.#machines, this.#options] = [machines, options];
+    const save = ({ key, builder }: Route, previous?: Route) => {
+      this.#residents.get(previous?.builder)?.delete(key);
+      this.#residents.set(builder, (this.#residents.get(builder) ?? new Set()).add(key));
+    };
+    this.#routes.store = { healthy: true, save, remove() {} };
+  }
+
+  step({ now, size, arrivals }: Moment) {
+    this.#now = now;
+    const { homes } = this.#machines.scale;
+    this.#scale(size, now);
+    if (this.#options.handOver && this.#machines.scale.homes < homes) this.#evacuate();
+    for (const build of arrivals) this.#admit(build, now);
+    if (now % upkeepEveryMs === 0) this.#relieve(now);
+    return this.#review(now);
+  }
+
+  #snapshot(): Snapshot {
+    const { ring, members, running } = this.#machines;
+    return {
+      ring,
+      builders: members,
+      buildsOn: (name) => members.get(name)?.runs.size ?? 0,
+      buildersRunning: (key) => running.buildersOf(key),
+      reposOn: (name) => this.#routes.reposOn(name),
+      homeOf: (key) => this.#routes.get(key),
+      recording: this.#routes.recording,
+      handingOver: (key) => this.#copiedAt.get(key) > this.#now,
+      waitForHomeMs,
+      queueTimeoutMs,
+    };
+  }
+
+  #admit(build: Build, now: number) {
+    const { key } = build.repo;
+    this.#repos.set(key, build.repo);
+    // Of the builds that run, only the repo's own bear on its turn.
+    const [builder] = this.#machines.running.buildersOf(key);
+    const known = [...this.#waiting.keys(), ...(builder ? [{ id: '', key, since: 0, turn: 0, builder }] : [])];
+    this.#waiting.set({ id: `${++this.#tickets}`.padStart(9), key, since: now, turn: turnFor(key, known) }, build);
+  }
+
+  /** Gives the builds that are refused. */
+  #review(now: number) {
+    const { members, all } = this.#machines;
+    const refused = [];
+    this.#wanted = undefined;
+    if (this.#waiting.size === 0) return refused;
+    for (const [ticket, verdict] of schedule([...this.#waiting.keys()], this.#snapshot(), now)) {
+      const build = this.#waiting.get(ticket);
+      if ('builder' in verdict) {
+        this.#routes.noteBuild(ticket.key, verdict.home, now);
+        this.#machines.start(build, members.get(verdict.builder), now);
+      } else if (now - ticket.since >= queueTimeoutMs) {
+        refused.push(build);
+      } else {
+        if (verdict.home?.presence === 'asleep') this.#wanted = Math.max(this.#wanted ?? 0, all.indexOf(verdict.home));
+        continue;
+      }
+      this.#waiting.delete(ticket);
+    }
+    return refused;
+  }
+
+  #relieve(now: number) {
+    this.#pressure = pressureAfter(this.#pressure, this.#snapshot(), upkeepEveryMs);
+    for (const builder of overloadedBuilders(this.#pressure)) {
+      this.#pressure.set(builder, pressureAfterShedding);
+      const residents = [...(this.#residents.get(builder) ?? [])].map((key) => ({
+        ...this.#routes.get(key),
+        cacheMountBytes: this.#repos.get(key).cacheMountBytes,
+      }));
+      const move = shed(residents, this.#pressure, this.#snapshot(), now);
+      if (move) this.#move(move.key, move.to);
+    }
+  }
+
+  #evacuate() {
+    const fleet = this.#snapshot();
+    for (const { key } of this.#routes.all.filter(({ builder }) => !fleet.builders.has(builder))) {
+      const to = newHomeFor(key, fleet);
+      if (to) this.#move(key, to);
+    }
+  }
+
+  #move(key: string, to: string) {
+    const route = this.#routes.get(key);
+    this.#routes.save({ ...route, builder: to });
+    const from = this.#machines.all.find(({ name }) => name === route.builder);
+    if (!this.#options.handOver || !from.caches.has(key)) return;
+    this.#machines.members.get(to).store(key);
+    this.#copiedAt.set(key, this.#now + assumptions.copyMs);
+  }
+
+  #scale(size: number, now: number) {
+    const machines = this.#machines;
+    if (!this.#options.autoscaling) return machines.resize({ awake: size, homes: size }, now);
+    const [running, waiting] = [machines.running.size, this.#waiting.size];
+    if (running + waiting > 0) this.#busyAt = now;
+    const policy = { minReplicas: 0, maxReplicas: size, idleTimeoutMs: 15 * minute, maxBuilds: assumptions.maxBuilds };
+    const demand = { running, waiting, wantedOrdinal: this.#wanted, idleMs: now - this.#busyAt, partial: false };
+    const { scale, history } = autoscale(policy, { scale: machines.scale, demand, history: this.#scaling }, now);
+    this.#scaling = history;
+    machines.resize(scale, now);
+  }
+}

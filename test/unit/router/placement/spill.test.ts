@@ -1,0 +1,27 @@
+import { place } from '../../../../src/router/placement/place.ts';
+import { buildersByRepo, schedule } from '../../../../src/router/placement/schedule.ts';
+import { world } from './world.ts';
+
+const [home, second, third, fourth] = world().ring.choicesFor('shop');
+const homes = { shop: { builder: home }, docs: { builder: second } };
+const request = { key: 'shop', since: 0 };
+
+test('with its second choice full too, a build holds out four times as long before it goes anywhere', () => {
+  const fleet = world({ homes, builds: { [home]: 2, [second]: 2 } });
+  expect(place(request, fleet, 119_000)).toMatchObject({ waitFor: 'home', until: 120_000 });
+  expect(place(request, fleet, 120_000)).toEqual({ builder: third, home, placement: 'spill' });
+});
+
+test('a build does not wait for its home when its repo runs on another builder with room', () => {
+  const running = buildersByRepo(
+    [home, third, fourth].map((builder) => ({ key: 'shop', builder, errand: builder === third })),
+  );
+  const fleet = world({ homes, builds: { [home]: 2, [fourth]: 1 }, buildersRunning: (key) => running.get(key) });
+  expect(place(request, fleet, 0)).toEqual({ builder: fourth, home, placement: 'spill' });
+});
+
+test('a free place goes to a build that is at home there, before an older one that would spill', () => {
+  const tickets = ['shop', 'docs'].map((key, turn) => ({ id: key, key, since: turn, turn }));
+  const verdicts = schedule(tickets, world({ homes, builds: { [home]: 2, [second]: 1 } }), 60_000);
+  expect([...verdicts.values()]).toMatchObject([{ waitFor: 'home' }, { builder: second, placement: 'home' }]);
+});
