@@ -8,7 +8,7 @@ const project = (name) => ({
 
 export default {
   // unit: pure logic. standalone: real daemons and clients, inside dev/sandbox. cluster: inside dev/cluster.
-  // package: installs the project as its users do.
+  // package: installs the project and runs its scripts, on the machine itself.
   projects: ['unit', 'standalone', 'cluster', 'package'].map(project),
   testTimeout: 180_000,
 };

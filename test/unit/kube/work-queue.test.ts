@@ -1,5 +1,6 @@
-import { jest } from '@jest/globals';
 import { WorkQueue } from '../../../src/kube/work-queue.ts';
+
+const { jest } = import.meta;
 
 beforeEach(() => jest.useFakeTimers({ now: 0 }));
 afterEach(() => jest.useRealTimers());
