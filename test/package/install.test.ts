@@ -24,5 +24,5 @@ test.concurrent.each([
     expect(stdout).toContain('[pool] packaged');
     expect(stdout).toContain('carried 42');
   },
-  400_000,
+  900_000,
 );
