@@ -4,6 +4,7 @@ import { isConflict } from '../../kube/errors.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { poolNotFound } from '../decisions/clients.ts';
+import { controllerOf } from '../decisions/ownership.ts';
 import { DiskSurvey } from '../disk-survey.ts';
 import type { Outcome } from '../metrics.ts';
 import { Blocked, needsPerson } from '../problem.ts';
@@ -96,5 +97,6 @@ async function reconcileNetwork({ writer }: Pass, pool: Pool): Promise<void> {
 async function retire(pass: Pass, stored: StoredPool | undefined): Promise<void> {
   pass.memories.delete(pass.key);
   if (stored) await finalize(pass, stored);
-  for (const client of pass.store.of(pass.key, clientKind)) await reportClient(pass, client, poolNotFound(client));
+  const others = pass.store.of(pass.key, clientKind).filter((client) => controllerOf(client)?.kind !== poolKind.kind);
+  for (const client of others) await reportClient(pass, client, poolNotFound(client));
 }

@@ -46,6 +46,37 @@ test('the status and the columns show the endpoint and each builder', async () =
   expect(await kubectl('get', 'bkp', '--namespace', namespace)).toMatch(new RegExp(`web +True +1 +${endpoint}`));
 });
 
+test('the metrics show its conditions, builders, disks and certificates', async () => {
+  const metrics = await controller.metrics();
+  const valueOf = (name: string, labels = '') => {
+    const series = `bkpool_${name}{pool="${namespace}/web"${labels}} `;
+    return Number(
+      metrics
+        .split('\n')
+        .find((line) => line.startsWith(series))
+        ?.slice(series.length),
+    );
+  };
+  const daysUntil = (what: string, certificate: string) =>
+    Math.round(
+      (valueOf(`pool_certificate_${what}_timestamp_seconds`, `,certificate="${certificate}"`) - Date.now() / 1000) /
+        86_400,
+    );
+  expect(valueOf('pool_condition', ',condition="Ready",reason="Succeeded"')).toBe(1);
+  expect(valueOf('pool_builders', ',state="Ready"')).toBe(1);
+  expect(valueOf('pool_volume_bytes')).toBe(500 * 2 ** 30);
+  expect(valueOf('builder_cache_bytes', ',builder="web-builder-0"')).toBe(0);
+  expect(['builder', 'clients', 'inner-ca'].map((each) => daysUntil('expiry', each))).toEqual([90, 90, 3650]);
+  expect(daysUntil('renewal', 'router')).toBe(60);
+});
+
+test("it caches nobody else's Secrets", async () => {
+  await kube.create(kinds.secret, { metadata: ref('password') });
+  await controller.restart();
+  expect(controller.secretsListed).toContain('web-client');
+  expect(controller.secretsListed).not.toContain('password');
+});
+
 test('the stored NetworkPolicy is the rendered one', async () => {
   const { spec } = await kube.get(kinds.networkPolicy, ref('web-builder'));
   expect(spec).toEqual(builderNetworkPolicy(await pool.read()).spec);

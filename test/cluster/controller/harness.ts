@@ -43,6 +43,7 @@ export async function startController(namespaces: string[], { killAfterEachWrite
   const authorize = async () => ({ ca: clusterCa, headers: { authorization: `Bearer ${token}` } });
   const writes: string[] = [];
   const statuses = [];
+  const secretsListed: string[] = [];
   const ignore = () => {};
   const print = (message, fields) =>
     process.env.DEBUG && process.stderr.write(`${message} ${JSON.stringify(fields)}\n`);
@@ -56,6 +57,12 @@ export async function startController(namespaces: string[], { killAfterEachWrite
     const installation = { routerImage: { name: routerImage, pullSecrets: [] }, clusterDomain: 'cluster.local' };
     const controller = new Controller(client, { ...installation, namespaces, log, registry });
     const stop = () => controller.stop().then(() => client.close());
+    const list = client.list.bind(client);
+    client.list = async (kind, ...rest) => {
+      const result = await list(kind, ...rest);
+      if (kind === kinds.secret) secretsListed.push(...result.items.map(({ metadata }) => metadata.name));
+      return result;
+    };
     let dead = false;
     for (const verb of ['apply', 'create', 'patch', 'update', 'delete']) {
       const send = client[verb].bind(client);
@@ -90,6 +97,8 @@ export async function startController(namespaces: string[], { killAfterEachWrite
 
   return {
     writes,
+    secretsListed,
+    metrics: () => living.registry.metrics(),
     async restart() {
       await living.stop();
       await live();
