@@ -1,4 +1,4 @@
-import type { BuildView, Placement, PoolView } from '../api/pool-view.ts';
+import type { BuildView, Placement, PoolView, RouteView } from '../api/pool-view.ts';
 import { isUnderWay } from './builds.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
 import { ago, duration, print, printData, size, word, type Format } from './output.ts';
@@ -33,6 +33,7 @@ export async function explain(repo: string, flags: ClusterFlags & { pool?: strin
   ];
   print('Key:       ', lastBuild ? `${key} (from ${sources[lastBuild.source] ?? lastBuild.source})` : key);
   print('Home:      ', route ? `${route.builder} (${facts.filter(Boolean).join(', ')})` : 'none yet');
+  if (route) printMove(route, view.time);
   if (lastBuild) {
     const { state, startedAt, durationMs, cachedSteps, steps } = lastBuild;
     print(
@@ -43,6 +44,14 @@ export async function explain(repo: string, flags: ClusterFlags & { pool?: strin
   }
   print();
   print(explanation);
+}
+
+function printMove({ builder, cacheAt, handOver }: RouteView, now: string): void {
+  if (cacheAt && cacheAt !== builder) return print('Moving:    ', `its cache mounts are still on ${cacheAt}`);
+  if (!handOver) return;
+  const { from, to, at, mounts, bytes, error } = handOver;
+  const copied = `from ${from} to ${to} ${ago(at, now)}, with ${mounts} of its cache mounts (${size(bytes)})`;
+  print('Moved:     ', error ? `${copied}; the rest were not copied: ${error}` : copied);
 }
 
 /** Why a repo's last build was warm or cold. */
@@ -61,6 +70,8 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
   const wasThere = builds.some((other) => other.builder === builder && other.startedAt < build.startedAt);
   const away = (why: string): string =>
     `${wasThere ? 'Partly warm' : 'Cold'}: its home ${home} ${why}, so it ran on ${builder}${wasThere ? ', with what earlier builds left there' : ''}.`;
+  const handOver = routes[0]?.handOver;
+  const cameAlong = handOver && handOver.to === builder && handOver.mounts > 0;
   const reasons: Record<Placement, string> = {
     home: `Warm: it ran at its home, ${builder}, which keeps its cache mounts.${
       cachedSteps === 0
@@ -68,7 +79,7 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
         : ''
     }`,
     new: `Cold: it was this key's first build, and ${builder} became its home.`,
-    moved: `${wasThere ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home.`,
+    moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along, but layers do not' : ''}.`,
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,
   };

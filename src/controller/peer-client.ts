@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import { get } from 'node:https';
+import { Agent, get } from 'node:https';
 import type { V1Pod } from '@kubernetes/client-node';
 import { z } from 'zod';
 import { peerServerName, poolLabel, ports, type BuilderFacts, type RouterReport } from '../api/router-contract.ts';
 import type { Identity } from './resources/secrets.ts';
+
+/** Routers are asked every second at times, which is too often for a handshake each. They hang up after 5 s of quiet. */
+const agent = new Agent({ keepAlive: true, timeout: 3000, maxCachedSessions: 0 });
 
 const maxAnswerBytes = 4 * 1024 * 1024;
 const name = z.string().max(253);
@@ -20,9 +23,9 @@ const factsSchema: z.ZodType<BuilderFacts> = z.array(
   z.object({ name, snapshotter: name, diskBytes: z.number().min(0), cacheMountBytes: z.number().min(0) }),
 );
 
-/** A pass waits for this, and a revocation for the pass: hence the short limit. */
+
 export const askForReport = async (router: V1Pod, identity: Identity): Promise<RouterReport> =>
-  reportSchema.parse(await ask(router, identity, '/report', 2000));
+  reportSchema.parse(await ask(router, identity, '/report', 10_000));
 
 export const askForFacts = async (router: V1Pod, identity: Identity): Promise<BuilderFacts> =>
   factsSchema.parse(await ask(router, identity, '/builders', 25_000));
@@ -37,7 +40,7 @@ async function ask({ metadata, status }: V1Pod, identity: Identity, path: string
     ca: identity.trust,
     cert: identity.certificate,
     key: identity.key,
-    agent: false,
+    agent,
     signal: AbortSignal.timeout(timeoutMs),
   });
   const [response] = (await once(request, 'response')) as [IncomingMessage];

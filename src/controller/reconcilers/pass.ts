@@ -7,6 +7,7 @@ import type { Kind, KubeObject } from '../../kube/kinds.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { ScalingHistory } from '../decisions/autoscaler.ts';
 import type { DiskSurvey } from '../disk-survey.ts';
+import type { Inquiries } from '../inquiries.ts';
 import type { Problem } from '../problem.ts';
 import type { Component } from '../resources/metadata.ts';
 import type { RouterImage } from '../resources/router-deployment.ts';
@@ -23,6 +24,7 @@ export interface Installation {
 /** What is kept of a pool between passes. Losing it costs a little time, and nothing else. */
 export interface Memory {
   disks: DiskSurvey;
+routers: Inquiries;
   scaling?: ScalingHistory;
   /** When the status last got fresh counts of builds. */
   countedAt?: number;

@@ -6,6 +6,7 @@ import { messageOf } from '../../telemetry/logger.ts';
 import { poolNotFound } from '../decisions/clients.ts';
 import { controllerOf } from '../decisions/ownership.ts';
 import { DiskSurvey } from '../disk-survey.ts';
+import { Inquiries } from '../inquiries.ts';
 import type { Outcome } from '../metrics.ts';
 import { Blocked, needsPerson } from '../problem.ts';
 import { disruptionBudget } from '../resources/disruption-budget.ts';
@@ -31,7 +32,7 @@ const recheckMs = 5000;
 export async function reconcilePool(context: Context, key: string): Promise<{ outcome: Outcome; againInMs?: number }> {
   const findings: Findings = { problems: [], warnings: [], status: {}, againInMs: resyncMs };
   const writer = new Writer(context.client, context.store);
-  const memory = context.memories.get(key) ?? { disks: new DiskSurvey() };
+  const memory = context.memories.get(key) ?? { disks: new DiskSurvey(), routers: new Inquiries() };
   context.memories.set(key, memory);
   const log = context.log.child({ pool: key });
   const pass: Pass = { ...context, log, key, now: new Date(), writer, memory, findings };

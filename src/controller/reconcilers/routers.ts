@@ -2,7 +2,6 @@ import type { V1Deployment, V1Pod } from '@kubernetes/client-node';
 import type { Pool } from '../../api/pool.ts';
 import { tlsDigest, type RouterReport } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
-import { messageOf } from '../../telemetry/logger.ts';
 import { podRejected, recentKill } from '../decisions/diagnosis.ts';
 import { isReady, isRunning, type Router } from '../decisions/fleet.ts';
 import { askForReport } from '../peer-client.ts';
@@ -15,7 +14,7 @@ import { routerReplies, routerSettings, type SettingsInputs } from '../resources
 import type { Identity } from '../resources/secrets.ts';
 import type { Certificates } from './certificates.ts';
 import { diagnosePods } from './evidence.ts';
-import { childrenOf, lookAgainIn, pollRouters, type Pass } from './pass.ts';
+import { childrenOf, pollRouters, type Pass } from './pass.ts';
 
 export interface Routers {
   all: Router[];
@@ -26,6 +25,8 @@ export interface Routers {
 }
 
 const nudgeIntervalMs = 5000;
+
+const uidOf = (pod: V1Pod): string => pod.metadata?.uid ?? '';
 
 export async function publishSettings(
   pass: Pass,
@@ -48,6 +49,7 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   const pods = childrenOf(pass, kinds.pod, 'router').filter(
     ({ status }) => !/Failed|Succeeded/.test(status?.phase ?? ''),
   );
+  pass.memory.routers.keepOnly(pods.map(uidOf));
   const all = await Promise.all(pods.map(async (pod) => ({ pod, report: await reportOf(pass, pod, peer) })));
   const faults = await diagnosePods(pass, 'router', pods);
   findings.problems.push(...[...faults, rolloutOf(deployment)].filter((problem) => problem !== undefined));
@@ -67,17 +69,15 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
 
 async function reportOf(pass: Pass, pod: V1Pod, identity: Identity): Promise<RouterReport | undefined> {
   if (!isRunning(pod)) return undefined;
-  try {
-    return await askForReport(pod, identity);
-  } catch (error) {
-    // Silence is to be expected of one that is starting or has just ended.
-    if (!isReady(pod) || pod.metadata?.deletionTimestamp) return undefined;
-    lookAgainIn(pass, nudgeIntervalMs);
-    pass.findings.warnings.push({
-      reason: 'RouterUnreachable',
-      message: `router ${refOf(pod).name} does not answer the controller (${messageOf(error)}), so each drain takes the whole drainTimeout. Let the controller reach the routers' port 8443.`,
-    });
-  }
+  const { report, failure } = await pass.memory.routers.answerOf(uidOf(pod), () => askForReport(pod, identity));
+  // Silence is to be expected of one that is starting or has just ended.
+  if (report || !isReady(pod) || pod.metadata?.deletionTimestamp) return report;
+  pollRouters(pass);
+  if (!failure) return undefined;
+  pass.findings.warnings.push({
+    reason: 'RouterUnreachable',
+    message: `router ${refOf(pod).name} does not answer the controller (${failure}), so each drain takes the whole drainTimeout. Let the controller reach the routers' port 8443.`,
+  });
 }
 
 function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | undefined {

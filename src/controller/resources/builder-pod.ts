@@ -1,6 +1,7 @@
 import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
+import type { Security } from '../../api/pool-spec.ts';
 import { ports } from '../../api/router-contract.ts';
 import { builderDirs, configKey } from './buildkitd-config.ts';
 import { basePodSpec, containerResources } from './pod.ts';
@@ -27,6 +28,15 @@ const requireUserNamespace = `read -r _ _ count </proc/self/uid_map && [ "$count
 echo "this pod has no user namespace of its own"
 exit 1`;
 
+/**
+ * fsGroup leaves the setgid bit on the volume, and every directory below would inherit it, those in images too. It has
+ * to stay on the top one, or the kubelet would rewrite the whole cache. Any failure is left for the daemon to explain.
+ */
+const clearSetgid = `for dir in runc-overlayfs runc-fuse-overlayfs runc-native runc-stargz; do
+  mkdir -p -m 700 "$1/$dir" && chmod g-s "$1/$dir"
+done
+exit 0`;
+
 export function builderPodSpec(pool: Pool): V1PodSpec {
   const { builder } = pool.spec;
   const architecture = builder.architecture && { 'kubernetes.io/arch': builder.architecture };
@@ -37,7 +47,7 @@ export function builderPodSpec(pool: Pool): V1PodSpec {
     runtimeClassName: builder.runtimeClassName,
     serviceAccountName: builder.serviceAccountName,
     automountServiceAccountToken: false,
-    initContainers: builder.security === 'UserNamespace' ? [guardOf(daemon)] : undefined,
+    initContainers: preparationsFor(builder.security, daemon),
     containers: [daemon],
     volumes: volumesOf(pool),
   };
@@ -76,14 +86,21 @@ function daemonOf({ spec }: Pool): V1Container {
   };
 }
 
-const guardOf = ({ image, resources }: V1Container): V1Container => ({
-  name: guardContainer,
-  image,
-  command: ['sh', '-c', requireUserNamespace],
-  resources,
-  securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
-  terminationMessagePolicy: 'FallbackToLogsOnError',
-});
+function preparationsFor(security: Security, { image, resources }: V1Container): V1Container[] | undefined {
+  const { volume, stateDir } = securityModes[security];
+  const script = (name: string, text: string, ...args: string[]): V1Container => ({
+    name,
+    image,
+    command: ['sh', '-c', text, name, ...args],
+    resources,
+    securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+  });
+  if (security === 'UserNamespace') return [script(guardContainer, requireUserNamespace)];
+  if (security === 'Rootless') {
+    return [{ ...script('prepare-volume', clearSetgid, stateDir), volumeMounts: [{ name: volume, mountPath: stateDir }] }];
+  }
+}
 
 function volumesOf({ metadata, spec }: Pool): V1Volume[] {
   const caSecrets = new Set(spec.buildkitd.registries?.flatMap(({ caSecret }) => caSecret ?? []));
