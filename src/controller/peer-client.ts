@@ -23,7 +23,6 @@ const factsSchema: z.ZodType<BuilderFacts> = z.array(
   z.object({ name, snapshotter: name, diskBytes: z.number().min(0), cacheMountBytes: z.number().min(0) }),
 );
 
-
 export const askForReport = async (router: V1Pod, identity: Identity): Promise<RouterReport> =>
   reportSchema.parse(await ask(router, identity, '/report', 10_000));
 

@@ -24,7 +24,7 @@ export interface Installation {
 /** What is kept of a pool between passes. Losing it costs a little time, and nothing else. */
 export interface Memory {
   disks: DiskSurvey;
-routers: Inquiries;
+  routers: Inquiries;
   scaling?: ScalingHistory;
   /** When the status last got fresh counts of builds. */
   countedAt?: number;

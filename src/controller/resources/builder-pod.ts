@@ -98,7 +98,9 @@ function preparationsFor(security: Security, { image, resources }: V1Container):
   });
   if (security === 'UserNamespace') return [script(guardContainer, requireUserNamespace)];
   if (security === 'Rootless') {
-    return [{ ...script('prepare-volume', clearSetgid, stateDir), volumeMounts: [{ name: volume, mountPath: stateDir }] }];
+    return [
+      { ...script('prepare-volume', clearSetgid, stateDir), volumeMounts: [{ name: volume, mountPath: stateDir }] },
+    ];
   }
 }
 

@@ -9,7 +9,9 @@ test('an answer that is late for one pass goes to the next, and only to that', a
   expect(await inquiries.answerOf('router', () => new Promise((resolve) => (answer = resolve)))).toEqual({});
   answer(report);
   expect(await inquiries.answerOf('router', never)).toEqual({ report });
-  expect(await inquiries.answerOf('router', () => Promise.reject(new Error('refused')))).toEqual({ failure: 'refused' });
+  expect(await inquiries.answerOf('router', () => Promise.reject(new Error('refused')))).toEqual({
+    failure: 'refused',
+  });
 });
 
 test('a failure stands while the next attempt is under way', async () => {

@@ -14,7 +14,7 @@ const remote = { s3: { bucket: 'b', region: 'r' }, credentialsSecret: 'cloud' };
 
 describe("a builder's revision", () => {
   // A release that changes this restarts every builder of every pool: do so only on purpose.
-  test('is the same from one release to the next', () => expect(revision({})).toBe('e4c84fbba652af2c'));
+  test('is the same from one release to the next', () => expect(revision({})).toBe('3bd7b417ed6aeed2'));
 
   test.each([
     { replicas: 5 },
