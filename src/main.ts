@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { Command, Option } from 'commander';
 import { printCandidates } from './cli/completion.ts';
 import { withClusterFlags } from './cli/flags.ts';
+import { addOfflineVerbs } from './cli/offline-verbs.ts';
 import { printable } from './cli/printable.ts';
 import { addCompletion, addPoolVerbs } from './cli/verbs.ts';
 import { controllerCommand } from './controller/command.ts';
@@ -23,6 +24,7 @@ const program = withClusterFlags(new Command(invokedAs === 'kubectl-bkpool' ? 'k
   .showHelpAfterError('(add --help for usage)');
 
 addPoolVerbs(program);
+addOfflineVerbs(program);
 addCompletion(program);
 
 const logLevel = new Option('--log-level <level>', 'how much to log')

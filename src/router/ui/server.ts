@@ -1,25 +1,40 @@
 import { once } from 'node:events';
+import type { Server } from 'node:http';
 import { isIP } from 'node:net';
 import express from 'express';
 import type { PoolView } from '../../api/pool-view.ts';
+import { assets } from './page/assets.ts';
+import { renderPage } from './page/page.ts';
 
 /** Any other name may be a web page's own, pointed at loopback to read the pool through the visitor's browser. */
 const isOurName = (hostname = ''): boolean => hostname === 'localhost' || isIP(hostname.replace(/^\[|\]$/g, '')) !== 0;
 
-/** Serves /api. It has no login: whoever can reach the port may read. */
+const headers = {
+  'content-security-policy':
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+  'cache-control': 'no-store',
+};
+
+const keyIn = ({ query: { key } }: express.Request): string | undefined => (typeof key === 'string' ? key : undefined);
+
+/** Serves the status page and /api. It has no login: whoever can reach the port may read. */
 export async function serveUi(
   address: { host?: string; port: number },
   view: (key?: string) => Promise<PoolView>,
-): Promise<void> {
+): Promise<Server> {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((request, response, next) => {
+    response.set(headers);
     if (isOurName(request.hostname)) return next();
     response.status(403).type('text').send('open this page as localhost, or by its IP address\n');
   });
-  app.get('/api', async ({ query: { key } }, response) => {
-    response.set('cache-control', 'no-store').json(await view(typeof key === 'string' ? key : undefined));
-  });
+  app.get('/', async (request, response) => response.send(renderPage(await view(keyIn(request)), keyIn(request))));
+  app.get('/api', async (request, response) => response.json(await view(keyIn(request))));
+  for (const [name, text] of Object.entries(assets))
+    app.get(`/${name}`, (_, response) => response.type(name).send(text));
   const server = app.listen(address);
   server.maxConnections = 256;
   await once(server, 'listening');
+  return server;
 }

@@ -1,0 +1,96 @@
+/** Kept in a module, so that they ship wherever the code does. */
+
+const css = `
+:root {
+  color-scheme: light dark;
+  --page: #f6f7f9; --panel: #fff; --line: #dfe3e8; --text: #1b2129; --quiet: #59636f;
+  --green: #12875f; --blue: #1f74c9; --amber: #d18a00; --red: #cf3f2b; --violet: #9559c9;
+}
+@media (prefers-color-scheme: dark) {
+  :root {
+    --page: #0f1318; --panel: #181e26; --line: #2b343f; --text: #e4e9ef; --quiet: #98a4b3;
+    --green: #35b989; --blue: #58a6f5; --amber: #e8b03a; --red: #f2705d; --violet: #bb8cea;
+  }
+}
+* { box-sizing: border-box; }
+body { max-width: 76rem; margin: 0 auto; padding: 1.25rem 1rem 3rem; background: var(--page); color: var(--text); font: 14px/1.45 system-ui, sans-serif; }
+header { display: flex; align-items: baseline; justify-content: space-between; gap: 1rem; }
+h1 { margin: 0 0 1rem; font-size: 1.4rem; overflow-wrap: anywhere; }
+h2 { margin: 1.6rem 0 0.5rem; font-size: 1rem; }
+h3 { margin: 0; font-size: 1em; overflow-wrap: anywhere; }
+ul { margin: 0; padding: 0; list-style: none; }
+a { color: inherit; text-decoration-color: var(--quiet); }
+small { display: block; font-size: 0.86em; }
+small, th, summary, .empty, .legend, .axis, .figure span, .builder p, body > header span { color: var(--quiet); }
+.repo { overflow-wrap: anywhere; unicode-bidi: isolate; }
+a.repo:not(:hover) { text-decoration: none; }
+.number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
+
+.figure, .builder, .timeline, .alert, table { background: var(--panel); border: 1px solid var(--line); border-radius: 8px; }
+.figure, .builder, .timeline, .alert { padding: 0.7rem 0.9rem; }
+.alert { margin: 0 0 0.75rem; border-color: var(--red); background: color-mix(in srgb, var(--red) 10%, var(--panel)); }
+#figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)); gap: 0.75rem; }
+.figure b { display: block; font-size: 1.6rem; font-weight: 600; }
+
+.home, .up, .succeeded { --colour: var(--green); }
+.new, .running, .waking { --colour: var(--blue); }
+.spill, .draining { --colour: var(--amber); }
+.failover, .down, .failed, .refused, .lost { --colour: var(--red); }
+.moved { --colour: var(--violet); }
+.badge { color: var(--text); white-space: nowrap; }
+.badge::before { content: ''; display: inline-block; width: 0.65em; height: 0.65em; margin-right: 0.4em; border-radius: 2px; background: var(--colour, var(--quiet)); }
+.badge.hollow::before { background: none; outline: 1.5px solid var(--quiet); outline-offset: -1.5px; }
+
+.timeline { display: grid; grid-template-columns: fit-content(30%) 1fr; column-gap: 0.9rem; align-items: center; }
+.timeline .name { overflow-wrap: anywhere; }
+.timeline svg { width: 100%; border-bottom: 1px solid var(--line); }
+rect { fill: var(--colour); }
+rect.hollow { fill: transparent; stroke: var(--colour); stroke-width: 1.5; }
+.axis { display: flex; justify-content: space-between; padding-top: 0.2rem; font-size: 0.86em; }
+.legend { display: flex; flex-wrap: wrap; gap: 0.2rem 1.2rem; margin-top: 0.5rem; font-size: 0.92em; }
+
+.cards { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); gap: 0.75rem; }
+.builder p { margin: 0.15rem 0; }
+.builder > ul { margin-top: 0.5rem; padding-top: 0.4rem; border-top: 1px solid var(--line); }
+.builder li { display: flex; justify-content: space-between; gap: 0.75rem; }
+summary { cursor: pointer; }
+progress { display: block; width: 100%; height: 6px; margin: 0.5rem 0; appearance: none; border: 0; border-radius: 3px; overflow: hidden; background: var(--line); }
+progress::-webkit-progress-bar { background: var(--line); }
+progress::-webkit-progress-value { background: var(--blue); }
+progress::-moz-progress-bar { background: var(--blue); }
+
+table { width: 100%; border-spacing: 0; }
+th, td { padding: 0.4rem 0.7rem; text-align: left; vertical-align: top; }
+th { font-weight: 500; }
+td { border-top: 1px solid var(--line); }
+@media (max-width: 56rem) {
+  .extra { display: none; }
+  th, td { padding-inline: 0.45rem; }
+}
+`;
+
+/** Replaces only the sections that changed, and none in which the reader has selected text or put the focus on a link. */
+const script = `
+async function refresh() {
+  const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
+  if (!response.ok) throw new Error(response.statusText);
+  const page = new DOMParser().parseFromString(await response.text(), 'text/html');
+  for (const { id } of document.querySelectorAll('details[open]')) page.getElementById(id)?.setAttribute('open', '');
+  const selection = getSelection();
+  for (const section of page.querySelectorAll('main > section')) {
+    const shown = document.getElementById(section.id);
+    const inUse = shown.querySelector('a:focus-visible') || (!selection.isCollapsed && selection.containsNode(shown, true));
+    if (!inUse && !shown.isEqualNode(section)) shown.replaceWith(section);
+  }
+}
+
+for (;;) {
+  await new Promise((resolve) => setTimeout(resolve, 2000));
+  if (!document.hidden) document.getElementById('stale').hidden = await refresh().then(() => true, () => false);
+}
+`;
+
+const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">
+<path d="M1 2h9v3H1zM3 11h8v3H3z" fill="#12875f"/><path d="M6 6.5h9v3H6z" fill="#1f74c9"/></svg>`;
+
+export const assets = { 'page.css': css, 'page.js': script, 'icon.svg': icon };
