@@ -15,10 +15,13 @@ let pool, filled;
 const routes = async () => (await kube.list(routeKind, { namespace: pool.namespace })).items;
 const cachesAt = async (builder) => (await routes()).filter(({ status }) => status.cacheAt === builder);
 
-async function expectRichAt(isExpected) {
+/** A copy that is made twice merges into the first, which leaves the mount's own directory with a new time. */
+const withoutRootTimes = (listing) => listing.replace(/^(\.\/\w+ d\S+ \S+) \d+$/gm, '$1');
+
+async function expectRichAt(isExpected, compared = (listing) => listing) {
   const result = await describeMounts(pool, { route: 'rich' });
   expect(isExpected(placementOf(result).builder)).toBe(true);
-  expect(result.found).toBe(filled.found);
+  expect(compared(result.found)).toBe(compared(filled.found));
 }
 
 beforeAll(async () => {
@@ -59,7 +62,7 @@ test('scaling from three builders to one keeps all twelve repos warm, though the
 
   await pool.until(async () => (await pool.builders()).length === 1);
   await pool.ready();
-  await expectRichAt((name) => name === 'web-builder-0');
+  await expectRichAt((name) => name === 'web-builder-0', withoutRootTimes);
   const found = await Promise.all(plain.map(async (route) => (await markCacheMount(pool, 'after', { route })).found));
   expect(found).toEqual(plain.map((route) => [route]));
   const { items } = await kube.list(kinds.event, { namespace: pool.namespace });
