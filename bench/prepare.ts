@@ -14,16 +14,17 @@ for (const { name, additions, add, download, toolchain } of workloads) {
     .digest('hex');
   if (existsSync(`${home}/stamp`) && readFileSync(`${home}/stamp`, 'utf8') === stamp) continue;
   console.error(`gathering the packages and the toolchain of ${name}`);
-  rmSync(home, { recursive: true, force: true });
 
   for (const [index, addition] of [undefined, ...additions].entries()) {
     const dir = join(home, String(index));
+    rmSync(dir, { recursive: true, force: true });
     cpSync(addition ? join(home, String(index - 1)) : source, dir, { recursive: true });
     if (addition) add(dir, addition);
     download(dir, `${home}/packages`);
   }
 
   const root = `${home}/toolchain`;
+  rmSync(root, { recursive: true, force: true });
   cpSync(busybox().rootfs, root, { recursive: true, verbatimSymlinks: true });
   mkdirSync(`${root}/usr/bin`, { recursive: true });
   symlinkSync('/bin/busybox', `${root}/usr/bin/env`);

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { toolPath } from '../test/support/images.ts';
 
 /** Each workload has `<name>/packages`, `<name>/toolchain`, and its source after n package changes in `<name>/<n>`. */
@@ -33,17 +33,21 @@ export const workloads = [
     additions: ['dayjs@1.11.13', 'nanoid@5.0.9', 'zustand@5.0.2'],
     add: (dir, name) => sh(dir, `npm install --package-lock-only --save-exact --loglevel error ${name}`),
     download(dir, packages) {
-      const cache = join(packages, '../npm');
+      const [cache, registry] = [join(packages, '../npm'), sh(dir, 'npm config get registry')];
+      const lock = JSON.parse(readFileSync(`${dir}/package-lock.json`, 'utf8'));
+      const locked = Object.entries(lock.packages).filter(([path]) => path !== '');
+      const tarball = (path, { version }, name = path.split('node_modules/').at(-1)) =>
+        `${name}/-/${basename(name)}-${version}.tgz`;
+      // As in an ordinary lock file. Without its address, npm would look each package up first.
+      for (const [path, entry] of locked) entry.resolved = new URL(tarball(path, entry), registry).href;
+      writeFileSync(`${dir}/package-lock.json`, JSON.stringify(lock, undefined, 2));
       sh(dir, `npm ci --cache ${cache} --prefer-offline --ignore-scripts --loglevel error && rm -r node_modules`);
-      for (const [path, { version, integrity }] of Object.entries(
-        JSON.parse(readFileSync(`${dir}/package-lock.json`)).packages,
-      )) {
-        const hex = Buffer.from(integrity?.slice('sha512-'.length) ?? '', 'base64').toString('hex');
-        const name = path.split('node_modules/').at(-1);
+
+      for (const [path, entry] of locked) {
+        const hex = Buffer.from(entry.integrity.slice('sha512-'.length), 'base64').toString('hex');
         const stored = join(cache, '_cacache/content-v2/sha512', hex.slice(0, 2), hex.slice(2, 4), hex.slice(4));
         // Those for other platforms were not downloaded, and will not be asked for.
-        if (hex && existsSync(stored))
-          cpSync(stored, join(packages, name, '-', `${name.split('/').at(-1)}-${version}.tgz`));
+        if (existsSync(stored)) cpSync(stored, join(packages, tarball(path, entry)));
       }
     },
     toolchain(root) {

@@ -2,7 +2,7 @@ FROM node AS build
 ARG MIRROR
 WORKDIR /app
 COPY package.json package-lock.json ./
-RUN --mount=type=cache,target=/root/.npm npm ci --registry "$MIRROR" --prefer-offline --no-audit --no-fund --no-update-notifier
+RUN --mount=type=cache,target=/root/.npm npm ci --registry "$MIRROR" --replace-registry-host always --prefer-offline --no-audit --no-fund --no-update-notifier
 COPY . .
 RUN npm run build --no-update-notifier
 

@@ -40,16 +40,18 @@ export const revoked = ({ name }: Client): Refusal =>
 
 /** The client's name is only a claim when there is a refusal. */
 export function identify(socket: TLSSocket, now: number): { client: Client; refusal?: Refusal } {
-  const { raw, subject, subjectaltname = '', valid_to: validTo } = socket.getPeerCertificate();
+  // Not getPeerCertificate(), which works out fingerprints and much else for each connection.
+  const certificate = socket.getPeerX509Certificate();
+  const { subject = '', subjectAltName = '', validTo = '' } = certificate ?? {};
   const client: Client = {
-    name: [subject?.CN ?? ''].flat().join().slice(0, 256),
+    name: commonName(subject).slice(0, 256),
     // Node writes a name that holds a comma as a JSON string, so none can pass for two.
-    uris: subjectaltname.split(', ').flatMap((name) => (name.startsWith('URI:') ? [name.slice(4)] : [])),
+    uris: subjectAltName.split(', ').flatMap((name) => (name.startsWith('URI:') ? [name.slice(4)] : [])),
     serverName: (socket as TLSSocket & { servername?: string | false }).servername || undefined,
     expiresAt: Date.parse(validTo),
   };
   // Go sends no certificate at all when it has none from a CA that we ask for.
-  if (!raw) {
+  if (!certificate) {
     return {
       client,
       refusal: new Refusal('no-certificate', `no certificate from this pool's CA was shown. ${remedy}`),
@@ -66,3 +68,6 @@ export function identify(socket: TLSSocket, now: number): { client: Client; refu
 }
 
 const quote = (name: string): string => JSON.stringify(name);
+
+/** Node puts each attribute on a line, with a backslash before punctuation, and control characters in hex. */
+const commonName = (subject: string): string => /^CN=(.*)$/m.exec(subject)?.[1]?.replace(/\\([^\dA-F])/g, '$1') ?? '';

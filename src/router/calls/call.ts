@@ -109,6 +109,11 @@ export class Call {
     return this.write(frame(...parts));
   }
 
+  /** For a sender that stops while `write` says so, and is itself ended with the call. */
+  onDrain(listener: () => void): void {
+    this.#stream.on('drain', listener);
+  }
+
   async drained(): Promise<void> {
     if (!this.#stream.writableNeedDrain) return;
     await once(this.#stream, 'drain', { signal: this.over }).catch(() => undefined);

@@ -45,10 +45,9 @@ export function relay(call: Call, link: Link, edits: Edits = {}): void {
     } catch (error) {
       call.fail(error instanceof GrpcError ? error : new GrpcError(Code.internal, String(error)));
     }
-    if (keepingUp) return;
-    upstream.pause();
-    void call.drained().then(() => upstream.resume());
+    if (!keepingUp) upstream.pause();
   });
+  call.onDrain(() => upstream.resume());
 
   const finish = (): void => {
     upstream.off('end', finish).off('close', finish);

@@ -3,6 +3,7 @@ import { Link } from '../../buildkit/link.ts';
 import { introduce, type Introduction } from '../../buildkit/queries.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec } from '../config/config.ts';
+import { SpareLinks } from './spare-links.ts';
 
 const probeEveryMs = 1000;
 const probeTimeoutMs = 20_000;
@@ -17,6 +18,7 @@ export interface DaemonHost {
 /** A running buildkitd: whether it answers, and how much of our work it has. */
 export class Daemon {
   readonly #host: DaemonHost;
+  readonly #spares = new SpareLinks();
   #spec: DaemonSpec;
   #leaving = new AbortController();
   #answers: boolean | undefined;
@@ -61,6 +63,8 @@ export class Daemon {
     this.#spec = spec;
     if (spec.draining) this.#leaving.abort();
     else if (this.#leaving.signal.aborted) this.#leaving = new AbortController();
+    // A pod that is being deleted waits for our connections to close.
+    if (!this.#wanted) this.#spares.closeAll();
     // A daemon that comes back may be another version, with other answers.
     if (!this.#wanted) this.#answers = undefined;
     else if (this.#answers === undefined) void this.probe();
@@ -85,6 +89,16 @@ export class Daemon {
       this.suspect(error);
       throw error;
     }
+  }
+
+  /** A connection for one client's calls. Give it back when they are over. */
+  async lend(): Promise<Link> {
+    return (await this.#spares.take()) ?? this.dial();
+  }
+
+  takeBack(link: Link): void {
+    if (this.up && link.alive) this.#spares.keep(link);
+    else link.close();
   }
 
   /** Runs `task` on a connection of its own, and counts it as work. */

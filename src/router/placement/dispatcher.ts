@@ -84,7 +84,7 @@ export class Dispatcher {
         const grant = await this.#turn(ticket, request);
         const link = await this.#connect(ticket, grant);
         const release = (): void => {
-          link?.close();
+          if (link) grant.daemon.takeBack(link);
           grant.release();
         };
         if (link && !request.signal.aborted) {
@@ -140,9 +140,9 @@ export class Dispatcher {
   }
 
   async #connect(ticket: Ticket, { daemon, home }: Grant): Promise<Link | undefined> {
-    if (ticket.errand) return daemon.dial().catch(() => undefined);
+    if (ticket.errand) return daemon.lend().catch(() => undefined);
     if (await this.#lostTheRace(daemon.name)) return undefined;
-    const link = await daemon.dial().catch(() => undefined);
+    const link = await daemon.lend().catch(() => undefined);
     if (link) this.#routes.noteBuild(ticket.key, home, Date.now());
     return link;
   }
