@@ -6,7 +6,7 @@ import { keyedBy } from './schema.ts';
 export const progressReasons = ['Progressing', 'Retrying'] as const;
 
 /** A person has to act. */
-export const stallReasons = [
+const stallReasons = [
   'InvalidSpec',
   'NameConflict',
   'ObjectRejected',
@@ -32,7 +32,7 @@ export const stallReasons = [
 ] as const;
 
 /** Builds work, but not as well as they should. */
-export const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'RouterUnreachable'] as const;
+const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'RouterUnreachable'] as const;
 
 export const reasonSchema = z.enum(['Succeeded', ...progressReasons, ...stallReasons, ...warningReasons]);
 export type Reason = z.output<typeof reasonSchema>;

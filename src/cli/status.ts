@@ -37,11 +37,7 @@ export async function status(name: string | undefined, flags: ClusterFlags & { o
 }
 
 /** The controller knows why a builder is down; the routers know its load. Either may be away. */
-export function summarize(
-  { metadata, status: stored }: StoredPool,
-  view: PoolView | undefined,
-  gaps: string[],
-): Summary {
+function summarize({ metadata, status: stored }: StoredPool, view: PoolView | undefined, gaps: string[]): Summary {
   const rows = stored?.builders ?? [];
   const names = new Set([...rows, ...(view?.builders ?? [])].map(({ name }) => name));
   const builders = [...names].map((name): Builder => {

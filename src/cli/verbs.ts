@@ -18,7 +18,7 @@ export function addPoolVerbs(program: Command): void {
     return command.action(async (subject: unknown) => {
       const run = await load();
       // A verb may have forwarded a port on its way, which would keep the process alive.
-      if ((await run(subject as never, command.optsWithGlobals() as never)) !== 'stay')
+      if ((await run(subject as never, command.optsWithGlobals<never>())) !== 'stay')
         process.stdout.write('', () => process.exit());
     });
   };

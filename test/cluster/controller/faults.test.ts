@@ -66,6 +66,8 @@ test.concurrent('the native snapshotter is named and warned of, and disk use is 
   expect(await awaitReason(poolKind, pool, 'NativeSnapshotter', 'Degraded')).toContain('native-builder-0');
   const Dockerfile = 'FROM busybox\nRUN --mount=type=cache,target=/cache head -c 3145728 /dev/urandom >/cache/file';
   expect((await tryBuild(pool, { context: { Dockerfile } })).code).toBe(0);
+  // A new pod is measured at once, and a running one only once a minute.
+  await pool.deletePod('native-builder-0');
   const row = { state: 'Ready', snapshotter: 'native', cacheMountsUsed: '3Mi', diskUsed: expect.stringMatching(/Mi$/) };
   await pool.until(({ status }) => expect(status.builders).toMatchObject([row]));
 });

@@ -87,7 +87,11 @@ test('while the pool sleeps, new routers answer buildx and port scans, and wake 
   const env = { BUILDX_CONFIG: tempDir(), DOCKER_CONFIG: tempDir() };
   await mustRun('buildx', ['create', '--name', 'pool', '--bootstrap', ...remoteDriverArgs(pool)], { env });
   expect((await mustRun('buildx', ['ls'], { env })).stdout).toMatch(/pool0 .* running/);
-  for (const { status } of await pool.routers()) await once(connect(1234, status.podIP).end().resume(), 'close');
+  for (const { status } of await pool.routers()) {
+    const scan = connect(1234, status.podIP);
+    await once(scan, 'connect');
+    scan.destroy();
+  }
   const passes = await controller.passes();
   await eventually(async () => (await controller.passes()) > passes + 2);
   expect((await eventsOf(pool)).map(({ reason }) => reason)).not.toContain('ScaledOut');

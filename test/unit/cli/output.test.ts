@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { jest } from '@jest/globals';
+
 import { Command } from 'commander';
 import fc from 'fast-check';
 import { parse } from 'yaml';
@@ -9,10 +9,13 @@ import { duration, printData, printTable, shellWord } from '../../../src/cli/out
 import { addCompletion, addPoolVerbs } from '../../../src/cli/verbs.ts';
 
 async function printed(action: () => unknown) {
-  const log = jest.spyOn(console, 'log').mockImplementation(() => {});
-  await action();
-  const lines = log.mock.calls.map(([line]) => line);
-  log.mockRestore();
+  const [{ log }, lines] = [console, []];
+  console.log = (line) => lines.push(line);
+  try {
+    await action();
+  } finally {
+    console.log = log;
+  }
   return lines;
 }
 
