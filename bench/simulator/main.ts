@@ -23,7 +23,11 @@ const experiments = [
   [
     'idle nights',
     { nightLoad: 0, resizes: false },
-    { 'pool, autoscaling': pool({ autoscaling: true, handOver: true }), ...compared },
+    {
+      'pool, autoscaling': pool({ autoscaling: true }),
+      'pool, autoscaling, hand-over': pool({ autoscaling: true, handOver: true }),
+      ...compared,
+    },
   ],
 ] as const;
 

@@ -95,6 +95,9 @@ export function newLab(setting: Setting, route: string) {
   };
 }
 
+/** A client logs this when the daemon's health check arrives just as it closes its session. */
+const closingRace = /http2: server connection error from localhost: connection error: PROTOCOL_ERROR$/;
+
 /** The steps' names, and all that is not progress: warnings, errors and source excerpts. */
 function whatIsShown(output: string) {
   const lines = output
@@ -109,6 +112,8 @@ function whatIsShown(output: string) {
   return {
     // A step that two bake targets share carries the prefix of whichever came first.
     steps: [...new Set(names.map((name) => name.replace(/^\[.*?\] /, '')))].sort(),
-    text: lines.filter((line) => line && !line.startsWith('#')).map((line) => line.replace(/^\d+\.\d+ /, '')),
+    text: lines
+      .filter((line) => line && !line.startsWith('#') && !closingRace.test(line))
+      .map((line) => line.replace(/^\d+\.\d+ /, '')),
   };
 }

@@ -65,7 +65,15 @@ th { font-weight: 500; }
 td { border-top: 1px solid var(--line); }
 @media (max-width: 56rem) {
   .extra { display: none; }
-  th, td { padding-inline: 0.45rem; }
+}
+@media (max-width: 34rem) {
+  .timeline { grid-template-columns: 1fr; }
+  thead { display: none; }
+  tr { display: flex; flex-wrap: wrap; gap: 0.1rem 1rem; padding: 0.45rem 0.7rem; }
+  tr + tr { border-top: 1px solid var(--line); }
+  td { padding: 0; border: 0; }
+  td:first-child { width: 100%; }
+  td.number { margin-left: auto; }
 }
 `;
 

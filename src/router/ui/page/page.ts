@@ -78,7 +78,7 @@ function figures({ builders, builds }: PoolView, waiting: BuildView[]): Html[] {
     figure(
       'Warm share',
       percent(atHome.length, repeats.length),
-      `of ${counted(repeats.length, 'repeat build')} ran at home`,
+      repeats.length > 0 ? `of ${counted(repeats.length, 'repeat build')} ran at home` : 'no repeat builds yet',
     ),
     figure('Cached steps', percent(total('cachedSteps'), total('steps')), `of ${counted(total('steps'), 'step')}`),
   ];
