@@ -66,11 +66,11 @@ test('only an admin client may prune, and that empties every builder', async () 
   const admin = await pool.addClient(unique('ops'), { role: 'admin' });
   const routes = ['a', 'b', 'c', 'd', 'e', 'f'];
   const markAll = (mark) =>
-    Promise.all(routes.map(async (route) => (await markCacheMount(pool, mark, { route })).found));
+    Promise.all(routes.map(async (route) => (await markCacheMount(pool, `${route}-${mark}`, { route })).found));
   await markAll('first');
 
   expect(await buildctl(pool, ['prune'])).toMatchObject({ code: 1, output: expect.stringContaining('admin') });
-  expect(await markAll('second')).toEqual(routes.map(() => ['first']));
+  expect(await markAll('second')).toEqual(routes.map((route) => [`${route}-first`]));
 
   expect(await buildctl(admin, ['prune'])).toMatchObject({ code: 0 });
   expect(await markAll('third')).toEqual(routes.map(() => []));

@@ -63,7 +63,9 @@ test('scaling from three builders to one keeps all twelve repos warm, though the
   await pool.until(async () => (await pool.builders()).length === 1);
   await pool.ready();
   await expectRichAt((name) => name === 'web-builder-0', withoutRootTimes);
-  const found = await Promise.all(plain.map(async (route) => (await markCacheMount(pool, 'after', { route })).found));
+  const found = await Promise.all(
+    plain.map(async (route) => (await markCacheMount(pool, `${route}-after`, { route })).found),
+  );
   expect(found).toEqual(plain.map((route) => [route]));
   const { items } = await kube.list(kinds.event, { namespace: pool.namespace });
   expect(items.map(({ reason }) => reason).filter((reason) => reason.startsWith('Hand'))).toContain('HandedOver');
