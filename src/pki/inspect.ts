@@ -76,7 +76,7 @@ export function matchesRequest(
 function readBlock(block: string): Certificate | undefined {
   return attempt(() => {
     // OpenSSL has to accept it too, since that is what serves it.
-    const native = new X509Certificate(block);
+    const native = new X509Certificate(block.replace(/\r\n?/g, '\n'));
     const parsed = new x509.X509Certificate(native.raw);
     const names = parsed.getExtension(x509.SubjectAlternativeNameExtension)?.names.items ?? [];
     const namesOf = (type: string): string[] => names.filter((name) => name.type === type).map(({ value }) => value);

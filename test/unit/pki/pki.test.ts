@@ -87,9 +87,15 @@ test.each([60_000, 3_600_000, 90 * 86_400_000])(
   },
 );
 
-test('a bundle may hold comments, keys, CRLF and damaged certificates', () => {
+test('a bundle may hold comments, keys, any line ends and damaged certificates', () => {
   const damaged = leaf.certificate.replace(/\n.{8}/, '\n');
-  const text = ['# old\n', oldCa.certificate.replaceAll('\n', '\r\n'), damaged, leaf.key, newCa.certificate].join('');
+  const text = [
+    '# old\n',
+    oldCa.certificate.replaceAll('\n', '\r\n'),
+    damaged,
+    leaf.key,
+    newCa.certificate.replaceAll('\n', '\r'),
+  ].join('');
   expect(readBundle(text).map(({ pem }) => pem)).toEqual([oldCa.certificate, newCa.certificate]);
 });
 
