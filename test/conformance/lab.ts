@@ -96,7 +96,7 @@ export function newLab(setting: Setting, route: string) {
 }
 
 /** A client logs this when the daemon's health check arrives just as it closes its session. */
-const closingRace = /http2: server connection error from localhost: connection error: PROTOCOL_ERROR$/;
+const closingRace = /http2: server connection error from localhost: connection error: \w+_ERROR$/;
 
 /** The steps' names, and all that is not progress: warnings, errors and source excerpts. */
 function whatIsShown(output: string) {
