@@ -33,8 +33,10 @@ export function presentScale({ store }: Pass, pool: Pool): Scale {
 export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: Router[]): Promise<Scale> {
   const { memory, now } = pass;
   const policy = policyOf(pool);
-  const decision =
-    policy && autoscale(policy, { scale, demand: demandOf(routers), history: memory.scaling }, now.getTime());
+  const demand = demandOf(routers);
+  // A build stops naming its home once that wakes, and must not lose it to a scale-in if the start is slow.
+  if (demand.waiting > 0 && (pool.status?.readyReplicas ?? 0) < scale.awake) demand.partial = true;
+  const decision = policy && autoscale(policy, { scale, demand, history: memory.scaling }, now.getTime());
   memory.scaling = decision?.history;
   if (!decision) return scale;
 

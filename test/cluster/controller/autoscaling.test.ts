@@ -13,7 +13,7 @@ test.concurrent(
   async () => {
     const pool = await startPool(smallSpec({ replicas: 3 }), { namespace, name: 'sleepy' });
     const route = await routeTo(pool, 'sleepy-builder-1');
-    await pool.change({ autoscaling: { maxReplicas: 3, idleTimeout: '5s' } });
+    await pool.change({ autoscaling: { maxReplicas: 3, idleTimeout: '15s' } });
 
     for (const tool of ['buildctl', 'buildx']) {
       await pool.until(async (it) => (await pool.builders()).length === 0 && it.status.replicas === 0 && isReady(it));

@@ -54,7 +54,8 @@ test('deleting every route, and replacing every router, fails no build', async (
   await long.finish();
   await replaced;
   expect(await traffic.stop()).toMatchObject({ failures: [] });
-  expect((await kube.list(routeKind, { namespace })).items.map(({ spec }) => spec.key)).toContain('traffic-0');
+  await markCacheMount(pool, 'again', { route: 'shop' });
+  await eventually(async () => expect((await kube.get(routeKind, shop)).spec.pinned).toBe(false));
 });
 
 test('in a steady queue through two routers, no builder runs more than maxBuilds', async () => {
