@@ -25,7 +25,7 @@ export async function shapedLink(to: string, { roundTripMs, megabitsPerSecond = 
         if (!chunk) return void onTo.end();
         onTo.write(chunk, () => (inFlight -= chunk.length) < windowBytes && from.resume());
       }
-      if (queue.length > 0) setTimeout(deliver, queue[0].due - performance.now());
+      if (queue.length > 0) setTimeout(deliver, Math.max(1, queue[0].due - performance.now()));
     }
     function send(chunk?: Buffer) {
       const bytes = chunk?.length ?? 0;

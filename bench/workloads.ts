@@ -58,6 +58,8 @@ export const workloads = [
       });
       symlinkSync('../lib/node_modules/npm/bin/npm-cli.js', `${root}/usr/local/bin/npm`);
       withLibraries(root, toolPath('node24'));
+      // Rollup's addon wants it, and Node does not.
+      sh('/', `cp --parents -L /lib/*/librt.so.1 ${root}`);
     },
   },
   {

@@ -4,7 +4,7 @@ import { routingSchema } from '../../src/api/routing.ts';
 import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
 import { newHomeFor, type Snapshot } from '../../src/router/placement/place.ts';
 import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
-import { overloadedBuilders, pressureAfter, pressureAfterShedding, shed } from '../../src/router/placement/shed.ts';
+import { isActive, overloadedBuilders, pressureAfter, pressureAfterShedding, shed } from '../../src/router/placement/shed.ts';
 import { RouteBook, type Route } from '../../src/router/routes/route-book.ts';
 import { assumptions, day, minute, second } from './assumptions.ts';
 import type { Machines } from './machines.ts';
@@ -124,7 +124,8 @@ class Pool {
 
   #evacuate() {
     const fleet = this.#snapshot();
-    for (const { key } of this.#routes.all.filter(({ builder }) => !fleet.builders.has(builder))) {
+    const follows = (route: Route) => !this.#options.autoscaling || isActive(route, this.#now);
+    for (const { key } of this.#routes.all.filter((route) => !fleet.builders.has(route.builder) && follows(route))) {
       const to = newHomeFor(key, fleet);
       if (to) this.#move(key, to);
     }

@@ -48,6 +48,8 @@ export interface RouterSettings {
   builders: string[];
   /** Builders that were stopped because the pool was idle. They stay the homes of their repos. */
   asleep?: string[];
+  /** A builder that leaves will be back, with its volume, when the load is. */
+  autoscaled?: boolean;
   /** At once on one builder, counted across routers. */
   maxBuilds: number;
   /** The allow-list. */

@@ -13,7 +13,7 @@ export const guardContainer = 'require-user-namespace';
 const hexPort = ports.buildkit.toString(16).toUpperCase().padStart(4, '0');
 
 /**
- * Routers are connected only while they have work here, so this needs no controller, and nothing but the image's
+ * Routers hang up on a leaving pod once their work there is done, so this needs no controller, and nothing but the image's
  * busybox. State 01 is an established connection. The quiet seconds cover a router that has not yet heard that the pod
  * is going, and the gap between a build and its cache export.
  */

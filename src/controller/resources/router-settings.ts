@@ -21,6 +21,7 @@ export function routerSettings(pool: Pool, { hostnames, scale, clients }: Settin
     hostnames,
     builders: homes.slice(0, scale.awake),
     asleep: homes.slice(scale.awake),
+    autoscaled: pool.spec.autoscaling && true,
     maxBuilds: builder.maxBuilds,
     clients: clients
       .map(({ metadata: { uid, name }, spec: { role } }) => ({ uid, name, role }))

@@ -24,6 +24,8 @@ export interface DaemonSpec {
   address: Address;
   ready: boolean;
   draining: boolean;
+  /** It leaves only for want of load. */
+  willReturn?: boolean;
 }
 
 /** All that a router is told, by its file or by Kubernetes. */

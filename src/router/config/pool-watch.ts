@@ -76,7 +76,7 @@ const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
 function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
-  const { hostnames, builders, asleep = [], maxBuilds, routing, cache } = settings;
+  const { hostnames, builders, asleep = [], autoscaled, maxBuilds, routing, cache } = settings;
   [routing.waitForHome, routing.queueTimeout, cache.mounts.keepFor].forEach(durationMs);
   const roles = new Map(settings.clients.map(({ uid, role }) => [clientUri(uid), role]));
   const awake = new Set(builders);
@@ -95,7 +95,7 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
     return {
       ...fixed,
       members: members.filter(({ name }) => !(cache.mounts.handOver && drained.includes(name))),
-      daemons: pods.map((pod) => daemonOf(pod, awake, ref)),
+      daemons: pods.map((pod) => ({ ...daemonOf(pod, awake, ref), willReturn: autoscaled && !isDrainedByHand(pod) })),
     };
   };
 }

@@ -11,6 +11,7 @@ import type { Metrics } from '../metrics.ts';
 import type { Dispatcher } from '../placement/dispatcher.ts';
 import type { Ledger } from '../placement/ledger.ts';
 import { minimum, newHomeFor } from '../placement/place.ts';
+import { isActive } from '../placement/shed.ts';
 import type { Route, RouteBook } from '../routes/route-book.ts';
 import { describeHandOver } from './describe.ts';
 import { moveRepo, sweepRepo, type Result } from './move.ts';
@@ -81,8 +82,10 @@ export class HandOvers {
     const { fleet } = this.#parts;
     const home = route && fleet.builders.get(route.builder);
     if (!route?.cacheAt || home?.name === route.cacheAt || !this.#enabled) return undefined;
-    const hasTarget = home ? home.presence === 'up' : !route.pinned && fleet.daemons.some(({ up }) => up);
     const source = fleet.daemon(route.cacheAt);
+    // Moving them all would pile every repo onto the last builders each evening, to stay there the next day.
+    const staysBehind = route.pinned || (source?.spec.willReturn && !isActive(route, Date.now()));
+    const hasTarget = home ? home.presence === 'up' : !staysBehind && fleet.daemons.some(({ up }) => up);
     return hasTarget && source?.spec.ready ? source : undefined;
   }
 

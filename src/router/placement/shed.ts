@@ -12,8 +12,9 @@ export type Pressure = ReadonlyMap<string, number>;
 const memoryMs = 10 * 60_000;
 const overloaded = 0.5;
 const relaxed = 0.2;
-/** Moving a repo that is not being built would take no load away. */
 const activeWithinMs = 30 * 60_000;
+
+export const isActive = ({ lastBuildAt }: { lastBuildAt: number }, now: number): boolean => now - lastBuildAt < activeWithinMs;
 
 export function pressureAfter(before: Pressure, fleet: Snapshot, elapsedMs: number): Map<string, number> {
   const kept = Math.exp(-elapsedMs / memoryMs);
@@ -37,7 +38,8 @@ export function shed(
   fleet: Snapshot,
   now: number,
 ): { key: string; to: string } | undefined {
-  const active = residents.filter(({ lastBuildAt }) => now - lastBuildAt < activeWithinMs);
+  // Moving a repo that is not being built would take no load away.
+  const active = residents.filter((resident) => isActive(resident, now));
   // A repo that fills a builder on its own would fill the next one too.
   if (active.length < 2) return undefined;
   const takesMore = (name: string): boolean =>
