@@ -5,8 +5,6 @@ import { trace, type Build, type Moment } from './trace.ts';
 /** Each second it sizes the fleet and starts builds, and gives those that it refuses. */
 export type Policy = (machines: Machines) => { step(moment: Moment): Build[] };
 
-export type Outcome = ReturnType<typeof simulate>;
-
 /** A build that a failure kills is asked for again at once, and its time counts from the first attempt. */
 export function simulate(scenario: Scenario, policy: Policy) {
   const machines = new Machines(scenario);

@@ -19,8 +19,6 @@ export interface BuilderOptions {
   config?: object;
 }
 
-export type Builder = Awaited<ReturnType<typeof startBuilder>>;
-
 /** As in a pod, a daemon that dies takes its build steps and mounts with it. */
 const ownNamespaces = ['--pid', '--mount', '--fork', '--kill-child', '--mount-proc'];
 

@@ -23,8 +23,6 @@ export interface RouterOptions {
   main?: string;
 }
 
-export type Router = Awaited<ReturnType<typeof startRouter>>;
-
 const builtMain = fileURLToPath(new URL('../../dist/main.js', import.meta.url));
 
 /** `bkpool router --config`, as last built. It is an `Endpoint`, for the client `ci`. The client `ops` is an admin. */

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { jest } from '@jest/globals';
 import { validate } from '../../../src/cli/validate.ts';
 import { tempDir } from '../../support/cleanup.ts';
 
@@ -15,7 +14,7 @@ const clean = pool('  replicas: 3\n  storage:\n    size: 80Gi\n');
 /** What it prints, or its error. */
 async function outcome(content, flags = { output: 'json' }) {
   const dir = tempDir({ 'f.yaml': content });
-  const log = jest.spyOn(console, 'log').mockImplementation(() => {});
+  const log = import.meta.jest.spyOn(console, 'log').mockImplementation(() => {});
   const text = await validate([join(dir, 'f.yaml')], flags).then(
     () => log.mock.calls.join('\n'),
     (error) => error.message,
