@@ -4,7 +4,13 @@ import { routingSchema } from '../../src/api/routing.ts';
 import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
 import { newHomeFor, type Snapshot } from '../../src/router/placement/place.ts';
 import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
-import { isActive, overloadedBuilders, pressureAfter, pressureAfterShedding, shed } from '../../src/router/placement/shed.ts';
+import {
+  isActive,
+  overloadedBuilders,
+  pressureAfter,
+  pressureAfterShedding,
+  shed,
+} from '../../src/router/placement/shed.ts';
 import { RouteBook, type Route } from '../../src/router/routes/route-book.ts';
 import { assumptions, day, minute, second } from './assumptions.ts';
 import type { Machines } from './machines.ts';

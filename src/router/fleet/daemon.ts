@@ -45,6 +45,11 @@ export class Daemon {
     return this.#answers === true && this.#wanted;
   }
 
+  /** Up, or so new that its first probe is still under way. */
+  get promising(): boolean {
+    return this.#answers !== false && this.#wanted;
+  }
+
   /** Aborts when the daemon is to go. Calls that could last for ever listen to it. */
   get leaving(): AbortSignal {
     return this.#leaving.signal;

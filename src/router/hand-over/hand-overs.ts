@@ -85,7 +85,10 @@ export class HandOvers {
     const source = fleet.daemon(route.cacheAt);
     // Moving them all would pile every repo onto the last builders each evening, to stay there the next day.
     const staysBehind = route.pinned || (source?.spec.willReturn && !isActive(route, Date.now()));
-    const hasTarget = home ? home.presence === 'up' : !staysBehind && fleet.daemons.some(({ up }) => up);
+    // Not only those that are up: a builder that replaces another is not, at the moment when that one may be let go.
+    const hasTarget = home
+      ? fleet.daemon(home.name)?.promising
+      : !staysBehind && fleet.daemons.some(({ promising }) => promising);
     return hasTarget && source?.spec.ready ? source : undefined;
   }
 

@@ -14,7 +14,8 @@ const overloaded = 0.5;
 const relaxed = 0.2;
 const activeWithinMs = 30 * 60_000;
 
-export const isActive = ({ lastBuildAt }: { lastBuildAt: number }, now: number): boolean => now - lastBuildAt < activeWithinMs;
+export const isActive = ({ lastBuildAt }: { lastBuildAt: number }, now: number): boolean =>
+  now - lastBuildAt < activeWithinMs;
 
 export function pressureAfter(before: Pressure, fleet: Snapshot, elapsedMs: number): Map<string, number> {
   const kept = Math.exp(-elapsedMs / memoryMs);
