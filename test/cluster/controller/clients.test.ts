@@ -44,7 +44,8 @@ test.concurrent('deleting a client revokes it for good, and takes its Secret', a
   const old = await pool.endpoint('buildkit-client', team);
   await eventually(() => works(old));
   await kube.delete(clientKind, ref);
-  await eventually(async () => !(await works(old)), { timeoutMs: 5000 });
+  // How soon is tested on the chart's controller. This one shares a process with the tests around it.
+  await eventually(async () => !(await works(old)));
 
   await ready(await create(team, 'agents', { secretName: 'buildkit-client' }));
   await eventually(async () => works(await pool.endpoint('buildkit-client', team)));

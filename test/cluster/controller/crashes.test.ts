@@ -69,7 +69,7 @@ test('both CAs roll over once, and the old ones are dropped', async () => {
   expect((await buildctl({ ...fresh, tls: { ...pool.tls, ca: fresh.tls.ca } }, ['du'])).code).not.toBe(0);
   expect(uidsOf(await pool.claims())).toEqual(claims);
   expect((await markCacheMount(fresh, 'rotated', { route: 'shop' })).found).toContain('first');
-}, 300_000);
+});
 
 test('a reset takes one volume, once', async () => {
   const [pod] = await pool.builders();

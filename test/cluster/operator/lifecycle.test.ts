@@ -101,7 +101,7 @@ test('no build fails in 60 s without the API server, and the pool follows change
 
   await markCacheMount(await pool.addClient('latecomer'), 'after');
   expect(await containers()).toEqual(before);
-}, 400_000);
+});
 
 test('uninstalling the chart keeps the CRDs and the pools, which go on building', async () => {
   await helm('uninstall', release.name, '--wait');

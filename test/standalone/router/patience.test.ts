@@ -43,7 +43,6 @@ test.concurrent(
     expect(readFiles(`${cwd}/out`)).toEqual({ 'one/one': '1', 'two/two': '2' });
     for (const { output } of results.slice(1)) expect(output).toMatch(/waited 1\d\ds; gives up in 4\d\ds/);
   },
-  5 * minutes,
 );
 
 test.concurrent('a builder that falls silent fails its build within 90 s, by name', async () => {
@@ -71,5 +70,4 @@ test.concurrent(
 
     expect(files.large === text).toBe(true);
   },
-  5 * minutes,
 );
