@@ -73,8 +73,10 @@ export interface RouterReport {
     uid: string;
     /** True once this router has seen that the builder is to go, and starts nothing more on it. */
     draining: boolean;
-    /** Builds, and the cache exports and hand-overs that are running or owed. */
+    /** Builds, and cache exports that are running or owed. */
     builds: number;
+    /** Repos whose cache mounts have yet to be copied from it. */
+    handOvers: number;
   }[];
   /** This router's share of what the pool is asked to do. */
   demand: {

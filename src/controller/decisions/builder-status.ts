@@ -41,7 +41,8 @@ export function pendingWork(builder: Builder, wanted: number): Problem | undefin
   if (terminating) return progressing(`waiting for builder ${name} to stop`);
   if (request === 'drain' && builder.ordinal < wanted) return undefined;
   if (drainingSince) {
-    const wait = builds === undefined ? 'a router that does not answer' : `its builds (${builds})`;
+    const work = builds ? `its builds (${builds})` : 'the routers to finish with it';
+    const wait = builds === undefined ? 'a router that does not answer' : work;
     return progressing(`builder ${name} is draining, and waits for ${wait}`);
   }
   if (!builder.ready) return progressing(`waiting for builder ${name} to start`);

@@ -82,7 +82,7 @@ function workOn(builder: V1Pod, routers: Router[]): Pick<Builder, 'builds' | 'dr
   if (reports.includes(undefined)) return { drained: false };
   const rows = reports.flatMap((report) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? []);
   const builds = rows.reduce((sum, row) => sum + row.builds, 0);
-  return { builds, drained: builds === 0 && rows.every(({ draining }) => draining) };
+  return { builds, drained: builds === 0 && rows.every(({ draining, handOvers }) => draining && !handOvers) };
 }
 
 /** Whether routers send it new builds. */

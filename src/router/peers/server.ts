@@ -37,7 +37,8 @@ function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inn
       name,
       uid,
       draining,
-      builds: work + (owed.get(name) ?? 0),
+      builds: work,
+      handOvers: owed.get(name) ?? 0,
     })),
     demand: {
       running: tickets.filter(({ builder }) => builder).length,
