@@ -13,8 +13,9 @@ import { chart } from './chart.ts';
 import { startContenders } from './contenders.ts';
 import { inTurn, median, publish, ratio, Samples, table, times, withSpread } from './report.ts';
 import { shapedLink } from './shaped-link.ts';
-import { edit, prepared, workloads } from './workloads.ts';
+import { edit, prepared, workloads as all } from './workloads.ts';
 
+const workloads = all.filter(({ name }) => (process.env.PROJECTS ?? name).split(',').includes(name));
 const shape = { roundTripMs: 20, megabitsPerSecond: 200 };
 const cases = { same: 'no change', code: 'code', packages: 'code and packages', moved: 'code, on another builder' };
 const names = ['throw-away', 'registry cache', 'round robin', 'always warm', 'pool', 'pool with S3'];
@@ -114,7 +115,7 @@ const ratios = table([
     ];
   }),
 ]);
-await publish('builds', `${seconds}\n\n${ratios}`);
+await publish('builds', `![Seconds to build and push after a code change](performance.svg)\n\n${seconds}\n\n${ratios}`);
 
 const charted = rows.filter(({ change }) => change === cases.code);
 const groups = charted.map(({ title, of }) => ({
