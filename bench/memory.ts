@@ -39,7 +39,7 @@ async function openBuild(router, route: string) {
   };
   const frontendAttrs = { 'build-arg:BUILDKIT_POOL_ROUTE': route };
   void Promise.allSettled([
-    follow(link.call(Method.session, { headers: { [Header.sessionId]: session } }).replies),
+    follow(link.converse(Method.session, { headers: { [Header.sessionId]: session } }).replies),
     follow(link.stream(Method.status, encode(SubjectSchema, { id: ref }))),
     link.unary(Method.solve, encode(SolveRequestSchema, { ref, session, frontendAttrs })),
   ]);

@@ -1,5 +1,5 @@
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
 import { unescape } from 'node:querystring';
+import type { Headers } from './http2/hpack.ts';
 
 const control = '/moby.buildkit.v1.Control/';
 export const gatewayService = '/moby.buildkit.v1.frontend.LLBBridge/';
@@ -54,27 +54,21 @@ export class GrpcError extends Error {
   }
 }
 
-export const responseHeaders = { ':status': 200, 'content-type': 'application/grpc' } as const;
+export const cancelled = new GrpcError(Code.canceled, 'the client cancelled the build');
 
-export function trailersOf(error?: GrpcError): OutgoingHttpHeaders {
-  if (!error) return { 'grpc-status': Code.ok };
+export const responseHeaders = { ':status': '200', 'content-type': 'application/grpc' } as const;
+
+export function trailersOf(error?: GrpcError): Headers {
+  if (!error) return { 'grpc-status': String(Code.ok) };
   // Through a Buffer, because encodeURIComponent throws on half a surrogate pair.
-  return { 'grpc-status': error.code, 'grpc-message': encodeURIComponent(Buffer.from(error.message).toString()) };
+  return {
+    'grpc-status': String(error.code),
+    'grpc-message': encodeURIComponent(Buffer.from(error.message).toString()),
+  };
 }
 
-export function errorOf(trailers: IncomingHttpHeaders | OutgoingHttpHeaders): GrpcError | undefined {
+export function errorOf(trailers: Headers): GrpcError | undefined {
   const code = Number(trailers['grpc-status']);
   if (code === Code.ok) return undefined;
   return new GrpcError(code, unescape(String(trailers['grpc-message'] ?? '')));
-}
-
-/** Node's own header object joins repeated values, and a session that lists its methods so has none. */
-export function headersFrom(raw: readonly string[]): OutgoingHttpHeaders {
-  const headers = Object.create(null) as Record<string, string | string[]>;
-  for (let index = 0; index < raw.length; index += 2) {
-    const [name = '', value = ''] = [raw[index], raw[index + 1]];
-    const earlier = headers[name];
-    headers[name] = earlier === undefined ? value : [earlier, value].flat();
-  }
-  return headers;
 }

@@ -1,10 +1,11 @@
-import http2 from 'node:http2';
-import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
+import { on } from 'node:events';
 import net from 'node:net';
-import type { Writable } from 'node:stream';
 import tls from 'node:tls';
 import { frame, MessageReader } from './framing.ts';
 import { Code, errorOf, GrpcError, Method } from './grpc.ts';
+import type { Headers } from './http2/hpack.ts';
+import { Session, type Allowance } from './http2/session.ts';
+import type { Stream } from './http2/stream.ts';
 import { emptyMessage } from './messages.ts';
 
 export type Address = { path: string } | { host: string; port: number; serverName: string };
@@ -14,59 +15,57 @@ const dialTimeoutMs = 5000;
 const checkEveryMs = 20_000;
 const checkTimeoutMs = 60_000;
 
-/** Small on purpose: a session's health check waits behind whatever we have buffered for a slow client. */
-const streamWindowBytes = 2 ** 19;
+const MiB = 2 ** 20;
+const allowance: Allowance = {
+  // Small on purpose: a session's health check waits behind whatever we have buffered for a slow client.
+  streamWindow: MiB / 2,
+  connectionWindow: 256 * MiB,
+  // Told of this, the daemon resets a call whose error is longer, and the connection lives on.
+  headerBytes: MiB,
+  streams: 0,
+};
 
 export interface CallOptions {
   signal?: AbortSignal;
-  headers?: OutgoingHttpHeaders;
+  headers?: Headers;
+}
+
+export interface Conversation {
+  /** Resolves when the daemon is ready for more: with false, if the call is over. */
+  send: (...parts: Uint8Array[]) => Promise<boolean>;
+  /** They come no faster than they are taken, and to stop taking them cancels the call. */
+  replies: AsyncGenerator<Buffer>;
 }
 
 /** One gRPC connection to one daemon. */
 export class Link {
   readonly #name: string;
-  readonly #session: ClientHttp2Session;
-  readonly #socket: net.Socket;
+  readonly #session: Session;
   #silent = false;
 
   /** Resolves once the daemon speaks HTTP/2: its port opens long before that, while its cache loads. */
   static async dial(name: string, address: Address, secureContext?: tls.SecureContext): Promise<Link> {
-    const link = new Link(name, connect(address, secureContext));
-    const timer = setTimeout(() => link.#session.destroy(new Error('no answer within 5 s')), dialTimeoutMs);
-    try {
-      await new Promise((resolve, reject) => {
-        link.#session.once('remoteSettings', resolve).once('error', reject);
-        link.#session.once('close', () => reject(new Error('it closed the connection')));
-        link.#socket.once('error', reject);
-      });
-      link.#session.setLocalWindowSize(16 * streamWindowBytes);
-      return link;
-    } catch (error) {
-      link.close();
-      throw error;
-    } finally {
-      clearTimeout(timer);
-    }
+    const session = new Session(connect(address, secureContext), allowance);
+    const timer = setTimeout(() => session.close(new Error('no answer within 5 s')), dialTimeoutMs);
+    await new Promise<void>((resolve, reject) => {
+      session
+        .once('settings', resolve)
+        .once('close', (cause) => reject(cause ?? new Error('it closed the connection')));
+    }).finally(() => clearTimeout(timer));
+    return new Link(name, session);
   }
 
-  private constructor(name: string, socket: net.Socket) {
+  private constructor(name: string, session: Session) {
     this.#name = name;
-    this.#socket = socket;
-    this.#session = http2.connect('http://buildkitd', {
-      createConnection: () => socket,
-      maxSessionMemory: 256,
-      // Node cannot read a longer header. Told so, the daemon resets that one call rather than break the connection.
-      settings: { initialWindowSize: streamWindowBytes, maxHeaderListSize: 2 ** 16 },
-    });
-    // Each call reports the loss to its own caller.
-    this.#session.on('error', () => undefined);
+    this.#session = session;
+    if (session.closed) return;
     // A real call: TCP keepalive misses a frozen daemon, and HTTP/2 pings make it hang up.
     const checks = setInterval(() => void this.#check(), checkEveryMs).unref();
-    this.#session.once('close', () => clearInterval(checks));
+    session.once('close', () => clearInterval(checks));
   }
 
   get alive(): boolean {
-    return !this.#session.destroyed && !this.#session.closed;
+    return this.#session.usable;
   }
 
   /** Explains a call that ended without a status. */
@@ -77,24 +76,27 @@ export class Link {
   }
 
   /** A raw call, for relaying. */
-  open(headers: OutgoingHttpHeaders): ClientHttp2Stream {
+  open(headers: Headers): Stream {
     if (!this.alive) throw this.loss;
-    return this.#session.request(headers, { endStream: false }).on('error', () => undefined);
+    return this.#session.open(headers);
   }
 
-  /** A call of our own. The replies come no faster than they are taken, and to stop taking them cancels it. */
-  call(method: string, { signal, headers }: CallOptions = {}): { requests: Writable; replies: AsyncGenerator<Buffer> } {
-    signal?.throwIfAborted();
-    const grpc = { ':method': 'POST', ':path': method, 'content-type': 'application/grpc', te: 'trailers' };
-    const stream = this.open({ ...grpc, ...headers });
-    return { requests: stream, replies: this.#replies(stream, signal) };
+  /** A call of our own that has many requests. */
+  converse(method: string, options: CallOptions = {}): Conversation {
+    const stream = this.#openOwn(method, options);
+    const send = async (...parts: Uint8Array[]): Promise<boolean> => {
+      if (!stream.write(frame(...parts))) await stream.drained();
+      return !stream.closed;
+    };
+    return { send, replies: this.#repliesOn(stream, options.signal) };
   }
 
   /** Sends one message, and yields the replies. */
-  async *stream(method: string, request: Uint8Array, options?: CallOptions): AsyncGenerator<Buffer> {
-    const { requests, replies } = this.call(method, options);
-    requests.end(frame(request));
-    yield* replies;
+  async *stream(method: string, request: Uint8Array, options: CallOptions = {}): AsyncGenerator<Buffer> {
+    const stream = this.#openOwn(method, options);
+    stream.write(frame(request));
+    stream.end();
+    yield* this.#repliesOn(stream, options.signal);
   }
 
   async unary(method: string, request: Uint8Array, options?: CallOptions): Promise<Buffer> {
@@ -104,29 +106,34 @@ export class Link {
   }
 
   close(): void {
-    this.#session.destroy();
-    // The session only ends its half of the socket, and a frozen daemon would never end the other.
-    setImmediate(() => this.#socket.destroy());
+    this.#session.close();
   }
 
-  async *#replies(call: ClientHttp2Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
-    const cancel = (): void => void call.destroy();
-    signal?.addEventListener('abort', cancel);
-    let last: IncomingHttpHeaders = {};
-    call.on('response', (first) => (last = first)).on('trailers', (trailers: IncomingHttpHeaders) => (last = trailers));
-    try {
-      const reader = new MessageReader();
-      for await (const chunk of call) yield* reader.read(chunk as Buffer);
-    } catch (error) {
-      // Any other error is the stream breaking off, which the missing status reports below.
-      if (error instanceof GrpcError) throw error;
-    } finally {
-      signal?.removeEventListener('abort', cancel);
-      cancel();
-    }
+  #openOwn(method: string, { signal, headers }: CallOptions): Stream {
     signal?.throwIfAborted();
-    const error = last['grpc-status'] === undefined ? this.loss : errorOf(last);
-    if (error) throw error;
+    const target = { ':method': 'POST', ':scheme': 'http', ':authority': 'buildkitd', ':path': method };
+    return this.open({ ...target, 'content-type': 'application/grpc', te: 'trailers', ...headers });
+  }
+
+  /** Listens from now on, and not from the first reply that is asked for. */
+  #repliesOn(stream: Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
+    const cancel = (): void => stream.reset();
+    let ending = (): GrpcError | undefined => this.loss;
+    signal?.addEventListener('abort', cancel);
+    stream.once('close', () => signal?.removeEventListener('abort', cancel));
+    stream.on('headers', (headers, last) => last && 'grpc-status' in headers && (ending = () => errorOf(headers)));
+    const chunks = on(stream, 'data', { close: ['close'], highWaterMark: 16 }) as AsyncIterable<[Buffer]>;
+    return (async function* () {
+      try {
+        const reader = new MessageReader();
+        for await (const [chunk] of chunks) yield* reader.read(chunk);
+      } finally {
+        cancel();
+      }
+      signal?.throwIfAborted();
+      const error = ending();
+      if (error) throw error;
+    })();
   }
 
   async #check(): Promise<void> {
@@ -149,5 +156,5 @@ function connect(address: Address, secureContext?: tls.SecureContext): net.Socke
     servername: net.isIP(serverName) ? undefined : serverName,
     ALPNProtocols: ['h2'],
   });
-  return socket.setKeepAlive(true, 30_000);
+  return socket.setNoDelay().setKeepAlive(true, 30_000);
 }

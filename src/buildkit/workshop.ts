@@ -1,7 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { pipeline } from 'node:stream/promises';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { frame } from './framing.ts';
 import { ContainerRequest_Network, ContainerRequestSchema, ExecMessageSchema } from './generated/container_pb.ts';
 import type { MountSchema } from './generated/container_pb.ts';
 import { gatewayService, Header, Method } from './grpc.ts';
@@ -22,7 +20,7 @@ const maxErrorLength = 500;
 /** A build of our own, in which to run containers. It leaves no history, and ends when its link closes. */
 export class Workshop {
   readonly #link: Link;
-  readonly #inBuild: CallOptions;
+  readonly #inBuild: Required<CallOptions>;
 
   constructor(link: Link, signal: AbortSignal) {
     const ref = randomUUID();
@@ -63,23 +61,22 @@ export class Workshop {
   }
 
   async *#exec(containerId: string, script: string, input?: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-    const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Buffer =>
-      frame(encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' })));
+    const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
+      encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
     const meta = { args: ['sh', '-c', script], env: ['PATH=/bin:/usr/bin'], cwd: '/' };
-    async function* requests(): AsyncGenerator<Buffer> {
-      yield message({ init: { containerId, meta, fds: input ? [stdin, stdout, stderr] : [stdout, stderr] } });
+    const inputFailed = new AbortController();
+    const signal = AbortSignal.any([this.#inBuild.signal, inputFailed.signal]);
+    const call = this.#link.converse(`${gatewayService}ExecProcess`, { ...this.#inBuild, signal });
+    const feed = async (): Promise<void> => {
+      await call.send(
+        message({ init: { containerId, meta, fds: input ? [stdin, stdout, stderr] : [stdout, stderr] } }),
+      );
       if (!input) return;
-      for await (const data of input) yield message({ file: { fd: stdin, data } });
-      yield message({ file: { fd: stdin, eof: true } });
-    }
-
-    const call = this.#link.call(`${gatewayService}ExecProcess`, this.#inBuild);
-    // An input that fails must not look like one that ended. And the daemon kills the process if we end the call.
-    let inputError: unknown;
-    pipeline(requests(), call.requests, { end: false }).catch((error: unknown) => {
-      if (!call.requests.destroyed) inputError = error;
-      call.requests.destroy();
-    });
+      for await (const data of input) if (!(await call.send(message({ file: { fd: stdin, data } })))) return;
+      await call.send(message({ file: { fd: stdin, eof: true } }));
+    };
+    // An input that fails must not look like one that ended. The daemon kills the process when the call is cancelled.
+    feed().catch((error: unknown) => inputFailed.abort(error));
 
     let [complaint, failure] = ['', 'the helper did not finish'];
     try {
@@ -92,7 +89,7 @@ export class Workshop {
       }
     } catch (error) {
       // A process that dies while it is being fed breaks the call, and its own words say more.
-      if (inputError || !complaint) throw inputError ?? error;
+      if (inputFailed.signal.aborted || !complaint) throw error;
     }
     if (failure) throw new Error(complaint.trim() || failure);
   }

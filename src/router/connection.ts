@@ -1,5 +1,5 @@
-import type { ServerHttp2Session } from 'node:http2';
 import { Code, gatewayService, GrpcError, Method } from '../buildkit/grpc.ts';
+import type { Session } from '../buildkit/http2/session.ts';
 import { decode, emptyMessage, HistoryRequestSchema, UpdateHistoryRequestSchema } from '../buildkit/messages.ts';
 import { messageOf } from '../telemetry/logger.ts';
 import { expired, revoked, type Client, type Refusal } from './accept/identify.ts';
@@ -15,7 +15,7 @@ import { serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/his
 
 /** One client's connection. Sorts its calls into those of a build, those for the whole pool, and those we answer. */
 export class Connection {
-  readonly #session: ServerHttp2Session;
+  readonly #session: Session;
   readonly #client: Client;
   readonly #services: Services;
   readonly #jobs: Jobs;
@@ -25,11 +25,11 @@ export class Connection {
   #draining = false;
   #idle: NodeJS.Timeout | undefined;
 
-  constructor(session: ServerHttp2Session, client: Client, services: Services) {
+  constructor(session: Session, client: Client, services: Services) {
     [this.#session, this.#client, this.#services] = [session, client, services];
     this.#jobs = new Jobs(client, services);
     const budget = new Budget(services.held);
-    session.on('stream', (stream, _headers, _flags, raw?: string[]) => this.#take(new Call(stream, raw ?? [], budget)));
+    session.on('stream', (stream, headers) => this.#take(new Call(stream, headers, budget)));
     session.once('close', () => {
       clearTimeout(this.#idle);
       this.#jobs.close();
@@ -149,7 +149,7 @@ export class Connection {
 
   #timeIdleness(): void {
     clearTimeout(this.#idle);
-    if (this.#session.destroyed || this.#calls.size > (this.#draining ? this.#watchers.size : 0)) return;
-    this.#idle = setTimeout(() => this.#session.destroy(), this.#draining ? lingerMs : limits.idleMs);
+    if (this.#session.closed || this.#calls.size > (this.#draining ? this.#watchers.size : 0)) return;
+    this.#idle = setTimeout(() => this.#session.close(), this.#draining ? lingerMs : limits.idleMs);
   }
 }

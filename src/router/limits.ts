@@ -12,6 +12,8 @@ export const limits = {
   callsPerConnection: 1024,
   /** Request bytes that wait for a builder. Only what a connection holds beyond its allowance counts for the router. */
   heldBytes: { allowance: MiB / 16, connection: 48 * MiB, router: 128 * MiB },
+  /** What a client may send ahead of its builder. A call's window fills a fast link with a long round trip. */
+  inFlight: { streamWindow: 8 * MiB, connectionWindow: 64 * MiB, headerBytes: MiB / 16 },
   /** For the whole of a request that the router has to read. */
   requestMs: 120_000,
   /** For the Solve that a call belongs to. The daemon itself waits 6 s. */

@@ -95,8 +95,8 @@ export function newLab(setting: Setting, route: string) {
   };
 }
 
-/** A client logs this when the daemon's health check arrives just as it closes its session. */
-const closingRace = /http2: server connection error from localhost: connection error: \w+_ERROR$/;
+/** A client logs these when the daemon's first words, or its health check, arrive just as it closes its session. */
+const closingRace = /http2: server(?: connection error from|: error reading preface from client) localhost: /;
 
 /** The steps' names, and all that is not progress: warnings, errors and source excerpts. */
 function whatIsShown(output: string) {

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import type { ServerHttp2Session } from 'node:http2';
 import type { AddressInfo, Socket } from 'node:net';
 import tls from 'node:tls';
 import { responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
+import { Session, type Allowance } from '../../buildkit/http2/session.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { TlsMaterial } from '../config/tls-files.ts';
 import { Connection } from '../connection.ts';
@@ -11,8 +11,11 @@ import { limits } from '../limits.ts';
 import type { Services } from '../services.ts';
 import { identify, Refusal, revoked, type Client } from './identify.ts';
 
-/** Large enough to fill a fast link with a long round trip. */
-const streamWindowBytes = 4 * 2 ** 20;
+const allowance: Allowance = {
+  ...limits.inFlight,
+  // Above our own limit, which a client is told about. At this one it would queue in silence.
+  streams: 2 * limits.callsPerConnection,
+};
 
 /** The port that clients dial. */
 export class Listener {
@@ -25,8 +28,7 @@ export class Listener {
 
   constructor(certificates: () => TlsMaterial, services: Services) {
     this.#services = services;
-    // Not http2's own server, which drops buildx for offering no ALPN. Certificates are judged in #admit, which can
-    // tell a client what is wrong with its own.
+    // Certificates are judged in #admit, which can tell a client what is wrong with its own. buildx offers no ALPN.
     const options = { ALPNProtocols: ['h2'], requestCert: true, rejectUnauthorized: false };
     let served = certificates();
     this.#server = tls.createServer({ ...served.options, ...options });
@@ -84,20 +86,16 @@ export class Listener {
     if (refusal) return this.#refuse(socket, client, refusal);
 
     this.#forget(remoteOf(socket));
-    const session = handshake(socket, {
-      // Above our own limit, which a client is told about. At this one it would queue in silence.
-      maxConcurrentStreams: 2 * limits.callsPerConnection,
-      initialWindowSize: streamWindowBytes,
-    });
-    session.once('connect', () => session.setLocalWindowSize(2 * streamWindowBytes));
+    const session = new Session(socket, allowance);
     const connection = new Connection(session, client, this.#services);
     this.#count(client, 1);
     this.connections.add(connection);
-    session.once('close', () => {
+    session.once('close', (cause) => {
+      // The faults of a socket or of a peer have a code. Any other is ours.
+      const level = cause && 'code' in cause ? 'debug' : 'error';
+      if (cause) this.#services.log[level]('connection broke', { client: client.name, error: messageOf(cause) });
       this.#count(client, -1);
       this.connections.delete(connection);
-      // The session only ends its half of the socket.
-      socket.destroySoon();
     });
   }
 
@@ -114,10 +112,14 @@ export class Listener {
   /** Clients print a call's status, where a closed socket would tell them nothing. The stranger's deadline runs on. */
   #refuse(socket: tls.TLSSocket, client: Client, refusal: Refusal): void {
     this.#services.refused(client, refusal, socket.remoteAddress);
-    handshake(socket, { maxConcurrentStreams: 16 }).on('stream', (stream) => {
-      stream.on('error', () => undefined).resume();
-      if (!stream.closed) stream.respond({ ...responseHeaders, ...trailersOf(refusal) }, { endStream: true });
-    });
+    // Node's HTTP/2, so that ours is never fed by a stranger.
+    const session = http2.performServerHandshake(socket, { settings: { maxConcurrentStreams: 16 } });
+    session
+      .on('error', () => undefined)
+      .on('stream', (stream) => {
+        stream.on('error', () => undefined).resume();
+        if (!stream.closed) stream.respond({ ...responseHeaders, ...trailersOf(refusal) }, { endStream: true });
+      });
   }
 
   #count({ name }: Client, change: number): void {
@@ -128,8 +130,3 @@ export class Listener {
 }
 
 const remoteOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
-
-function handshake(socket: tls.TLSSocket, settings: http2.Settings): ServerHttp2Session {
-  const options = { settings, maxSessionMemory: 256, maxHeaderListPairs: 512, maxSendHeaderBlockLength: 2 ** 17 };
-  return http2.performServerHandshake(socket, options).on('error', () => undefined);
-}

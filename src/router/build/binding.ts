@@ -1,4 +1,4 @@
-import { Code, GrpcError } from '../../buildkit/grpc.ts';
+import { cancelled } from '../../buildkit/grpc.ts';
 import type { Call } from '../calls/call.ts';
 import type { Dispatcher, Seat } from '../placement/dispatcher.ts';
 import type { Wait } from '../placement/place.ts';
@@ -47,7 +47,7 @@ export class Binding {
   close(): void {
     if (this.closed) return;
     clearTimeout(this.#linger);
-    this.#closing.abort(new GrpcError(Code.canceled, 'the client cancelled the build'));
+    this.#closing.abort(cancelled);
     if (this.seated && !this.seated.link.alive) this.seated.daemon.suspect(this.seated.link.loss);
     this.seated?.release();
   }

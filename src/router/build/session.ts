@@ -1,5 +1,6 @@
 import { frame, MessageReader } from '../../buildkit/framing.ts';
 import { Header } from '../../buildkit/grpc.ts';
+import { headOf, preface, Type } from '../../buildkit/http2/frames.ts';
 import { BytesMessageSchema, decode, encode } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
 import { relay, type ReplyEditor } from '../calls/relay.ts';
@@ -8,8 +9,7 @@ import type { Seat } from '../placement/dispatcher.ts';
 import { contextKey } from './additions.ts';
 
 /** Inside a session the daemon is the HTTP/2 client. The real client hangs up if this has not come in 10 s. */
-const preface = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
-const emptySettings = Buffer.from([0, 0, 0, 4, 0, 0, 0, 0, 0]);
+const greetingBytes = Buffer.concat([preface, headOf(Type.settings, 0, 0, 0)]);
 
 /** How long a call is held before we answer in the builder's place. */
 export const standInAfterMs = 2000;
@@ -19,7 +19,7 @@ export async function serveSession(call: Call, destination: Promise<{ seat: Seat
   let greeted = false;
   const greeting = setTimeout(() => {
     greeted = true;
-    call.send(encode(BytesMessageSchema, { data: Buffer.concat([preface, emptySettings]) }));
+    call.send(encode(BytesMessageSchema, { data: greetingBytes }));
   }, standInAfterMs);
   // A client that closes its session waits for the other side to do the same.
   const stopListening = call.onHalfClose(() => call.finish());

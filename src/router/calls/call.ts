@@ -1,21 +1,21 @@
-import { once } from 'node:events';
-import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
-import type { Writable } from 'node:stream';
 import { frame, MessageReader } from '../../buildkit/framing.ts';
-import { Code, GrpcError, headersFrom, responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
+import { cancelled, Code, GrpcError, responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
+import type { Headers } from '../../buildkit/http2/hpack.ts';
+import type { Stream } from '../../buildkit/http2/stream.ts';
 import { limits } from '../limits.ts';
 import type { Budget } from './budget.ts';
 
 /** One gRPC call from a client. What the client sends is held, within a budget, until the call is forwarded. */
 export class Call {
   readonly method: string;
-  readonly headers: OutgoingHttpHeaders;
+  readonly headers: Headers;
+  answered = false;
   /** The status that the client was sent. */
-  trailers: OutgoingHttpHeaders | undefined;
+  trailers: Headers | undefined;
   /** Aborts when the call is over, whichever side ended it. */
   readonly over: AbortSignal;
 
-  readonly #stream: ServerHttp2Stream;
+  readonly #stream: Stream;
   readonly #budget: Budget;
   readonly #ending = new AbortController();
   readonly #held = new MessageReader();
@@ -23,23 +23,17 @@ export class Call {
   #request: Buffer | undefined;
   #reading: Promise<Buffer> | undefined;
 
-  constructor(stream: ServerHttp2Stream, rawHeaders: string[], budget: Budget) {
-    this.headers = headersFrom(rawHeaders);
+  constructor(stream: Stream, headers: Headers, budget: Budget) {
+    this.headers = headers;
     this.method = this.header(':path');
     this.over = this.#ending.signal;
     this.#stream = stream;
     this.#budget = budget;
-    // A client that is done just hangs up, which Node reports as an error.
-    stream.on('error', () => undefined);
     stream.on('data', this.#hold).once('close', () => this.#end());
   }
 
   header(name: string): string {
     return String(this.headers[name] ?? '');
-  }
-
-  get answered(): boolean {
-    return this.#stream.headersSent;
   }
 
   /** Runs now if the call is over already. */
@@ -50,7 +44,7 @@ export class Call {
 
   /** The client has sent all that it will. Returns a way to stop listening. */
   onHalfClose(listener: () => void): () => void {
-    if (this.#stream.readableEnded) listener();
+    if (this.#stream.peerEnded) listener();
     this.#stream.once('end', listener);
     return () => this.#stream.off('end', listener);
   }
@@ -69,7 +63,7 @@ export class Call {
         if (this.#request) {
           stop();
           resolve(this.#request);
-        } else if (this.#stream.readableEnded) fail(Code.invalidArgument, 'the request was cut short');
+        } else if (this.#stream.peerEnded) fail(Code.invalidArgument, 'the request was cut short');
       };
       const stop = (): void => {
         clearTimeout(timer);
@@ -85,24 +79,29 @@ export class Call {
   }
 
   /** Sends on what was held and all that follows. `rewritten` takes the place of the request that was read. */
-  forward(upstream: Writable, rewritten?: Uint8Array[]): void {
+  forward(upstream: Stream, rewritten?: Uint8Array[]): void {
     const parts = rewritten ?? (this.#request && [this.#request]);
-    if (parts) return void upstream.end(frame(...parts), () => this.#release());
-    const held = this.#held.rest();
-    this.#release();
-    if (held.length > 0) upstream.write(held);
-    this.#stream.pipe(upstream);
+    if (!upstream.write(parts ? frame(...parts) : this.#held.rest())) this.#stream.pause();
+    // What the builder has yet to take still counts as held.
+    void upstream.drained().then(() => this.#release());
+    this.#stream.off('data', this.#hold);
+    this.#held.clear();
+    if (parts) return upstream.end();
+    this.#stream.on('data', (chunk) => upstream.write(chunk) || this.#stream.pause());
+    upstream.on('drain', () => this.#stream.resume());
+    this.onHalfClose(() => upstream.end());
   }
 
   /** Does nothing once the client has had headers. */
-  answer(headers: OutgoingHttpHeaders = responseHeaders): void {
-    if (this.#open && !this.answered) this.#stream.respond(headers, { waitForTrailers: true });
+  answer(headers: Headers = responseHeaders): void {
+    if (!this.answered) this.#stream.sendHeaders(headers);
+    this.answered = true;
   }
 
   /** False when the client is behind: wait for `drained`. */
   write(bytes: Uint8Array): boolean {
     this.answer();
-    return this.#open ? this.#stream.write(bytes) : true;
+    return this.#stream.write(bytes);
   }
 
   send(...parts: Uint8Array[]): boolean {
@@ -114,9 +113,8 @@ export class Call {
     this.#stream.on('drain', listener);
   }
 
-  async drained(): Promise<void> {
-    if (!this.#stream.writableNeedDrain) return;
-    await once(this.#stream, 'drain', { signal: this.over }).catch(() => undefined);
+  drained(): Promise<void> {
+    return this.#stream.drained();
   }
 
   reply(...parts: Uint8Array[]): void {
@@ -128,17 +126,11 @@ export class Call {
     this.finish(trailersOf(error));
   }
 
-  finish(trailers: OutgoingHttpHeaders = trailersOf()): void {
-    if (!this.#open) return;
+  finish(trailers: Headers = trailersOf()): void {
+    if (this.over.aborted) return;
     this.trailers = trailers;
-    const stream = this.#stream;
-    if (this.answered) stream.once('wantTrailers', () => stream.destroyed || stream.sendTrailers(trailers)).end();
-    else stream.respond({ ...responseHeaders, ...trailers }, { endStream: true });
+    this.#stream.end(this.answered ? trailers : { ...trailers, ...responseHeaders });
     this.#end();
-  }
-
-  get #open(): boolean {
-    return !this.over.aborted && !this.#stream.closed && !this.#stream.destroyed;
   }
 
   readonly #hold = (chunk: Buffer): void => {
@@ -162,10 +154,6 @@ export class Call {
 
   #end(): void {
     this.#release();
-    // A stream that nobody reads never closes.
-    this.#stream.unpipe().resume();
-    this.#ending.abort(callOver);
+    this.#ending.abort(cancelled);
   }
 }
-
-const callOver = new GrpcError(Code.canceled, 'the client cancelled the build');

@@ -1,7 +1,7 @@
-import { constants } from 'node:http2';
-import type { OutgoingHttpHeaders } from 'node:http2';
 import { frame, MessageReader } from '../../buildkit/framing.ts';
-import { Code, errorOf, GrpcError, headersFrom, trailersOf } from '../../buildkit/grpc.ts';
+import { Code, errorOf, GrpcError, trailersOf } from '../../buildkit/grpc.ts';
+import { ErrorCode } from '../../buildkit/http2/errors.ts';
+import type { Headers } from '../../buildkit/http2/hpack.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { Call } from './call.ts';
 
@@ -9,7 +9,7 @@ import type { Call } from './call.ts';
 export type ReplyEditor = (chunk: Buffer) => Uint8Array[];
 
 export interface Edits {
-  headers?: OutgoingHttpHeaders;
+  headers?: Headers;
   /** The parts of a message that takes the place of the client's request. */
   request?: Uint8Array[];
   replies?: ReplyEditor;
@@ -27,18 +27,17 @@ export function eachMessage(edit: (message: Buffer) => Uint8Array | undefined): 
 export function relay(call: Call, link: Link, edits: Edits = {}): void {
   if (call.over.aborted) return;
   const upstream = link.open({ ...call.headers, ...edits.headers });
-  call.onOver(() => upstream.destroy());
+  call.onOver(() => upstream.reset());
   call.forward(upstream, edits.request);
 
-  let trailers: OutgoingHttpHeaders | undefined;
-  upstream.on('response', (parsed: OutgoingHttpHeaders, _flags: number, raw: string[]) => {
-    if (parsed['grpc-status'] === undefined) return call.answer(headersFrom(raw));
-    trailers = headersFrom(raw);
-    delete trailers[':status'];
+  let trailers: Headers | undefined;
+  upstream.on('headers', (headers, last) => {
+    if (!last) call.answer(headers);
+    // A reply of headers alone has a `:status`, which trailers must not.
+    else if ('grpc-status' in headers) trailers = { ...headers, ':status': undefined };
   });
-  upstream.on('trailers', (_parsed: unknown, _flags: number, raw: string[]) => (trailers = headersFrom(raw)));
 
-  upstream.on('data', (chunk: Buffer) => {
+  upstream.on('data', (chunk) => {
     let keepingUp = true;
     try {
       for (const bytes of edits.replies?.(chunk) ?? [chunk]) keepingUp = call.write(bytes);
@@ -49,16 +48,14 @@ export function relay(call: Call, link: Link, edits: Edits = {}): void {
   });
   call.onDrain(() => upstream.resume());
 
-  const finish = (): void => {
-    upstream.off('end', finish).off('close', finish);
-    const last = trailers ?? trailersOf(whyCutOff(link, upstream.rstCode));
+  upstream.once('close', () => {
+    const last = trailers ?? trailersOf(whyCutOff(link, upstream.resetCode));
     if (edits.beforeEnd) void edits.beforeEnd(!errorOf(last)).finally(() => call.finish(last));
     else call.finish(last);
-  };
-  upstream.on('end', finish).on('close', finish);
+  });
 }
 
 function whyCutOff(link: Link, resetCode: number | undefined): GrpcError {
-  if (!link.alive || resetCode !== constants.NGHTTP2_INTERNAL_ERROR) return link.loss;
-  return new GrpcError(Code.internal, "the builder's error is over 64 KiB, too long to relay. See the failed step.");
+  if (!link.alive || resetCode !== ErrorCode.internal) return link.loss;
+  return new GrpcError(Code.internal, "the builder's error is over 1 MiB, too long to relay. See the failed step.");
 }

@@ -21,7 +21,7 @@ export const failureCases: Case[] = [
   failing('a missing file', 'COPY missing /', /"\/missing": not found/),
   failing('a missing secret', 'RUN --mount=type=secret,id=token,required true', /secret token: not found/),
   // The excerpt travels in a trailer, and holds the whole Dockerfile.
-  failing('a failing step in a long Dockerfile', `${'# padding\n'.repeat(2500)}RUN false`, /2503 \| >>> RUN false/),
+  failing('a failing step in a long Dockerfile', `${'# padding\n'.repeat(30_000)}RUN false`, /30003 \| >>> RUN false/),
   {
     name: 'entitlements that the daemon does not grant',
     async run({ start, producing, site, note }) {

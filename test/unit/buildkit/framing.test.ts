@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { frame, maxMessageBytes, MessageReader } from '../../../src/buildkit/framing.ts';
-import { errorOf, GrpcError, headersFrom, trailersOf } from '../../../src/buildkit/grpc.ts';
+import { errorOf, GrpcError, trailersOf } from '../../../src/buildkit/grpc.ts';
 import { BytesMessageSchema, decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { withoutPreface } from '../../../src/router/build/session.ts';
 import { repoOf } from '../../../src/router/build/solve.ts';
@@ -92,11 +92,4 @@ test('any text survives as a status message, in printable ASCII', () => {
     }),
     runs,
   );
-});
-
-test('repeated headers stay apart', () => {
-  expect({ ...headersFrom(['a', '1', 'constructor', 'x', 'a', '2', 'a', '3']) }).toEqual({
-    a: ['1', '2', '3'],
-    constructor: 'x',
-  });
 });
