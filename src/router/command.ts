@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { createLogger, type LogLevel } from '../telemetry/logger.ts';
 
 export interface RouterOptions {
@@ -9,6 +10,7 @@ export interface RouterOptions {
 
 /** Runs until SIGTERM or SIGINT, then drains. A second signal ends it at once. */
 export async function runRouter({ config, pool, namespace, logLevel }: RouterOptions): Promise<void> {
+  suitHeapToRelaying();
   const log = createLogger(logLevel);
   const start = async (): Promise<() => Promise<void>> => {
     if (config) return (await import('./standalone.ts')).startStandalone(config, log);
@@ -32,4 +34,13 @@ export async function runRouter({ config, pool, namespace, logLevel }: RouterOpt
   // A fault in the bookkeeping of one build must not end all the others.
   process.on('unhandledRejection', (error) => log.error('unexpected failure', { error: (error as Error).stack }));
   drain = await start();
+}
+
+/**
+ * Each read from a socket is a buffer outside V8's heap, and dead ones that add up to 64 MiB bring on a full collection.
+ * That took 40% of a busy router's CPU. A young generation that stays small is swept long before.
+ */
+function suitHeapToRelaying(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=100');
 }

@@ -14,6 +14,8 @@ import { Stream, type Carrier } from './stream.ts';
 
 /** For our last bytes to leave. A frozen peer would never close its half. */
 const lingerMs = 1000;
+/** gRPC pings with each DATA frame unless a ping is out. Answered at once, pings were half of all our writes. */
+const pingDelayMs = 20;
 const maxStreamId = 2 ** 31 - 1;
 
 /** What the peer can make us hold. */
@@ -42,6 +44,7 @@ export class Session extends EventEmitter<Events> {
   #state: 'open' | 'going away' | 'closed' = 'open';
   #lastStreamId = 0;
   #peerWindow = defaultWindow;
+  #ping: Buffer | undefined;
   /** A HEADERS frame whose block goes on in the next frames. */
   #unfinished: { first: Frame; parts: Buffer[]; bytes: number } | undefined;
 
@@ -143,8 +146,7 @@ export class Session extends EventEmitter<Events> {
       case Type.settings:
         return flags & Flag.ack ? undefined : this.#receiveSettings(payload);
       case Type.ping:
-        if (payload.length !== 8) throw new ProtocolError(ErrorCode.frameSize, 'a ping has the wrong size');
-        return flags & Flag.ack ? undefined : outbox.frame(Type.ping, Flag.ack, 0, Buffer.from(payload));
+        return flags & Flag.ack ? undefined : this.#receivePing(payload);
       case Type.goAway:
         return this.#receiveGoAway(firstWordOf(payload));
     }
@@ -189,6 +191,18 @@ export class Session extends EventEmitter<Events> {
     this.#peerWindow = window;
     this.#carrier.outbox.frame(Type.settings, Flag.ack, 0, Buffer.alloc(0));
     this.emit('settings');
+  }
+
+  #receivePing(payload: Buffer): void {
+    if (payload.length !== 8) throw new ProtocolError(ErrorCode.frameSize, 'a ping has the wrong size');
+    if (this.#ping) this.#answerPing();
+    else setTimeout(() => this.#answerPing(), pingDelayMs).unref();
+    this.#ping = Buffer.from(payload);
+  }
+
+  #answerPing(): void {
+    if (this.#ping) this.#carrier.outbox.frame(Type.ping, Flag.ack, 0, this.#ping);
+    this.#ping = undefined;
   }
 
   /** The calls that the server has taken may finish. */
