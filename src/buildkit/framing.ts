@@ -6,12 +6,17 @@ const prefixBytes = 5;
 /** The most that buildkitd and its clients send or accept in one message. */
 export const maxMessageBytes = 16 * 2 ** 20;
 
-/** One gRPC message out of its parts. Protobuf merges parts that are simply put one after another. */
-export function frame(...parts: Uint8Array[]): Buffer {
-  const framed = Buffer.concat([Buffer.alloc(prefixBytes), ...parts]);
-  framed.writeUInt32BE(framed.length - prefixBytes, 1);
-  return framed;
+export const sizeOf = (parts: Uint8Array[]): number => parts.reduce((sum, { length }) => sum + length, 0);
+
+/** What goes before a message's parts. Protobuf merges parts that are simply put one after another. */
+export function prefixOf(parts: Uint8Array[]): Buffer {
+  const prefix = Buffer.alloc(prefixBytes);
+  prefix.writeUInt32BE(sizeOf(parts), 1);
+  return prefix;
 }
+
+/** One gRPC message, in one piece. */
+export const frame = (...parts: Uint8Array[]): Buffer => Buffer.concat([prefixOf(parts), ...parts]);
 
 /** Cuts a stream of bytes into gRPC messages, copying each at most once. */
 export class MessageReader {

@@ -1,7 +1,7 @@
 import { on } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
-import { frame, MessageReader } from './framing.ts';
+import { frame, MessageReader, prefixOf } from './framing.ts';
 import { Code, errorOf, GrpcError, Method } from './grpc.ts';
 import type { Headers } from './http2/hpack.ts';
 import { Session, type Allowance } from './http2/session.ts';
@@ -85,7 +85,8 @@ export class Link {
   converse(method: string, options: CallOptions = {}): Conversation {
     const stream = this.#openOwn(method, options);
     const send = async (...parts: Uint8Array[]): Promise<boolean> => {
-      if (!stream.write(frame(...parts))) await stream.drained();
+      for (const part of [prefixOf(parts), ...parts]) stream.write(part);
+      await stream.drained();
       return !stream.closed;
     };
     return { send, replies: this.#repliesOn(stream, options.signal) };

@@ -1,6 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { ContainerRequest_Network, ContainerRequestSchema, ExecMessageSchema } from './generated/container_pb.ts';
+import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
+import { sizeOf } from './framing.ts';
+import {
+  ContainerRequest_Network,
+  ContainerRequestSchema,
+  ExecMessage_FileSchema,
+  ExecMessageSchema,
+} from './generated/container_pb.ts';
 import type { MountSchema } from './generated/container_pb.ts';
 import { gatewayService, Header, Method } from './grpc.ts';
 import type { CallOptions, Link } from './link.ts';
@@ -14,6 +21,11 @@ import {
 
 export type Mount = MessageInitShape<typeof MountSchema>;
 
+/** A stretch of a process's output or input, in pieces that are never copied into one. */
+export type Batch = Uint8Array[];
+
+/** The daemon sends 32 KiB at most, and takes larger messages with less work. */
+const batchBytes = 2 ** 18;
 const [stdin, stdout, stderr] = [0, 1, 2];
 const maxErrorLength = 500;
 
@@ -50,7 +62,7 @@ export class Workshop {
   }
 
   /** Runs a shell script in a container of its own, and yields its output no faster than it is taken. */
-  async *run(mounts: Mount[], script: string, input?: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *run(mounts: Mount[], script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
     const id = await this.container(mounts);
     try {
       yield* this.#exec(id, script, input);
@@ -60,7 +72,7 @@ export class Workshop {
     }
   }
 
-  async *#exec(containerId: string, script: string, input?: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *#exec(containerId: string, script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
     const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
       encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
     const meta = { args: ['sh', '-c', script], env: ['PATH=/bin:/usr/bin'], cwd: '/' };
@@ -72,17 +84,26 @@ export class Workshop {
         message({ init: { containerId, meta, fds: input ? [stdin, stdout, stderr] : [stdout, stderr] } }),
       );
       if (!input) return;
-      for await (const data of input) if (!(await call.send(message({ file: { fd: stdin, data } })))) return;
+      for await (const batch of input) if (!(await call.send(message({}), inputHead(sizeOf(batch)), ...batch))) return;
       await call.send(message({ file: { fd: stdin, eof: true } }));
     };
     // An input that fails must not look like one that ended. The daemon kills the process when the call is cancelled.
     feed().catch((error: unknown) => inputFailed.abort(error));
 
+    const batch: Batch = [];
+    let bytes = 0;
     let [complaint, failure] = ['', 'the helper did not finish'];
     try {
       for await (const reply of call.replies) {
         const { file, exit, done } = decode(ExecMessageSchema, reply);
-        if (file?.fd === stdout && file.data.length > 0) yield file.data;
+        if (file?.fd === stdout) {
+          batch.push(file.data);
+          bytes += file.data.length;
+        }
+        if (bytes >= (done ? 1 : batchBytes)) {
+          bytes = 0;
+          yield batch.splice(0);
+        }
         if (file?.fd === stderr) complaint = (complaint + Buffer.from(file.data).toString()).slice(0, maxErrorLength);
         if (exit) failure = exit.code === 0 ? '' : (exit.error?.message ?? `exit code ${exit.code}`);
         if (done) break;
@@ -93,4 +114,12 @@ export class Workshop {
     }
     if (failure) throw new Error(complaint.trim() || failure);
   }
+}
+
+/** `{ file: { fd: stdin, data } }`, up to where the data begins. */
+function inputHead(bytes: number): Uint8Array {
+  const head = ({ number }: { number: number }, length: number): Uint8Array =>
+    new BinaryWriter().tag(number, WireType.LengthDelimited).uint32(length).finish();
+  const data = head(ExecMessage_FileSchema.field.data, bytes);
+  return Buffer.concat([head(ExecMessageSchema.field.file, data.length + bytes), data]);
 }

@@ -1,8 +1,9 @@
+import { sizeOf } from '../../buildkit/framing.ts';
 import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { imageDefinition, ownedDirectoryDefinition, ownedPath, type OwnedMount } from '../../buildkit/llb.ts';
 import type { StoredMount } from '../../buildkit/queries.ts';
-import { Workshop, type Mount } from '../../buildkit/workshop.ts';
+import { Workshop, type Batch, type Mount } from '../../buildkit/workshop.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import * as scripts from './scripts.ts';
 
@@ -44,12 +45,12 @@ export class Helper {
   }
 
   /** Waits until no build is writing to the mount. */
-  async *read(mount: CacheMount, script: string): AsyncGenerator<Uint8Array> {
+  async *read(mount: CacheMount, script: string): AsyncGenerator<Batch> {
     yield* this.#workshop.run(await this.#mountsFor(mount, Sharing.LOCKED), script);
   }
 
   /** Shares the mount: a build that found it locked would start a second, empty one. */
-  async write(mount: CacheMount, script: string, input?: AsyncIterable<Uint8Array>): Promise<void> {
+  async write(mount: CacheMount, script: string, input?: AsyncIterable<Batch>): Promise<void> {
     for await (const output of this.#workshop.run(await this.#mountsFor(mount, Sharing.SHARED), script, input))
       void output;
   }
@@ -66,10 +67,10 @@ export class Helper {
 /** Streams one mount across, and gives the bytes that took. The source is only read, and a failure leaves the target as it was. */
 export async function copyMount(mount: CacheMount, size: number, source: Helper, target: Helper): Promise<number> {
   let bytes = 0;
-  async function* archive(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of source.read(mount, scripts.pack)) {
-      bytes += chunk.length;
-      yield chunk;
+  async function* archive(): AsyncGenerator<Batch> {
+    for await (const batch of source.read(mount, scripts.pack)) {
+      bytes += sizeOf(batch);
+      yield batch;
     }
   }
   try {

@@ -6,7 +6,7 @@ const preamble = `set -eo pipefail; cd /cache`;
 
 /** tar writes each header on its own, and every write would become a message. */
 export const pack = `${preamble}
-tar -c . | dd bs=256k iflag=fullblock status=none`;
+tar -c . | dd bs=32k iflag=fullblock status=none`;
 
 export const sweep = `${preamble}; rm -rf ${incoming}`;
 
@@ -18,7 +18,7 @@ export const unpack = (bytes: number): string => `${sweep}
 set -- $(stat -f -c '%a %b %S' .)
 [ $((($1 - $2 / 20) * $3)) -gt ${Math.ceil(bytes)} ] || { echo 'the new home has too little free space' >&2; exit 1; }
 mkdir ${incoming}
-dd bs=256k status=none | tar -x --numeric-owner -C ${incoming} || { rm -rf ${incoming}; exit 1; }
+tar -x --numeric-owner -C ${incoming} || { rm -rf ${incoming}; exit 1; }
 rm -rf ${incoming}/${incoming}`;
 
 /** BusyBox's tar restores neither the times of directories and symlinks, nor the owners of symlinks. */

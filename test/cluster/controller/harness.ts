@@ -1,5 +1,5 @@
 /**
- * Runs the controller from source, with the rights that the chart gives it. The chart's own is stopped for good, so
+ * Runs the controller from source, with the rights that the chart gives it. The chart's own is stopped, so
  * these tests want a cluster to themselves. Each file watches its own namespaces, and files may run side by side.
  */
 import { Registry } from 'prom-client';
@@ -9,7 +9,7 @@ import { KubeClient } from '../../../src/kube/client.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { onCleanUp } from '../../support/cleanup.ts';
 import { adminCredentials, clusterCa, ensureNamespace, kube, kubectl, poolKind } from '../../support/cluster/api.ts';
-import { installChart, release } from '../../support/cluster/chart.ts';
+import { release, scaleController } from '../../support/cluster/chart.ts';
 import { patiently } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 
@@ -18,12 +18,10 @@ export const routerImage = 'buildkit-pool:0.1.0';
 export const conditionOf = (object, type: string) => object.status?.conditions?.find((each) => each.type === type);
 
 export async function takeOverFromChart(namespaces: string[]) {
-  const inRelease = (...args: string[]) => kubectl('--namespace', release.namespace, ...args);
-  await installChart();
-  await inRelease('scale', 'deployment', release.deployment, '--replicas=0');
+  await scaleController(0);
   await eventually(async () => (await kube.list(kinds.pod, release)).items.length === 0, patiently);
   await Promise.all(namespaces.map(ensureNamespace));
-  return (await inRelease('create', 'token', release.deployment)).trim();
+  return (await kubectl('create', 'token', release.deployment, '--namespace', release.namespace)).trim();
 }
 
 function checkConventions(status) {

@@ -6,10 +6,11 @@ import { markCacheMount } from '../../support/build.ts';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
 import { buildxEnv } from '../../support/clients.ts';
 import { ensureNamespace, isReady, kube, kubectl, uidsOf } from '../../support/cluster/api.ts';
-import { chart, helm, release } from '../../support/cluster/chart.ts';
+import { chart, helm, release, scaleController } from '../../support/cluster/chart.ts';
 import { signalProgram, withoutApiServer } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild } from '../../support/cluster/traffic.ts';
+import { eventually } from '../../support/eventually.ts';
 import { mustRun, run } from '../../support/process.ts';
 
 const leaseKind = defineKind('coordination.k8s.io/v1', 'Lease');
@@ -18,6 +19,8 @@ const lease = async () => (await kube.get(leaseKind, { namespace: release.namesp
 
 let pool;
 beforeAll(async () => {
+  // The controller's tests leave it stopped.
+  await scaleController(1);
   pool = await startPool(testSpec());
 }, 300_000);
 
@@ -85,24 +88,6 @@ test('no build fails when the leader is killed in mid-rollout, and its successor
   expect(uidsOf(await pool.builders()).filter((uid) => before.includes(uid))).toEqual([]);
 });
 
-test('no build fails in 60 s without the API server, and the pool follows changes again afterwards', async () => {
-  const pods = async () => (await pool.routers()).concat(await pool.builders()).filter(isReady);
-  const containers = async () => (await pods()).map(({ status }) => status.containerStatuses[0].containerID);
-  const before = await containers();
-  const held = await holdBuild(pool);
-  await withoutApiServer(() =>
-    amidBuilds(
-      pool,
-      () => sleep(60_000),
-      () => pool,
-    ),
-  );
-  await held.finish();
-
-  await markCacheMount(await pool.addClient('latecomer'), 'after');
-  expect(await containers()).toEqual(before);
-});
-
 test('uninstalling the chart keeps the CRDs and the pools, which go on building', async () => {
   await helm('uninstall', release.name, '--wait');
   expect((await pool.read()).metadata.deletionTimestamp).toBeUndefined();
@@ -126,3 +111,26 @@ test("the README's commands install the chart, make a pool and build on it", asy
   const { output } = await mustRun('sh', script('mkdir certs'), { cwd });
   expect(output).toMatch(/\[pool\] github.com\/acme\/shop: web-builder-\d/);
 }, 400_000);
+
+// Last, since Kubernetes' own controllers take a minute to notice the server again, and miss what happens meanwhile.
+test('no build fails in 60 s without the API server, and the pool follows changes again afterwards', async () => {
+  await pool.ready();
+  const staying = (pod) => isReady(pod) && !pod.metadata.deletionTimestamp;
+  const pods = async () => (await pool.routers()).concat(await pool.builders()).filter(staying);
+  const containers = async () => (await pods()).map(({ status }) => status.containerStatuses[0].containerID);
+  const before = await containers();
+  const held = await holdBuild(pool);
+  await withoutApiServer(() =>
+    amidBuilds(
+      pool,
+      () => sleep(60_000),
+      () => pool,
+    ),
+  );
+  await held.finish();
+
+  // A router's next try at its watch may come up to 4 s after the controller's.
+  const latecomer = await pool.addClient('latecomer');
+  await eventually(() => markCacheMount(latecomer, 'after'));
+  expect(await containers()).toEqual(before);
+});

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { mustRun } from '../process.ts';
-import './api.ts';
+import { kubectl } from './api.ts';
 
 export const chart = fileURLToPath(new URL('../../../helm/buildkit-pool', import.meta.url));
 
@@ -14,4 +14,9 @@ export async function installChart() {
   await mustRun('flock', ['/run/node/chart.lock', 'sh', '-c', script, release.name, chart], {
     env: { HELM_NAMESPACE: release.namespace },
   });
+}
+
+export async function scaleController(replicas: number) {
+  await installChart();
+  await kubectl('scale', 'deployment', release.deployment, '--namespace', release.namespace, `--replicas=${replicas}`);
 }
