@@ -21,6 +21,7 @@ export const Method = {
   gatewaySolve: `${gatewayService}Solve`,
   contentInfo: `${content}Info`,
   contentRead: `${content}Read`,
+  healthCheck: '/grpc.health.v1.Health/Check',
   exportTraces: '/opentelemetry.proto.collector.trace.v1.TraceService/Export',
 } as const;
 

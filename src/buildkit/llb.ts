@@ -1,4 +1,4 @@
-/** The two small definitions that we write, and the one thing that we read from a build's. */
+/** The small definitions that we write, and the one thing that we read from a build's. */
 import { createHash } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { GraphSchema, OpSchema, type Op } from './generated/container_pb.ts';
@@ -15,7 +15,7 @@ export interface OwnedMount {
 /** Where the Dockerfile frontend makes that directory. */
 export const ownedPath = '/cache';
 
-const digestOf = (op: Uint8Array): string => `sha256:${createHash('sha256').update(op).digest('hex')}`;
+export const digestOf = (bytes: Uint8Array): string => `sha256:${createHash('sha256').update(bytes).digest('hex')}`;
 
 function definitionOf(fields: MessageInitShape<typeof OpSchema>): Uint8Array {
   const op = encode(OpSchema, fields);
@@ -33,6 +33,15 @@ export function fullImageName(name: string): string {
 export const imageDefinition = (name: string): Uint8Array =>
   definitionOf({
     source: { identifier: `docker-image://${fullImageName(name)}`, attrs: { 'image.resolvemode': 'local' } },
+  });
+
+/** An image whose manifest and blobs the daemon reads from a session. */
+export const sessionImageDefinition = (manifestDigest: string, sessionId: string): Uint8Array =>
+  definitionOf({
+    source: {
+      identifier: `oci-layout://buildkit-pool/hand-over@${manifestDigest}`,
+      attrs: { 'oci.session': sessionId, 'oci.store': 'pool' },
+    },
   });
 
 /** Field for field what the frontend writes, so that a builder finds the same directory in its cache. */

@@ -61,15 +61,24 @@ export class Workshop {
     return id;
   }
 
+  /** A builder takes an image's layers only when they are needed, as for the root of a container. */
+  async unpack(definition: Uint8Array): Promise<void> {
+    await this.#release(await this.container([{ dest: '/', resultId: await this.solve(definition) }]));
+  }
+
   /** Runs a shell script in a container of its own, and yields its output no faster than it is taken. */
   async *run(mounts: Mount[], script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
     const id = await this.container(mounts);
     try {
       yield* this.#exec(id, script, input);
     } finally {
-      const release = encode(ContainerRequestSchema, { id });
-      await this.#link.unary(`${gatewayService}ReleaseContainer`, release, this.#inBuild).catch(() => undefined);
+      await this.#release(id);
     }
+  }
+
+  async #release(id: string): Promise<void> {
+    const request = encode(ContainerRequestSchema, { id });
+    await this.#link.unary(`${gatewayService}ReleaseContainer`, request, this.#inBuild).catch(() => undefined);
   }
 
   async *#exec(containerId: string, script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {

@@ -48,7 +48,10 @@ export function createMetrics(registry: Registry): Metrics {
 
   return {
     handOvers,
-    handOverBytes: counter('bkpool_hand_over_bytes_total', 'Bytes of cache mounts that were copied to a new home.'),
+    handOverBytes: counter(
+      'bkpool_hand_over_bytes_total',
+      'Bytes of cache mounts and layers that were copied to a new home.',
+    ),
     refusals,
     remoteCacheFailures,
     remoteCacheExports: counter('bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result'),

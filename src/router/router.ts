@@ -54,7 +54,7 @@ export class Router {
     const remoteCache = (this.#remoteCache = new RemoteCache({ fleet, log, metrics }));
     const journal = (this.journal = new Journal(log, metrics));
     this.disks = new Disks(fleet);
-    const settings = (): Cache['mounts'] => this.#config.cache.mounts;
+    const settings = (): Cache => this.#config.cache;
     const handOvers = (this.handOvers = new HandOvers({ fleet, routes, ledger, dispatcher, settings, metrics, log }));
     const refused: Services['refused'] = ({ name }, { reason, message }, address) => {
       metrics.refusals.inc({ reason });

@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file buildkit.proto.
  */
 export const file_buildkit: GenFile = /*@__PURE__*/
-  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIisKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIIqABChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGlYKBlJlY29yZBIKCgJpZBgBIAEoCRIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkSDwoHcGFyZW50cxgMIAMoCSJVCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBINCgVsaW1pdBgFIAEoBSKbAQoMSGlzdG9yeUV2ZW50Ei0KBnJlY29yZBgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQaXAoGUmVjb3JkEicKCmNyZWF0ZWRfYXQYBiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASKQoMY29tcGxldGVkX2F0GAcgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wIkUKFFVwZGF0ZUhpc3RvcnlSZXF1ZXN0EgsKA3JlZhgBIAEoCRIOCgZkZWxldGUYAyABKAgSEAoIZmluYWxpemUYBCABKAgitAEKCkRlZmluaXRpb24SNAoIbWV0YWRhdGEYAiADKAsyIi5idWlsZGtpdC5EZWZpbml0aW9uLk1ldGFkYXRhRW50cnkaIAoITWV0YWRhdGESFAoMaWdub3JlX2NhY2hlGAEgASgIGk4KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEiwKBXZhbHVlGAIgASgLMh0uYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YToCOAEi/wIKDUdhdGV3YXlSZXN1bHQSKAoDcmVmGAMgASgLMhsuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWYSKgoEcmVmcxgEIAEoCzIcLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcxI3CghtZXRhZGF0YRgKIAMoCzIlLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuTWV0YWRhdGFFbnRyeRolCgNSZWYSCgoCaWQYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBqGAQoEUmVmcxI0CgRyZWZzGAEgAygLMiYuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWZzLlJlZnNFbnRyeRpICglSZWZzRW50cnkSCwoDa2V5GAEgASgJEioKBXZhbHVlGAIgASgLMhsuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWY6AjgBGi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgMOgI4ASKtAgoTR2F0ZXdheVNvbHZlUmVxdWVzdBISCgpkZWZpbml0aW9uGAEgASgMEhAKCGZyb250ZW5kGAIgASgJEkQKDGZyb250ZW5kX29wdBgDIAMoCzIuLmJ1aWxka2l0LkdhdGV3YXlTb2x2ZVJlcXVlc3QuRnJvbnRlbmRPcHRFbnRyeRIbChNhbGxvd19yZXN1bHRfcmV0dXJuGAUgASgIEh4KFmFsbG93X3Jlc3VsdF9hcnJheV9yZWYYBiABKAgSJwoNY2FjaGVfaW1wb3J0cxgMIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIQCghldmFsdWF0ZRgOIAEoCBoyChBGcm9udGVuZE9wdEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiPwoUR2F0ZXdheVNvbHZlUmVzcG9uc2USJwoGcmVzdWx0GAMgASgLMhcuYnVpbGRraXQuR2F0ZXdheVJlc3VsdCJvCg1SZXR1cm5SZXF1ZXN0EicKBnJlc3VsdBgBIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQSLAoFZXJyb3IYAiABKAsyHS5idWlsZGtpdC5SZXR1cm5SZXF1ZXN0LkVycm9yGgcKBUVycm9yIoUCChFEZWZpbml0aW9uU291cmNlcxIrCgNvcHMYASADKAsyHi5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5PcBqIAQoGU291cmNlEhIKCmlkZW50aWZpZXIYASABKAkSPAoFYXR0cnMYAiADKAsyLS5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5Tb3VyY2UuQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaOAoCT3ASMgoGc291cmNlGAMgASgLMiIuYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuU291cmNlQgeSAwQIAiADYghlZGl0aW9uc3DoBw");
+  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIisKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIIqABChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGlYKBlJlY29yZBIKCgJpZBgBIAEoCRIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkSDwoHcGFyZW50cxgMIAMoCSJVCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBINCgVsaW1pdBgFIAEoBSK6BAoMSGlzdG9yeUV2ZW50Ei0KBnJlY29yZBgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQaJAoEQmxvYhIOCgZkaWdlc3QYAiABKAkSDAoEc2l6ZRgDIAEoAxo7CgZSZXN1bHQSMQoMYXR0ZXN0YXRpb25zGAIgAygLMhsuYnVpbGRraXQuSGlzdG9yeUV2ZW50LkJsb2IalwMKBlJlY29yZBJICg5mcm9udGVuZF9hdHRycxgDIAMoCzIwLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuRnJvbnRlbmRBdHRyc0VudHJ5EicKCmNyZWF0ZWRfYXQYBiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASKQoMY29tcGxldGVkX2F0GAcgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEi0KBnJlc3VsdBgKIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZXN1bHQSOwoHcmVzdWx0cxgLIAMoCzIqLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuUmVzdWx0c0VudHJ5GjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGk0KDFJlc3VsdHNFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0OgI4ASLdAQoTQ29udGVudEluZm9SZXNwb25zZRIwCgRpbmZvGAEgASgLMiIuYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvGpMBCgRJbmZvEg4KBmRpZ2VzdBgBIAEoCRIMCgRzaXplGAIgASgDEj4KBmxhYmVscxgFIAMoCzIuLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mby5MYWJlbHNFbnRyeRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKEkNvbnRlbnRSZWFkUmVxdWVzdBIOCgZkaWdlc3QYASABKAkSDgoGb2Zmc2V0GAIgASgDEgwKBHNpemUYAyABKAMiMwoTQ29udGVudFJlYWRSZXNwb25zZRIOCgZvZmZzZXQYASABKAMSDAoEZGF0YRgCIAEoDCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEirQIKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SEAoIZXZhbHVhdGUYDiABKAgaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIj8KFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQibwoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchoHCgVFcnJvciKFAgoRRGVmaW5pdGlvblNvdXJjZXMSKwoDb3BzGAEgAygLMh4uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuT3AaiAEKBlNvdXJjZRISCgppZGVudGlmaWVyGAEgASgJEjwKBWF0dHJzGAIgAygLMi0uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuU291cmNlLkF0dHJzRW50cnkaLAoKQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjgKAk9wEjIKBnNvdXJjZRgDIAEoCzIiLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZUIHkgMECAIgA2IIZWRpdGlvbnNw6Ac");
 
 /**
  * @generated from message buildkit.Timestamp
@@ -527,9 +527,53 @@ export const HistoryEventSchema: GenMessage<HistoryEvent> = /*@__PURE__*/
   messageDesc(file_buildkit, 11);
 
 /**
+ * @generated from message buildkit.HistoryEvent.Blob
+ */
+export type HistoryEvent_Blob = Message<"buildkit.HistoryEvent.Blob"> & {
+  /**
+   * @generated from field: string digest = 2;
+   */
+  digest: string;
+
+  /**
+   * @generated from field: int64 size = 3;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message buildkit.HistoryEvent.Blob.
+ * Use `create(HistoryEvent_BlobSchema)` to create a new message.
+ */
+export const HistoryEvent_BlobSchema: GenMessage<HistoryEvent_Blob> = /*@__PURE__*/
+  messageDesc(file_buildkit, 11, 0);
+
+/**
+ * @generated from message buildkit.HistoryEvent.Result
+ */
+export type HistoryEvent_Result = Message<"buildkit.HistoryEvent.Result"> & {
+  /**
+   * @generated from field: repeated buildkit.HistoryEvent.Blob attestations = 2;
+   */
+  attestations: HistoryEvent_Blob[];
+};
+
+/**
+ * Describes the message buildkit.HistoryEvent.Result.
+ * Use `create(HistoryEvent_ResultSchema)` to create a new message.
+ */
+export const HistoryEvent_ResultSchema: GenMessage<HistoryEvent_Result> = /*@__PURE__*/
+  messageDesc(file_buildkit, 11, 1);
+
+/**
  * @generated from message buildkit.HistoryEvent.Record
  */
 export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
+  /**
+   * @generated from field: map<string, string> frontend_attrs = 3;
+   */
+  frontendAttrs: { [key: string]: string };
+
   /**
    * @generated from field: buildkit.Timestamp created_at = 6;
    */
@@ -539,6 +583,16 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
    * @generated from field: buildkit.Timestamp completed_at = 7;
    */
   completedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: buildkit.HistoryEvent.Result result = 10;
+   */
+  result?: HistoryEvent_Result | undefined;
+
+  /**
+   * @generated from field: map<string, buildkit.HistoryEvent.Result> results = 11;
+   */
+  results: { [key: string]: HistoryEvent_Result };
 };
 
 /**
@@ -546,7 +600,100 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
  * Use `create(HistoryEvent_RecordSchema)` to create a new message.
  */
 export const HistoryEvent_RecordSchema: GenMessage<HistoryEvent_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11, 0);
+  messageDesc(file_buildkit, 11, 2);
+
+/**
+ * @generated from message buildkit.ContentInfoResponse
+ */
+export type ContentInfoResponse = Message<"buildkit.ContentInfoResponse"> & {
+  /**
+   * @generated from field: buildkit.ContentInfoResponse.Info info = 1;
+   */
+  info?: ContentInfoResponse_Info | undefined;
+};
+
+/**
+ * Describes the message buildkit.ContentInfoResponse.
+ * Use `create(ContentInfoResponseSchema)` to create a new message.
+ */
+export const ContentInfoResponseSchema: GenMessage<ContentInfoResponse> = /*@__PURE__*/
+  messageDesc(file_buildkit, 12);
+
+/**
+ * @generated from message buildkit.ContentInfoResponse.Info
+ */
+export type ContentInfoResponse_Info = Message<"buildkit.ContentInfoResponse.Info"> & {
+  /**
+   * @generated from field: string digest = 1;
+   */
+  digest: string;
+
+  /**
+   * @generated from field: int64 size = 2;
+   */
+  size: bigint;
+
+  /**
+   * @generated from field: map<string, string> labels = 5;
+   */
+  labels: { [key: string]: string };
+};
+
+/**
+ * Describes the message buildkit.ContentInfoResponse.Info.
+ * Use `create(ContentInfoResponse_InfoSchema)` to create a new message.
+ */
+export const ContentInfoResponse_InfoSchema: GenMessage<ContentInfoResponse_Info> = /*@__PURE__*/
+  messageDesc(file_buildkit, 12, 0);
+
+/**
+ * @generated from message buildkit.ContentReadRequest
+ */
+export type ContentReadRequest = Message<"buildkit.ContentReadRequest"> & {
+  /**
+   * @generated from field: string digest = 1;
+   */
+  digest: string;
+
+  /**
+   * @generated from field: int64 offset = 2;
+   */
+  offset: bigint;
+
+  /**
+   * @generated from field: int64 size = 3;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message buildkit.ContentReadRequest.
+ * Use `create(ContentReadRequestSchema)` to create a new message.
+ */
+export const ContentReadRequestSchema: GenMessage<ContentReadRequest> = /*@__PURE__*/
+  messageDesc(file_buildkit, 13);
+
+/**
+ * @generated from message buildkit.ContentReadResponse
+ */
+export type ContentReadResponse = Message<"buildkit.ContentReadResponse"> & {
+  /**
+   * @generated from field: int64 offset = 1;
+   */
+  offset: bigint;
+
+  /**
+   * @generated from field: bytes data = 2;
+   */
+  data: Uint8Array;
+};
+
+/**
+ * Describes the message buildkit.ContentReadResponse.
+ * Use `create(ContentReadResponseSchema)` to create a new message.
+ */
+export const ContentReadResponseSchema: GenMessage<ContentReadResponse> = /*@__PURE__*/
+  messageDesc(file_buildkit, 14);
 
 /**
  * @generated from message buildkit.UpdateHistoryRequest
@@ -573,7 +720,7 @@ export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
  * Use `create(UpdateHistoryRequestSchema)` to create a new message.
  */
 export const UpdateHistoryRequestSchema: GenMessage<UpdateHistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12);
+  messageDesc(file_buildkit, 15);
 
 /**
  * @generated from message buildkit.Definition
@@ -590,7 +737,7 @@ export type Definition = Message<"buildkit.Definition"> & {
  * Use `create(DefinitionSchema)` to create a new message.
  */
 export const DefinitionSchema: GenMessage<Definition> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13);
+  messageDesc(file_buildkit, 16);
 
 /**
  * @generated from message buildkit.Definition.Metadata
@@ -607,7 +754,7 @@ export type Definition_Metadata = Message<"buildkit.Definition.Metadata"> & {
  * Use `create(Definition_MetadataSchema)` to create a new message.
  */
 export const Definition_MetadataSchema: GenMessage<Definition_Metadata> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13, 0);
+  messageDesc(file_buildkit, 16, 0);
 
 /**
  * @generated from message buildkit.GatewayResult
@@ -634,7 +781,7 @@ export type GatewayResult = Message<"buildkit.GatewayResult"> & {
  * Use `create(GatewayResultSchema)` to create a new message.
  */
 export const GatewayResultSchema: GenMessage<GatewayResult> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14);
+  messageDesc(file_buildkit, 17);
 
 /**
  * @generated from message buildkit.GatewayResult.Ref
@@ -656,7 +803,7 @@ export type GatewayResult_Ref = Message<"buildkit.GatewayResult.Ref"> & {
  * Use `create(GatewayResult_RefSchema)` to create a new message.
  */
 export const GatewayResult_RefSchema: GenMessage<GatewayResult_Ref> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14, 0);
+  messageDesc(file_buildkit, 17, 0);
 
 /**
  * @generated from message buildkit.GatewayResult.Refs
@@ -673,7 +820,7 @@ export type GatewayResult_Refs = Message<"buildkit.GatewayResult.Refs"> & {
  * Use `create(GatewayResult_RefsSchema)` to create a new message.
  */
 export const GatewayResult_RefsSchema: GenMessage<GatewayResult_Refs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14, 1);
+  messageDesc(file_buildkit, 17, 1);
 
 /**
  * @generated from message buildkit.GatewaySolveRequest
@@ -720,7 +867,7 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
  * Use `create(GatewaySolveRequestSchema)` to create a new message.
  */
 export const GatewaySolveRequestSchema: GenMessage<GatewaySolveRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 15);
+  messageDesc(file_buildkit, 18);
 
 /**
  * @generated from message buildkit.GatewaySolveResponse
@@ -737,7 +884,7 @@ export type GatewaySolveResponse = Message<"buildkit.GatewaySolveResponse"> & {
  * Use `create(GatewaySolveResponseSchema)` to create a new message.
  */
 export const GatewaySolveResponseSchema: GenMessage<GatewaySolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16);
+  messageDesc(file_buildkit, 19);
 
 /**
  * @generated from message buildkit.ReturnRequest
@@ -759,7 +906,7 @@ export type ReturnRequest = Message<"buildkit.ReturnRequest"> & {
  * Use `create(ReturnRequestSchema)` to create a new message.
  */
 export const ReturnRequestSchema: GenMessage<ReturnRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17);
+  messageDesc(file_buildkit, 20);
 
 /**
  * @generated from message buildkit.ReturnRequest.Error
@@ -772,7 +919,7 @@ export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
  * Use `create(ReturnRequest_ErrorSchema)` to create a new message.
  */
 export const ReturnRequest_ErrorSchema: GenMessage<ReturnRequest_Error> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17, 0);
+  messageDesc(file_buildkit, 20, 0);
 
 /**
  * Another view of a `Definition`, only for reading: an operation is named by the digest of its bytes.
@@ -791,7 +938,7 @@ export type DefinitionSources = Message<"buildkit.DefinitionSources"> & {
  * Use `create(DefinitionSourcesSchema)` to create a new message.
  */
 export const DefinitionSourcesSchema: GenMessage<DefinitionSources> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18);
+  messageDesc(file_buildkit, 21);
 
 /**
  * @generated from message buildkit.DefinitionSources.Source
@@ -813,7 +960,7 @@ export type DefinitionSources_Source = Message<"buildkit.DefinitionSources.Sourc
  * Use `create(DefinitionSources_SourceSchema)` to create a new message.
  */
 export const DefinitionSources_SourceSchema: GenMessage<DefinitionSources_Source> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18, 0);
+  messageDesc(file_buildkit, 21, 0);
 
 /**
  * @generated from message buildkit.DefinitionSources.Op
@@ -830,5 +977,5 @@ export type DefinitionSources_Op = Message<"buildkit.DefinitionSources.Op"> & {
  * Use `create(DefinitionSources_OpSchema)` to create a new message.
  */
 export const DefinitionSources_OpSchema: GenMessage<DefinitionSources_Op> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18, 1);
+  messageDesc(file_buildkit, 21, 1);
 

@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { ErrorCode, ProtocolError } from './errors.ts';
 import { defaultWindow, Flag, headOf, maxPayloadBytes, Type } from './frames.ts';
 import { encodeHeaders, type Headers } from './hpack.ts';
@@ -15,7 +15,7 @@ export interface Sender {
 
 /** All that one connection sends. What one turn of the event loop produces leaves in one write. */
 export class Outbox {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   /** In the order of their turns. */
   readonly #senders = new Set<Sender>();
   #window = defaultWindow;
@@ -24,7 +24,7 @@ export class Outbox {
   #unreadFrames = 0;
   #busy = false;
 
-  constructor(socket: Socket) {
+  constructor(socket: Duplex) {
     this.#socket = socket;
   }
 

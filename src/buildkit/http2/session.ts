@@ -3,7 +3,7 @@
  * read a header of over 64 KiB, which the error of a long Dockerfile is.
  */
 import { EventEmitter } from 'node:events';
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { ErrorCode, ProtocolError } from './errors.ts';
 import { contentOf, defaultWindow, encodeSettings, firstWordOf, Flag, FrameReader, preface } from './frames.ts';
 import { Setting, settingsIn, Type, words, type Frame } from './frames.ts';
@@ -36,7 +36,7 @@ interface Events {
 }
 
 export class Session extends EventEmitter<Events> {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   readonly #allowance: Allowance;
   readonly #carrier: Carrier;
   readonly #decoder: HeaderDecoder;
@@ -48,7 +48,7 @@ export class Session extends EventEmitter<Events> {
   /** A HEADERS frame whose block goes on in the next frames. */
   #unfinished: { first: Frame; parts: Buffer[]; bytes: number } | undefined;
 
-  constructor(socket: Socket, allowance: Allowance) {
+  constructor(socket: Duplex, allowance: Allowance) {
     super();
     const { streamWindow, connectionWindow, headerBytes, streams } = allowance;
     const [isServer, outbox] = [streams > 0, new Outbox(socket)];

@@ -6,7 +6,7 @@ import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.
 import type { RepoKey } from '../../repo-key/index.ts';
 import type { CacheEntry } from '../remote-cache/entries.ts';
 
-const namespaceArgument = 'build-arg:BUILDKIT_CACHE_MOUNT_NS';
+export const namespaceArgument = 'build-arg:BUILDKIT_CACHE_MOUNT_NS';
 
 export interface Additions {
   namespace?: string;
@@ -30,14 +30,15 @@ export function contextKey(repo: RepoKey | undefined, clientsOwn: string): strin
 }
 
 export function addToSolve(bytes: Uint8Array, solve: SolveRequest, additions: Additions): Uint8Array[] {
-  const { cacheImport, cacheExport } = additions;
+  const { namespace, cacheImport, cacheExport } = additions;
   const ours = encode(SolveRequestSchema, {
     cache: {
       imports: cacheImport && solve.definition.length > 0 ? [cacheImport] : [],
       exports: cacheExport ? [cacheExport] : [],
     },
   });
-  const frontendAttrs = solve.frontend ? frontendOptions(solve.frontendAttrs, additions) : {};
+  // With no frontend to read it, the namespace still marks the build's record as this repo's.
+  const frontendAttrs = frontendOptions(solve.frontendAttrs, solve.frontend ? additions : { namespace });
   // Our export goes first: the reply describes the last one, and a client with a local cache stores what it is told.
   return [ours, bytes, encode(SolveRequestSchema, { frontendAttrs })];
 }

@@ -1,8 +1,10 @@
 import { Method } from '../../buildkit/grpc.ts';
 import { decode, emptyMessage, GatewaySolveRequestSchema, ReturnRequestSchema } from '../../buildkit/messages.ts';
+import { GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
 import { eachMessage, relay } from '../calls/relay.ts';
 import type { Fleet } from '../fleet/fleet.ts';
+import { refsOf } from '../remote-cache/definitions.ts';
 import type { Services } from '../services.ts';
 import { addToGatewaySolve } from './additions.ts';
 import type { Job } from './job.ts';
@@ -19,8 +21,9 @@ export async function serveGateway(call: Call, job: Job, { fleet, handOvers }: S
   const { link } = await job.seatFor(call);
   const request = addToGatewaySolve(bytes, decode(GatewaySolveRequestSchema, bytes), job.additions);
   const replies = eachMessage((reply) => {
-    handOvers.learnMounts(job.repo.key, reply);
-    job.cache?.seeGatewayReply(reply);
+    const refs = refsOf(decode(GatewaySolveResponseSchema, reply).result);
+    handOvers.learnMounts(job.repo.key, refs);
+    job.cache?.deferred?.seeSolved(refs);
     return reply;
   });
   relay(call, link, { request, replies });

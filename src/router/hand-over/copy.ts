@@ -55,6 +55,14 @@ export class Helper {
       void output;
   }
 
+  /** How much can be written before less than a tenth of the builder's disk is free. */
+  async spareBytes(): Promise<number> {
+    let output = '';
+    for await (const batch of this.#workshop.run([this.#root], scripts.spareBytes))
+      output += Buffer.concat(batch).toString();
+    return Number(output);
+  }
+
   async #mountsFor(mount: CacheMount, sharing: Sharing): Promise<Mount[]> {
     const base = 'uid' in mount && {
       resultId: await this.#workshop.solve(ownedDirectoryDefinition(mount)),

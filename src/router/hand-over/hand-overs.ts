@@ -1,6 +1,6 @@
 import type { Cache } from '../../api/cache.ts';
 import { ownedMountsIn } from '../../buildkit/llb.ts';
-import { decode, GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
+import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
 import { measureDisk, type DiskUse } from '../../buildkit/queries.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
@@ -14,6 +14,7 @@ import { minimum, newHomeFor } from '../placement/place.ts';
 import { isActive } from '../placement/shed.ts';
 import type { Route, RouteBook } from '../routes/route-book.ts';
 import { describeHandOver } from './describe.ts';
+import { LayerMoves } from './layer-moves.ts';
 import { moveRepo, sweepRepo, type Result } from './move.ts';
 
 const everyMs = 500;
@@ -24,7 +25,7 @@ interface Parts {
   routes: RouteBook;
   ledger: Ledger;
   dispatcher: Dispatcher;
-  settings: () => Cache['mounts'];
+  settings: () => Cache;
   metrics: Metrics;
   log: Logger;
 }
@@ -37,11 +38,13 @@ export class HandOvers {
   readonly #parts: Parts;
   /** The old homes that are being worked on. */
   readonly #busy = new Set<string>();
+  readonly #layers: LayerMoves;
   #leading = (): boolean => false;
   #record: ((occurrence: Occurrence) => void) | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
+    this.#layers = new LayerMoves(parts);
     parts.dispatcher.handingOver = (key) => this.#sourceOf(parts.routes.get(key)) !== undefined;
   }
 
@@ -61,10 +64,8 @@ export class HandOvers {
   }
 
   /** A builder does not tell with which owner a mount was made. The build's definition does. */
-  learnMounts(key: string, gatewayReply: Buffer): void {
+  learnMounts(key: string, refs: Ref[]): void {
     if (!this.#enabled) return;
-    const { result } = decode(GatewaySolveResponseSchema, gatewayReply);
-    const refs = [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat();
     const mounts = refs.flatMap(({ definition }) => ownedMountsIn(definition));
     this.#parts.routes.noteMounts(
       key,
@@ -73,7 +74,7 @@ export class HandOvers {
   }
 
   get #enabled(): boolean {
-    const { handOver, scope } = this.#parts.settings();
+    const { handOver, scope } = this.#parts.settings().mounts;
     return handOver && scope === 'Repo';
   }
 
@@ -108,11 +109,14 @@ export class HandOvers {
     }
     for (const [from, moving] of due) {
       this.#busy.add(from);
-      void this.#moveAll(from, moving).finally(() => this.#busy.delete(from));
+      const copied = this.#moveAll(from, moving).finally(() => this.#busy.delete(from));
+      const source = fleet.daemon(from);
+      if (source && this.#enabled) this.#layers.follow(source, copied);
     }
   }
 
-  async #moveAll(from: string, moving: Route[]): Promise<void> {
+  /** Gives the repos that it has dealt with. */
+  async #moveAll(from: string, moving: Route[]): Promise<Route[]> {
     const { fleet, ledger } = this.#parts;
     const source = fleet.daemon(from);
     const measure = (daemon: Daemon): Promise<DiskUse> =>
@@ -120,15 +124,19 @@ export class HandOvers {
     const disk =
       this.#enabled && source?.spec.ready ? await measure(source).catch(messageOf) : `${from} is not running`;
 
+    const moved: Route[] = [];
     for (const left = new Set(moving); this.#leading();) {
       // First a repo whose build is waiting, then the one that was built last.
       const wanted = new Set(ledger.all.flatMap(({ key, builder }) => (builder ? [] : key)));
       const route = minimum([...left], ({ key, lastBuildAt }) => (wanted.has(key) ? -Infinity : -lastBuildAt));
-      if (!route) return;
+      if (!route) break;
       left.delete(route);
       const result = await this.#move(route, source, disk);
-      if (result && this.#isDue(route)) this.#finish(route.key, from, result);
+      if (!result || !this.#isDue(route)) continue;
+      this.#finish(route.key, from, result);
+      moved.push(route);
     }
+    return moved;
   }
 
   /** `disk` is a reason when the source could not be measured. */
@@ -136,7 +144,7 @@ export class HandOvers {
     const target = this.#parts.fleet.daemon(route.builder);
     if (!target?.up || !this.#isDue(route)) return undefined;
     if (!this.#enabled) return { mounts: 0, bytes: 0 };
-    const move = { route, target, helperImage: this.#parts.settings().helperImage };
+    const move = { route, target, helperImage: this.#parts.settings().mounts.helperImage };
     if (!source || typeof disk === 'string') {
       await sweepRepo(move);
       return { mounts: 0, bytes: 0, error: disk as string };

@@ -8,6 +8,8 @@ const preamble = `set -eo pipefail; cd /cache`;
 export const pack = `${preamble}
 tar -c . | dd bs=32k iflag=fullblock status=none`;
 
+export const spareBytes = `set -- $(stat -f -c '%a %b %S' /); echo $((($1 - $2 / 10) * $3))`;
+
 export const sweep = `${preamble}; rm -rf ${incoming}`;
 
 /**

@@ -61,11 +61,6 @@ export class BuildCache {
     if (this.#warning) warn(this.#warning);
   }
 
-  seeGatewayReply(reply: Buffer): Buffer {
-    this.deferred?.seeGatewayReply(reply);
-    return reply;
-  }
-
   /** Takes out the import that the client never asked for, and any error of ours. True if there was one. */
   editStatus(status: StatusResponse): boolean {
     let edited = false;

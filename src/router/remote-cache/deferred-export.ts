@@ -2,14 +2,16 @@ import { create } from '@bufbuild/protobuf';
 import { Header, Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { encode, GatewayResultSchema, SubjectSchema, type GatewayResult } from '../../buildkit/messages.ts';
+import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
 import { messageOf } from '../../telemetry/logger.ts';
+import { namespaceArgument } from '../build/additions.ts';
 import type { Job } from '../build/job.ts';
 import type { Note } from '../build/notes.ts';
 import type { Call } from '../calls/call.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import { Definitions, goesStale, refsOf } from './definitions.ts';
 import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
-import type { ExportPlan } from './export.ts';
+import { exportMark, type ExportPlan } from './export.ts';
 import type { Store } from './store.ts';
 
 /** Joining takes milliseconds, unless Azure's exporter is waiting for its store. */
@@ -48,8 +50,8 @@ export class DeferredExport {
     });
   }
 
-  seeGatewayReply(reply: Buffer): void {
-    this.#definitions.seeGatewayReply(reply);
+  seeSolved(refs: Ref[]): void {
+    this.#definitions.add(refs);
   }
 
   /** A build ends soon after its Return, so this is the last moment at which its steps are sure to be loaded. */
@@ -114,10 +116,12 @@ export class DeferredExport {
     const definitions = this.#definitions.of(result);
     if (this.#owed || definitions.length === 0) return;
     this.#clientWaits = definitions.some(goesStale);
+    const { namespace } = job.additions;
     this.#owed = queue.owe(name, daemon, {
       solve: job.solve,
       result,
       definitions: this.#definitions.byRef,
+      recordAs: namespace ? { [namespaceArgument]: namespace, [exportMark]: name } : undefined,
       ...entries,
     });
     await settlesWithin(maxJoinMs, Promise.race([this.#owed.joined, this.#owed.ended]));

@@ -1,6 +1,5 @@
 import { toBinary } from '@bufbuild/protobuf';
 import { decode, DefinitionSchema, DefinitionSourcesSchema } from '../../buildkit/messages.ts';
-import { GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
 import type {
   DefinitionSources_Source as Source,
   GatewayResult,
@@ -18,8 +17,8 @@ export class Definitions {
   readonly byRef = new Map<string, Uint8Array>();
   #bytes = 0;
 
-  seeGatewayReply(reply: Buffer): void {
-    for (const { id, definition } of refsOf(decode(GatewaySolveResponseSchema, reply).result)) {
+  add(refs: Ref[]): void {
+    for (const { id, definition } of refs) {
       if (definition.length === 0) continue;
       this.byRef.set(id, definition);
       this.#bytes += definition.length;

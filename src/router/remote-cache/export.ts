@@ -8,6 +8,9 @@ import type { GatewayResult, GatewayResult_Ref as Ref, SolveRequest } from '../.
 import { usingCache } from './definitions.ts';
 import type { CacheEntry } from './entries.ts';
 
+/** Marks the record of an export, which clients are not shown. Its value is the name of the cache. */
+export const exportMark = 'buildkitpool.dev/export';
+
 export interface ExportPlan {
   /** The client's, whose permissions and policies the definitions need. */
   solve: SolveRequest;
@@ -17,6 +20,8 @@ export interface ExportPlan {
   cacheExport: CacheEntry;
   /** Without it, the export would lose the stages that this builder never had to load. */
   cacheImport: CacheEntry | undefined;
+  /** To leave a record in the history, the only place where a daemon tells which layers it has exported. */
+  recordAs: Record<string, string> | undefined;
 }
 
 /**
@@ -36,7 +41,8 @@ export async function runExport(
   const solve = encode(SolveRequestSchema, {
     ...inherited,
     ref,
-    internal: true,
+    frontendAttrs: plan.recordAs,
+    internal: !plan.recordAs,
     cache: { exports: [plan.cacheExport] },
   });
   const inBuild = { signal, headers: { [Header.buildId]: ref } };

@@ -1,12 +1,17 @@
 import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { decode, encode, HistoryEventSchema, HistoryRequestSchema, millisecondsOf } from '../../buildkit/messages.ts';
-import { SubjectSchema, type HistoryRequest } from '../../buildkit/messages.ts';
+import {
+  SubjectSchema,
+  type HistoryEvent_Record as HistoryRecord,
+  type HistoryRequest,
+} from '../../buildkit/messages.ts';
 import { answerWithClock } from '../build/status.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
+import { exportMark } from '../remote-cache/export.ts';
 import { askEachBuilder, onEachBuilder } from './fan-out.ts';
 
 /** buildx asks for this ref in most commands, only to see whether the call exists. */
@@ -17,15 +22,16 @@ export const noSuchBuild = (ref: string): GrpcError =>
   new GrpcError(Code.notFound, `no such job ${ref.slice(0, 64)} on any builder that is up`);
 
 export async function serveHistory(call: Call, request: HistoryRequest, fleet: Fleet): Promise<void> {
-  const bytes = await call.request();
+  // A daemon's own limit also counts the records of our exports.
+  const limit = request.limit > 0 ? Math.min(2 * request.limit + 1, 2 ** 31 - 1) : 0;
+  const bytes = Buffer.concat([await call.request(), encode(HistoryRequestSchema, { limit })]);
   answerWithClock(call);
   if (request.ref === featureTestRef) return call.finish();
   if (!request.earlyExit) return follow(call, bytes, fleet);
 
   const finished: { event: Buffer; createdAt: number }[] = [];
   await askEachBuilder(fleet, async (link) => {
-    for await (const event of link.stream(call.method, bytes, { signal: call.over })) {
-      const { record } = decode(HistoryEventSchema, event);
+    for await (const { event, record } of clientsEvents(link, bytes, call.over)) {
       // As on one daemon, the limit is for finished builds, and keeps the newest.
       if (request.limit > 0 && record?.completedAt)
         finished.push({ event, createdAt: millisecondsOf(record.createdAt) });
@@ -35,6 +41,17 @@ export async function serveHistory(call: Call, request: HistoryRequest, fleet: F
   });
   for (const { event } of finished) call.send(event);
   call.finish();
+}
+
+async function* clientsEvents(
+  link: Link,
+  request: Buffer,
+  signal: AbortSignal,
+): AsyncGenerator<{ event: Buffer; record?: HistoryRecord }> {
+  for await (const event of link.stream(Method.listenHistory, request, { signal })) {
+    const { record } = decode(HistoryEventSchema, event);
+    if (!record?.frontendAttrs[exportMark]) yield { event, record };
+  }
 }
 
 /** Goes on as builders come and go, and keeps none of them from going. */
@@ -47,7 +64,7 @@ function follow(call: Call, request: Buffer, fleet: Fleet): void {
     leaving.addEventListener('abort', close);
     try {
       if (leaving.aborted) return;
-      for await (const event of link.stream(call.method, request, { signal: call.over })) {
+      for await (const { event } of clientsEvents(link, request, call.over)) {
         if (!call.send(event)) await call.drained();
       }
     } finally {

@@ -1,0 +1,29 @@
+import { Duplex } from 'node:stream';
+import { Header, Method } from './grpc.ts';
+import { Session } from './http2/session.ts';
+import type { Link } from './link.ts';
+import { BytesMessageSchema, decode, encode } from './messages.ts';
+
+/** The daemon only asks small questions. */
+const allowance = { streamWindow: 2 ** 16, connectionWindow: 2 ** 20, headerBytes: 2 ** 16, streams: 64 };
+
+/** Opens a session as a client does: a connection inside a call, on which the daemon calls us. It ends with its link. */
+export function openSession(link: Link, id: string): Session {
+  const { send, replies } = link.converse(Method.session, { headers: { [Header.sessionId]: id } });
+  const tunnel = new Duplex({
+    // The session's windows limit what arrives.
+    read: () => undefined,
+    writev(writes, done) {
+      const data = Buffer.concat(writes.map(({ chunk }) => chunk as Buffer));
+      void send(encode(BytesMessageSchema, { data })).then(() => done());
+    },
+  });
+  const receive = async (): Promise<void> => {
+    for await (const reply of replies) tunnel.push(decode(BytesMessageSchema, reply).data);
+  };
+  receive().then(
+    () => tunnel.destroy(),
+    (error: Error) => tunnel.destroy(error),
+  );
+  return new Session(tunnel, allowance);
+}

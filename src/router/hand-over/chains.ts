@@ -1,0 +1,132 @@
+/** Finds the layers of a repo's last builds. A daemon lists them in the provenance that it keeps with each build's record. */
+import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { ContentInfoResponseSchema, ContentReadResponseSchema, decode, encode } from '../../buildkit/messages.ts';
+import { HistoryEventSchema, HistoryRequestSchema, millisecondsOf, SubjectSchema } from '../../buildkit/messages.ts';
+import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
+import { namespaceArgument } from '../build/additions.ts';
+import { cacheName } from '../remote-cache/entries.ts';
+import { exportMark } from '../remote-cache/export.ts';
+
+const maxRecords = 5000;
+/** Of one repo: its targets, Dockerfiles and platforms. */
+const maxVariants = 8;
+const maxProvenanceBytes = 8n * 2n ** 20n;
+const diffIdLabel = 'buildkit.io/blob/annotation.containerd.io/uncompressed';
+
+interface Blob {
+  mediaType: string;
+  digest: string;
+  size: number;
+}
+
+export interface Layer extends Blob {
+  /** The digest of the layer uncompressed. */
+  diffId: string;
+}
+
+export interface Provenance {
+  buildDefinition?: {
+    internalParameters?: {
+      buildConfig?: { llbDefinition?: { id: string; op?: { Op?: { source?: { identifier?: string } } } }[] };
+    };
+  };
+  /** By `<step>:<output>`, one chain for each way in which it was compressed. */
+  runDetails?: { metadata?: { buildkit_metadata?: { layers?: Record<string, Blob[][]> } } };
+}
+
+/** The builds that had a result, newest first, by the namespace of their repo. */
+export async function readHistory(link: Link, signal: AbortSignal): Promise<Map<string, BuildRecord[]>> {
+  const request = encode(HistoryRequestSchema, { earlyExit: true, limit: maxRecords });
+  const records: BuildRecord[] = [];
+  for await (const event of link.stream(Method.listenHistory, request, { signal })) {
+    const { record } = decode(HistoryEventSchema, event);
+    if (record && provenancesOf(record).length > 0) records.push(record);
+  }
+  const history = new Map<string, BuildRecord[]>();
+  for (const record of records.sort((a, b) => millisecondsOf(b.createdAt) - millisecondsOf(a.createdAt))) {
+    const namespace = record.frontendAttrs[namespaceArgument] ?? '';
+    const known = history.get(namespace) ?? [];
+    history.set(namespace, known);
+    known.push(record);
+  }
+  return history;
+}
+
+const provenancesOf = ({ result, results }: BuildRecord): string[] =>
+  [result ?? [], Object.values(results)]
+    .flat()
+    .flatMap(({ attestations }) => attestations)
+    .flatMap(({ digest, size }) => (size <= maxProvenanceBytes ? digest : []));
+
+/** The provenance of the newest build of each variant, and of its newest export: a cached build lists less. */
+export function latestProvenances(key: string, records: BuildRecord[], architecture: string): string[] {
+  const latest = new Map<string, BuildRecord>();
+  for (const record of records) {
+    const exported = record.frontendAttrs[exportMark];
+    const variant = exported ? `export ${exported}` : cacheName(key, record.frontendAttrs, architecture);
+    if (!latest.has(variant) && latest.size < 2 * maxVariants) latest.set(variant, record);
+  }
+  return [...latest.values()].flatMap(provenancesOf);
+}
+
+export function chainsIn(
+  { buildDefinition, runDetails }: Provenance,
+  { imagesOnly }: { imagesOnly: boolean },
+): Blob[][] {
+  const steps = buildDefinition?.internalParameters?.buildConfig?.llbDefinition ?? [];
+  const images = steps.flatMap(({ id, op }) =>
+    op?.Op?.source?.identifier?.startsWith('docker-image://') ? `${id}:0` : [],
+  );
+  return Object.entries(runDetails?.metadata?.buildkit_metadata?.layers ?? {}).flatMap(([output, [chain]]) =>
+    chain && (!imagesOnly || images.includes(output)) ? [chain] : [],
+  );
+}
+
+/** Leaves out each chain that is the start of another. */
+export function longest<T extends Blob>(chains: T[][]): T[][] {
+  const byName = new Map(chains.map((chain) => [chain.map(({ digest }) => `${digest} `).join(''), chain]));
+  const names = [...byName.keys()];
+  return [...byName].flatMap(([name, chain]) =>
+    name === '' || names.some((other) => other !== name && other.startsWith(name)) ? [] : [chain],
+  );
+}
+
+/** Each chain ends before the first layer that the builder has since collected, or has never needed to download. */
+export async function readChains(
+  link: Link,
+  provenances: string[],
+  options: { imagesOnly: boolean; signal: AbortSignal },
+): Promise<Layer[][]> {
+  const { signal } = options;
+  const listed: Blob[][] = [];
+  for (const digest of provenances) {
+    const pieces: Uint8Array[] = [];
+    for await (const reply of link.stream(Method.contentRead, encode(SubjectSchema, { id: digest }), { signal })) {
+      pieces.push(decode(ContentReadResponseSchema, reply).data);
+    }
+    listed.push(...chainsIn(JSON.parse(Buffer.concat(pieces).toString()) as Provenance, options));
+  }
+
+  const held: Layer[][] = [];
+  for (const chain of longest(listed)) {
+    const layers: Layer[] = [];
+    held.push(layers);
+    for (const { mediaType, digest, size } of chain) {
+      const diffId = await diffIdOf(link, digest, signal);
+      if (!diffId) break;
+      layers.push({ mediaType, digest, size, diffId });
+    }
+  }
+  return longest(held);
+}
+
+async function diffIdOf(link: Link, digest: string, signal: AbortSignal): Promise<string | undefined> {
+  try {
+    const reply = await link.unary(Method.contentInfo, encode(SubjectSchema, { id: digest }), { signal });
+    return decode(ContentInfoResponseSchema, reply).info?.labels[diffIdLabel];
+  } catch (error) {
+    if (error instanceof GrpcError && error.code === Code.notFound) return undefined;
+    throw error;
+  }
+}

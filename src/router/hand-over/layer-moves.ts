@@ -1,0 +1,86 @@
+import type { Cache } from '../../api/cache.ts';
+import type { Link } from '../../buildkit/link.ts';
+import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
+import { describeWorker } from '../../buildkit/queries.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { namespaceOf } from '../build/additions.ts';
+import type { Daemon } from '../fleet/daemon.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import type { Metrics } from '../metrics.ts';
+import type { Route } from '../routes/route-book.ts';
+import { latestProvenances, readChains, readHistory } from './chains.ts';
+import { Helper } from './copy.ts';
+import { copyChains } from './layers.ts';
+
+const timeoutMs = 10 * 60_000;
+/** A layer is kept both compressed and unpacked. */
+const diskPerByte = 5;
+
+interface Parts {
+  fleet: Fleet;
+  settings: () => Cache;
+  metrics: Metrics;
+  log: Logger;
+}
+
+/** Sends layers after cache mounts. They can be downloaded again, so no build waits for them, and nothing is retried. */
+export class LayerMoves {
+  readonly #parts: Parts;
+  /** One repo at a time, in the whole pool: unpacking takes a builder's CPU. */
+  #last: Promise<void> = Promise.resolve();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Holds the source from now on, since it may go as soon as it owes no mounts. */
+  follow(source: Daemon, moved: Promise<Route[]>): void {
+    const release = source.hold();
+    const inTurn = (routes: Route[]): Promise<void> =>
+      routes.length > 0 ? (this.#last = this.#last.then(() => this.#moveAll(source, routes))) : Promise.resolve();
+    void moved.then(inTurn).finally(release);
+  }
+
+  async #moveAll(source: Daemon, routes: Route[]): Promise<void> {
+    const { log, metrics } = this.#parts;
+    if (!source.spec.ready) return;
+    const failed = (fields: object, error: unknown): void =>
+      void log.warn('layers not handed over', { from: source.name, ...fields, error: messageOf(error).slice(0, 300) });
+    const moveEach = async (from: Link): Promise<void> => {
+      const history = await readHistory(from, AbortSignal.timeout(timeoutMs));
+      for (const route of routes) {
+        const fields = { key: route.key, to: route.builder };
+        try {
+          const bytes = await this.#move(route, history.get(namespaceOf(route.key)) ?? [], from);
+          metrics.handOverBytes.inc(bytes);
+          log.info('layers handed over', { from: source.name, ...fields, bytes });
+        } catch (error) {
+          failed(fields, error);
+        }
+      }
+    };
+    await source.use(moveEach).catch((error: unknown) => failed({}, error));
+  }
+
+  async #move({ key, builder }: Route, records: BuildRecord[], from: Link): Promise<number> {
+    const { fleet, settings } = this.#parts;
+    const { remote, mounts } = settings();
+    const signal = AbortSignal.timeout(timeoutMs);
+    const { architecture } = describeWorker(fleet.introduction()?.workers ?? new Uint8Array());
+    // Only a remote cache can tell the new home which step a layer came from.
+    const chains = await readChains(from, latestProvenances(key, records, architecture), {
+      imagesOnly: !remote,
+      signal,
+    });
+    const target = fleet.daemon(builder);
+    if (chains.length === 0 || !target?.up) return 0;
+
+    const sizes = new Map(chains.flat().map(({ digest, size }) => [digest, size]));
+    const needed = diskPerByte * [...sizes.values()].reduce((sum, size) => sum + size, 0);
+    return target.use(async (to) => {
+      const helper = await Helper.on(to, mounts.helperImage, signal);
+      if (!((await helper.spareBytes()) > needed)) throw new Error('the new home has too little free space');
+      return copyChains(chains, from, to, signal);
+    });
+  }
+}
