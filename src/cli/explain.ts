@@ -79,7 +79,7 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
         : ''
     }`,
     new: `Cold: it was this key's first build, and ${builder} became its home.`,
-    moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along, but layers do not' : ''}.`,
+    moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along; its layers need a remote cache to do so' : ''}.`,
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,
   };

@@ -5,7 +5,7 @@ import tls from 'node:tls';
 import { responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
 import { Session, type Allowance } from '../../buildkit/http2/session.ts';
 import { messageOf } from '../../telemetry/logger.ts';
-import type { TlsMaterial } from '../config/tls-files.ts';
+import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
 import { Connection } from '../connection.ts';
 import { limits } from '../limits.ts';
 import type { Services } from '../services.ts';
@@ -29,13 +29,9 @@ export class Listener {
   constructor(certificates: () => TlsMaterial, services: Services) {
     this.#services = services;
     // Certificates are judged in #admit, which can tell a client what is wrong with its own. buildx offers no ALPN.
-    const options = { ALPNProtocols: ['h2'], requestCert: true, rejectUnauthorized: false };
-    let served = certificates();
-    this.#server = tls.createServer({ ...served.options, ...options });
-    this.#server.prependListener('connection', (socket: Socket) => {
-      if (served !== certificates()) this.#server.setSecureContext((served = certificates()).options);
-      this.#meet(socket);
-    });
+    this.#server = tls.createServer({ ALPNProtocols: ['h2'], requestCert: true, rejectUnauthorized: false });
+    keepCurrent(this.#server, certificates);
+    this.#server.prependListener('connection', (socket: Socket) => this.#meet(socket));
     this.#server.on('secureConnection', (socket) => this.#admit(socket));
     this.#server.on('tlsClientError', (error, socket) => {
       services.log.debug('handshake failed', { error: messageOf(error) });

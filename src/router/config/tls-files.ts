@@ -38,6 +38,14 @@ export async function readTls(paths: TlsPaths, previous?: TlsMaterial): Promise<
   return { options, context, digest: tlsDigest(ca, cert), expiresAt: Date.parse(certificate.validTo) };
 }
 
+/** Has a server show each new connection the certificate of that moment. */
+export function keepCurrent(server: tls.Server, current: () => TlsMaterial): void {
+  let served: TlsMaterial | undefined;
+  server.prependListener('connection', () => {
+    if (served !== current()) server.setSecureContext((served = current()).options);
+  });
+}
+
 function parse<T>(path: string, expected: string, read: () => T): T {
   try {
     return read();

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import https from 'node:https';
 import express from 'express';
 import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
-import type { TlsMaterial } from '../config/tls-files.ts';
+import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
 import type { Router } from '../router.ts';
 import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
 
@@ -18,11 +18,8 @@ export async function servePeers(router: Router, peers: Peers, certificates: Cer
     response.json(peers.answer(request.body as Notes));
   });
 
-  let served = certificates.inner();
-  const server = https.createServer({ ...served.options, requestCert: true, handshakeTimeout: 10_000 }, app);
-  server.prependListener('connection', () => {
-    if (served !== certificates.inner()) server.setSecureContext((served = certificates.inner()).options);
-  });
+  const server = https.createServer({ requestCert: true, handshakeTimeout: 10_000 }, app);
+  keepCurrent(server, certificates.inner);
   server.maxConnections = 256;
   await once(server.listen(ports.peer), 'listening');
 }

@@ -5,7 +5,8 @@ import { signalProgram } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
 import { placementOf } from '../../support/cluster/traffic.ts';
 import { eventually } from '../../support/eventually.ts';
-import { describeMounts, fillMounts } from '../../support/mounts.ts';
+import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts';
+import { commandFor } from '../cli/bkpool.ts';
 
 const routeKind = defineKind('buildkitpool.dev/v1alpha1', 'BuildkitRoute');
 /** `rich` has a mount of every kind, and the others one file each. */
@@ -37,6 +38,11 @@ test('editing a route carries its mounts, with their owners and modes', async ()
   await kube.patch(routeKind, metadata, { spec: { builder } });
   await pool.until(async () => (await kube.get(routeKind, metadata)).status.cacheAt === builder);
   await expectRichAt((name) => name === builder);
+  const explanation = await commandFor(pool.namespace).text('explain', 'rich');
+  expect(explanation).toMatch(
+    new RegExp(`Moved: +from ${spec.builder} to ${builder} .* with ${mountCount} of its cache mounts`),
+  );
+  expect(explanation).toContain('Its cache mounts came along');
 });
 
 test('draining a builder carries the mounts of its repos away', async () => {
@@ -47,6 +53,15 @@ test('draining a builder carries the mounts of its repos away', async () => {
   await pool.until(({ status }) => status.builders[0].state === 'Drained');
   expect(await cachesAt('web-builder-0')).toEqual([]);
   await expectRichAt((name) => name !== 'web-builder-0');
+  const logs = await kubectl(
+    'logs',
+    '--selector=app.kubernetes.io/component=router',
+    '--tail=-1',
+    '--namespace',
+    pool.namespace,
+  );
+  expect(logs).toContain('"layers handed over"');
+  expect(logs).not.toContain('not handed over');
   await annotate('buildkitpool.dev/drain-');
   await pool.until(({ status }) => status.builders[0].state === 'Ready');
 });
