@@ -10,6 +10,7 @@ export default {
   // unit: pure logic. standalone: real daemons and clients, inside dev/sandbox. cluster: inside dev/cluster.
   // package: installs the project and runs its scripts, on the machine itself.
   projects: ['unit', 'standalone', 'cluster', 'package'].map(project),
+  testSequencer: './test/support/sequencer.js',
   // Only for a test that hangs. Each wait inside a test has a shorter limit, and says what it waited for.
   testTimeout: 480_000,
 };

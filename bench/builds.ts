@@ -66,10 +66,13 @@ for (const workload of workloads) {
   }
 
   for (const round of workload.additions.keys()) {
-    changeCode();
-    await measure(cases.code, names);
+    // The warm ones differ by little, so they need more samples.
+    for (const chosen of [warmOnes, warmOnes, names]) {
+      changeCode();
+      await measure(cases.code, chosen);
+    }
     await measure(cases.same, names.slice(1));
-    // These are short, and need more samples. Round robin would only be warmed by them.
+    // Round robin would only be warmed by more of these.
     for (let again = 0; again < 4; again++) await measure(cases.same, warmOnes);
 
     const next = join(prepared, workload.name, String(round + 1));

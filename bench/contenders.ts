@@ -71,7 +71,7 @@ export async function startContenders({ key, registry, s3, build }: World): Prom
     async function move() {
       const [old, next] = [home, (home = await newDaemon())];
       router.configure({ builders: [{ name: next.name, address: next.address }] });
-      await router.logged({ message: 'cache mounts handed over', to: next.name });
+      await router.logged({ message: 'layers handed over', to: next.name });
       await old.discard();
     }
     await buildAndRest();
