@@ -25,6 +25,8 @@ const writes = async () =>
 
 async function usage() {
   const [{ status }] = (await kube.list(kinds.pod, { namespace: release.namespace })).items;
+  if (status.containerStatuses[0].restartCount > 0)
+    throw new Error(`the controller restarted: ${JSON.stringify(status.containerStatuses[0].lastState)}`);
   const metrics = await (await fetch(`http://${status.podIP}:8080/metrics`)).text();
   return {
     cpuSeconds: sumOf(metrics, /^process_cpu_seconds_total /),

@@ -1,11 +1,12 @@
 /** The builders, their caches and the builds that they run: all that is not a decision. */
 import type { Presence } from '../../src/api/pool-view.ts';
 import type { Scale } from '../../src/controller/decisions/autoscaler.ts';
+import { Occupancy, type Claim } from '../../src/router/placement/occupancy.ts';
 import { Ring } from '../../src/router/placement/ring.ts';
 import { assumptions, second, type Scenario } from './assumptions.ts';
 import type { Build } from './trace.ts';
 
-export interface Run {
+export interface Run extends Claim {
   build: Build;
   machine: Machine;
   startedAt: number;
@@ -48,37 +49,17 @@ class RememberingRing extends Ring {
   }
 }
 
-/** Where each repo's builds run. */
-class Running {
-  size = 0;
-  readonly #builders = new Map<string, string[]>();
-
-  buildersOf(key: string) {
-    return this.#builders.get(key) ?? [];
-  }
-
-  add({ build, machine }: Run) {
-    this.size++;
-    this.#builders.set(build.repo.key, [...this.buildersOf(build.repo.key), machine.name]);
-  }
-
-  remove({ build, machine }: Run) {
-    this.size--;
-    const builders = this.buildersOf(build.repo.key);
-    builders.splice(builders.indexOf(machine.name), 1);
-  }
-}
-
 export class Machines {
   readonly all: Machine[] = [];
   /** Those that may be homes. */
   members = new Map<string, Machine>();
   ring: Ring;
   scale: Scale = { awake: 0, homes: 0 };
-  readonly running = new Running();
+  readonly occupancy = new Occupancy<Run>();
 
   readonly #coldFactor: number;
   readonly #endingAt = new Map<number, Run[]>();
+  #nextUpAt = 0;
 
   constructor({ builders, coldFactor }: Scenario) {
     this.#coldFactor = coldFactor;
@@ -100,27 +81,31 @@ export class Machines {
       else if (ordinal >= before.awake)
         machine.become(ordinal < before.homes ? 'waking' : 'down', now, assumptions.startMs);
     }
-    if (homes === before.homes) return;
     this.members = new Map(this.all.slice(0, homes).map((machine) => [machine.name, machine]));
-    this.ring = new RememberingRing([...this.members.keys()]);
+    this.#survey();
+    if (homes !== before.homes) this.ring = new RememberingRing([...this.members.keys()]);
   }
 
   start(build: Build, machine: Machine, now: number) {
-    const run = { build, machine, startedAt: now, warm: machine.caches.has(build.repo.key) };
+    const { key } = build.repo;
+    const run = { key, builder: machine.name, build, machine, startedAt: now, warm: machine.caches.has(key) };
     const endsAt = now + Math.ceil((build.warmMs * (run.warm ? 1 : this.#coldFactor)) / second) * second;
     if (!this.#endingAt.has(endsAt)) this.#endingAt.set(endsAt, []);
     this.#endingAt.get(endsAt).push(run);
     machine.runs.add(run);
-    this.running.add(run);
+    this.occupancy.put(run);
   }
 
   /** Gives the runs that end now. */
   advance(now: number) {
-    for (const machine of this.all) if (machine.upAt <= now) machine.become('up', now);
+    if (now >= this.#nextUpAt) {
+      for (const machine of this.all) if (machine.upAt <= now) machine.become('up', now);
+      this.#survey();
+    }
     const ended = (this.#endingAt.get(now) ?? []).filter((run) => run.machine.runs.delete(run));
     this.#endingAt.delete(now);
     for (const { machine, build } of ended) machine.store(build.repo.key);
-    for (const run of ended) this.running.remove(run);
+    for (const run of ended) this.occupancy.remove(run);
     return ended;
   }
 
@@ -130,9 +115,15 @@ export class Machines {
     if (machine?.presence !== 'up') return [];
     const lost = [...machine.runs];
     machine.runs.clear();
-    for (const run of lost) this.running.remove(run);
+    for (const run of lost) this.occupancy.remove(run);
     if (losesVolume) machine.caches.clear();
     machine.become('down', now, assumptions.outageMs);
+    this.#survey();
     return lost;
+  }
+
+  #survey() {
+    this.occupancy.survey(this.members);
+    this.#nextUpAt = Math.min(...this.all.map(({ upAt }) => upAt));
   }
 }

@@ -2,6 +2,7 @@
 import { durationMs } from '../../src/api/duration.ts';
 import { routingSchema } from '../../src/api/routing.ts';
 import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
+import { limits } from '../../src/router/limits.ts';
 import { newHomeFor, type Snapshot } from '../../src/router/placement/place.ts';
 import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
 import {
@@ -19,6 +20,7 @@ import type { Build, Moment, Repo } from './trace.ts';
 
 const routing = routingSchema.parse({});
 const [waitForHomeMs, queueTimeoutMs] = [routing.waitForHome, routing.queueTimeout].map(durationMs);
+const routers = 2;
 const upkeepEveryMs = 5 * second;
 
 interface Options {
@@ -63,18 +65,19 @@ class Pool {
     const { homes } = this.#machines.scale;
     this.#scale(size, now);
     if (this.#options.handOver && this.#machines.scale.homes < homes) this.#evacuate();
-    for (const build of arrivals) this.#admit(build, now);
+    const turnedAway = arrivals.filter((build) => !this.#admit(build, now));
     if (now % upkeepEveryMs === 0) this.#relieve(now);
-    return this.#review(now);
+    return [...turnedAway, ...this.#review(now)];
   }
 
   #snapshot(): Snapshot {
-    const { ring, members, running } = this.#machines;
+    const { ring, members, occupancy } = this.#machines;
     return {
       ring,
       builders: members,
-      buildsOn: (name) => members.get(name)?.runs.size ?? 0,
-      buildersRunning: (key) => running.buildersOf(key),
+      buildsOn: occupancy.buildsOn,
+      buildersRunning: occupancy.buildersRunning,
+      vacant: occupancy.vacant,
       reposOn: (name) => this.#routes.reposOn(name),
       homeOf: (key) => this.#routes.get(key),
       recording: this.#routes.recording,
@@ -85,12 +88,12 @@ class Pool {
   }
 
   #admit(build: Build, now: number) {
+    if (this.#waiting.size >= routers * limits.queue) return false;
     const { key } = build.repo;
     this.#repos.set(key, build.repo);
-    // Of the builds that run, only the repo's own bear on its turn.
-    const [builder] = this.#machines.running.buildersOf(key);
-    const known = [...this.#waiting.keys(), ...(builder ? [{ id: '', key, since: 0, turn: 0, builder }] : [])];
-    this.#waiting.set({ id: `${++this.#tickets}`.padStart(9), key, since: now, turn: turnFor(key, known) }, build);
+    const turn = turnFor(key, this.#waiting.keys(), this.#machines.occupancy.buildersRunning(key).length > 0);
+    this.#waiting.set({ id: `${++this.#tickets}`.padStart(9), key, since: now, turn }, build);
+    return true;
   }
 
   /** Gives the builds that are refused. */
@@ -99,7 +102,7 @@ class Pool {
     const refused = [];
     this.#wanted = undefined;
     if (this.#waiting.size === 0) return refused;
-    for (const [ticket, verdict] of schedule([...this.#waiting.keys()], this.#snapshot(), now)) {
+    for (const [ticket, verdict] of schedule(this.#waiting.keys(), this.#snapshot(), now)) {
       const build = this.#waiting.get(ticket);
       if ('builder' in verdict) {
         this.#routes.noteBuild(ticket.key, verdict.home, now);
@@ -149,7 +152,7 @@ class Pool {
   #scale(size: number, now: number) {
     const machines = this.#machines;
     if (!this.#options.autoscaling) return machines.resize({ awake: size, homes: size }, now);
-    const [running, waiting] = [machines.running.size, this.#waiting.size];
+    const [running, waiting] = [machines.occupancy.running, this.#waiting.size];
     if (running + waiting > 0) this.#busyAt = now;
     const policy = { minReplicas: 0, maxReplicas: size, idleTimeoutMs: 15 * minute, maxBuilds: assumptions.maxBuilds };
     const demand = { running, waiting, wantedOrdinal: this.#wanted, idleMs: now - this.#busyAt, partial: false };

@@ -1,16 +1,20 @@
 /** Questions that we put to a daemon on our own account. */
 import { randomUUID } from 'node:crypto';
-import { Header, Method } from './grpc.ts';
+import { Code, GrpcError, Header, Method } from './grpc.ts';
 import type { Link } from './link.ts';
 import {
+  ContentInfoResponseSchema,
   decode,
   DiskUsageResponseSchema,
   emptyMessage,
   encode,
+  HistoryEventSchema,
   ListWorkersResponseSchema,
   PruneRequestSchema,
   ReturnRequestSchema,
   SolveRequestSchema,
+  SubjectSchema,
+  type HistoryEvent_Record as BuildRecord,
 } from './messages.ts';
 
 /** What a client asks before it builds. The answers are the same for every build. */
@@ -94,4 +98,29 @@ export async function pruneRecords(link: Link, ids: string[], signal: AbortSigna
   await link.unary(Method.prune, encode(PruneRequestSchema, { all: true, filter: ids.map((id) => `id==${id}`) }), {
     signal,
   });
+}
+
+/** Gives nothing for a blob that the daemon does not hold. */
+export async function labelsOfBlob(
+  link: Link,
+  digest: string,
+  signal: AbortSignal,
+): Promise<Record<string, string> | undefined> {
+  try {
+    const reply = await link.unary(Method.contentInfo, encode(SubjectSchema, { id: digest }), { signal });
+    return decode(ContentInfoResponseSchema, reply).info?.labels ?? {};
+  } catch (error) {
+    if (error instanceof GrpcError && error.code === Code.notFound) return undefined;
+    throw error;
+  }
+}
+
+export async function* historyEvents(
+  link: Link,
+  request: Uint8Array,
+  signal: AbortSignal,
+): AsyncGenerator<{ event: Buffer; record?: BuildRecord }> {
+  for await (const event of link.stream(Method.listenHistory, request, { signal })) {
+    yield { event, record: decode(HistoryEventSchema, event).record };
+  }
 }

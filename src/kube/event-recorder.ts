@@ -1,4 +1,5 @@
 import type { CoreV1Event } from '@kubernetes/client-node';
+import { LRUCache } from 'lru-cache';
 import { messageOf, type Logger } from '../telemetry/logger.ts';
 import { fieldManager, type KubeClient } from './client.ts';
 import { isNotFound } from './errors.ts';
@@ -18,7 +19,9 @@ const repeatIntervalMs = 60_000;
 export class EventRecorder {
   readonly #client: KubeClient;
   readonly #log: Logger;
-  readonly #recent = new Map<string, { count: number; writtenAt: number; event?: CoreV1Event }>();
+  readonly #recent = new LRUCache<string, { count: number; writtenAt: number; event?: CoreV1Event }>({
+    max: maxRemembered,
+  });
 
   constructor(client: KubeClient, log: Logger) {
     this.#client = client;
@@ -30,8 +33,6 @@ export class EventRecorder {
     const key = JSON.stringify([about.metadata?.uid, occurrence.reason, occurrence.message]);
     const entry = this.#recent.get(key) ?? { count: 0, writtenAt: -Infinity };
     this.#recent.set(key, entry);
-    const [oldest = key] = this.#recent.keys();
-    if (this.#recent.size > maxRemembered) this.#recent.delete(oldest);
 
     entry.count += 1;
     if (Date.now() - entry.writtenAt < repeatIntervalMs) return;

@@ -15,6 +15,7 @@ export class WorkQueue {
   readonly #running = new Map<string, Promise<void>>();
   readonly #delayed = new Map<string, { due: number; timer: NodeJS.Timeout }>();
   readonly #failures = new Map<string, number>();
+  #dispatching: NodeJS.Immediate | undefined;
   #stopped = false;
 
   constructor(options: WorkQueueOptions) {
@@ -30,8 +31,7 @@ export class WorkQueue {
   add(key: string): void {
     if (this.#stopped) return;
     this.#waiting.add(key);
-    // Not at once, so that a burst of changes becomes one pass.
-    queueMicrotask(() => this.#dispatch());
+    this.#dispatchSoon();
   }
 
   /** Of several delays for one key, the one that ends first holds. */
@@ -57,6 +57,17 @@ export class WorkQueue {
     await Promise.all(this.#running.values());
   }
 
+  /**
+   * One pass begins in each turn of the event loop. A pass that finds nothing to write never waits, so many in a row
+   * would keep the process from renewing its Lease. And a burst of changes becomes one pass.
+   */
+  #dispatchSoon(): void {
+    this.#dispatching ??= setImmediate(() => {
+      this.#dispatching = undefined;
+      this.#dispatch();
+    });
+  }
+
   #dispatch(): void {
     for (const key of this.#waiting) {
       if (this.#running.size >= this.#options.concurrency) return;
@@ -64,9 +75,10 @@ export class WorkQueue {
       this.#waiting.delete(key);
       const pass = this.#pass(key).finally(() => {
         this.#running.delete(key);
-        this.#dispatch();
+        this.#dispatchSoon();
       });
       this.#running.set(key, pass);
+      return this.#dispatchSoon();
     }
   }
 

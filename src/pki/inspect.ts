@@ -3,6 +3,7 @@ import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { isIPv6, SocketAddress } from 'node:net';
 import type { CertificateRequest, KeyPair } from './issue.ts';
 import { commonName, usageOids, type Usage } from './names.ts';
+import { remembering } from './remember.ts';
 import type { Validity } from './validity.ts';
 import * as x509 from './x509.ts';
 
@@ -13,6 +14,8 @@ export interface Certificate extends Validity {
   fingerprint: string;
   name: string;
   isAuthority: boolean;
+  /** Of an elliptic key. */
+  curve?: string;
   usages: Usage[];
   dnsNames: string[];
   ipAddresses: string[];
@@ -34,11 +37,16 @@ export function inspectKeyPair(pair: Partial<KeyPair>): Inspection {
   const certificate = readBlock(pair.certificate.match(pemBlock)?.[0] ?? '');
   if (!certificate) return { problem: 'the certificate is damaged' };
   if (!pair.key) return { problem: 'the key is missing' };
-  const key = attempt(() => createPrivateKey(pair.key ?? ''));
-  if (!key) return { problem: 'the key is damaged' };
-  const matches = attempt(() => new X509Certificate(certificate.pem).checkPrivateKey(key));
-  return matches ? { certificate } : { problem: "the key is not the certificate's" };
+  const problem = whyNotItsKey(certificate.pem, pair.key);
+  return problem ? { problem } : { certificate };
 }
+
+const whyNotItsKey = remembering((certificate: string, pem: string) => {
+  const key = attempt(() => createPrivateKey(pem));
+  if (!key) return 'the key is damaged';
+  const matches = attempt(() => new X509Certificate(certificate).checkPrivateKey(key));
+  return matches ? undefined : "the key is not the certificate's";
+});
 
 /** As `inspectKeyPair`, and whether `issueCertificate` can sign with it. */
 export function inspectAuthority(pair: Partial<KeyPair>): Inspection {
@@ -47,17 +55,18 @@ export function inspectAuthority(pair: Partial<KeyPair>): Inspection {
   const { certificate } = inspection;
   if (!certificate.isAuthority) return { problem: 'the certificate is not a CA' };
   if (!isSignedBy(certificate, certificate)) return { problem: 'the certificate is not signed by its own key' };
-  const curve = new X509Certificate(certificate.pem).publicKey.asymmetricKeyDetails?.namedCurve;
-  return curve === 'prime256v1' ? inspection : { problem: 'the key is not an ECDSA P-256 key' };
+  return certificate.curve === 'prime256v1' ? inspection : { problem: 'the key is not an ECDSA P-256 key' };
 }
 
-export function isSignedBy(certificate: Certificate, authority: Certificate): boolean {
-  const verified = attempt(() => {
-    const [subject, issuer] = [new X509Certificate(certificate.pem), new X509Certificate(authority.pem)];
+export const isSignedBy = (certificate: Certificate, authority: Certificate): boolean =>
+  verifies(certificate.pem, authority.pem) ?? false;
+
+const verifies = remembering((certificate: string, authority: string) =>
+  attempt(() => {
+    const [subject, issuer] = [new X509Certificate(certificate), new X509Certificate(authority)];
     return subject.checkIssued(issuer) && subject.verify(issuer.publicKey);
-  });
-  return verified ?? false;
-}
+  }),
+);
 
 /** Whether a certificate has exactly the requested names and usages, in any order or spelling. */
 export function matchesRequest(
@@ -73,8 +82,8 @@ export function matchesRequest(
   );
 }
 
-function readBlock(block: string): Certificate | undefined {
-  return attempt(() => {
+const readBlock = remembering((block: string): Certificate | undefined =>
+  attempt(() => {
     // OpenSSL has to accept it too, since that is what serves it.
     const native = new X509Certificate(block.replace(/\r\n?/g, '\n'));
     const parsed = new x509.X509Certificate(native.raw);
@@ -88,13 +97,14 @@ function readBlock(block: string): Certificate | undefined {
       notBefore: parsed.notBefore,
       notAfter: parsed.notAfter,
       isAuthority: native.ca,
+      curve: attempt(() => native.publicKey.asymmetricKeyDetails?.namedCurve),
       usages: (['server', 'client'] as const).filter((usage) => oids.includes(usageOids[usage])),
       dnsNames: namesOf(x509.DNS),
       ipAddresses: namesOf(x509.IP).map(canonicalIp),
       uris: namesOf(x509.URL),
     };
-  });
-}
+  }),
+);
 
 const canonicalIp = (address: string): string =>
   isIPv6(address) ? new SocketAddress({ address, family: 'ipv6' }).address : address;

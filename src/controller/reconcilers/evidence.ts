@@ -30,7 +30,8 @@ export function diagnosePods(pass: Pass, role: Evidence['role'], pods: V1Pod[]):
     pods.map(async (pod) => {
       const name = claimNameOf(pod) ?? '';
       const claim = store.get(kinds.persistentVolumeClaim, { namespace: pod.metadata?.namespace, name });
-      const subjects = claim?.status?.phase === 'Pending' ? [pod, claim] : [pod];
+      // A pod that has no node yet says why in its own status.
+      const subjects = [pod.spec?.nodeName ? pod : [], claim?.status?.phase === 'Pending' ? claim : []].flat();
       const events = stuck.includes(pod) ? await warningsAbout(pass, ...subjects) : [];
       return diagnose({ role, pod, claim, events, now });
     }),

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { SecureContext } from 'node:tls';
 import type { Presence } from '../../api/pool-view.ts';
-import type { Introduction } from '../../buildkit/queries.ts';
+import { describeWorker, type Introduction } from '../../buildkit/queries.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec, Member } from '../config/config.ts';
 import type { BuilderState } from '../placement/place.ts';
@@ -44,6 +44,10 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
   introduction(): Introduction | undefined {
     if (Date.now() - this.#introducedAt > introductionFreshMs) void this.daemons.find(({ up }) => up)?.probe();
     return this.#introduction;
+  }
+
+  get architecture(): string {
+    return describeWorker(this.introduction()?.workers ?? new Uint8Array()).architecture;
   }
 
   /** Takes answers that were stored earlier, unless a builder has given newer ones. */

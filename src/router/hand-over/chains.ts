@@ -1,16 +1,17 @@
 /** Finds the layers of a repo's last builds. A daemon lists them in the provenance that it keeps with each build's record. */
-import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
+import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { ContentInfoResponseSchema, ContentReadResponseSchema, decode, encode } from '../../buildkit/messages.ts';
-import { HistoryEventSchema, HistoryRequestSchema, millisecondsOf, SubjectSchema } from '../../buildkit/messages.ts';
+import { ContentReadResponseSchema, decode, encode } from '../../buildkit/messages.ts';
+import { HistoryRequestSchema, millisecondsOf, SubjectSchema } from '../../buildkit/messages.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
+import { historyEvents, labelsOfBlob } from '../../buildkit/queries.ts';
 import { namespaceArgument } from '../build/additions.ts';
 import { cacheName } from '../remote-cache/entries.ts';
 import { exportMark } from '../remote-cache/export.ts';
 
 const maxRecords = 5000;
-/** Of one repo: its targets, Dockerfiles and platforms. */
-const maxVariants = 8;
+/** Of one repo. Each target, Dockerfile or platform counts once, and its export once more. */
+const maxLatest = 16;
 const maxProvenanceBytes = 8n * 2n ** 20n;
 const diffIdLabel = 'buildkit.io/blob/annotation.containerd.io/uncompressed';
 
@@ -39,8 +40,7 @@ export interface Provenance {
 export async function readHistory(link: Link, signal: AbortSignal): Promise<Map<string, BuildRecord[]>> {
   const request = encode(HistoryRequestSchema, { earlyExit: true, limit: maxRecords });
   const records: BuildRecord[] = [];
-  for await (const event of link.stream(Method.listenHistory, request, { signal })) {
-    const { record } = decode(HistoryEventSchema, event);
+  for await (const { record } of historyEvents(link, request, signal)) {
     if (record && provenancesOf(record).length > 0) records.push(record);
   }
   const history = new Map<string, BuildRecord[]>();
@@ -65,7 +65,7 @@ export function latestProvenances(key: string, records: BuildRecord[], architect
   for (const record of records) {
     const exported = record.frontendAttrs[exportMark];
     const variant = exported ? `export ${exported}` : cacheName(key, record.frontendAttrs, architecture);
-    if (!latest.has(variant) && latest.size < 2 * maxVariants) latest.set(variant, record);
+    if (!latest.has(variant) && latest.size < maxLatest) latest.set(variant, record);
   }
   return [...latest.values()].flatMap(provenancesOf);
 }
@@ -113,20 +113,10 @@ export async function readChains(
     const layers: Layer[] = [];
     held.push(layers);
     for (const { mediaType, digest, size } of chain) {
-      const diffId = await diffIdOf(link, digest, signal);
+      const diffId = (await labelsOfBlob(link, digest, signal))?.[diffIdLabel];
       if (!diffId) break;
       layers.push({ mediaType, digest, size, diffId });
     }
   }
   return longest(held);
-}
-
-async function diffIdOf(link: Link, digest: string, signal: AbortSignal): Promise<string | undefined> {
-  try {
-    const reply = await link.unary(Method.contentInfo, encode(SubjectSchema, { id: digest }), { signal });
-    return decode(ContentInfoResponseSchema, reply).info?.labels[diffIdLabel];
-  } catch (error) {
-    if (error instanceof GrpcError && error.code === Code.notFound) return undefined;
-    throw error;
-  }
 }

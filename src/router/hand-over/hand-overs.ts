@@ -94,7 +94,7 @@ export class HandOvers {
   }
 
   #advance(): void {
-    const { fleet, routes, dispatcher } = this.#parts;
+    const { fleet, routes, ledger, dispatcher } = this.#parts;
     const due = new Map<string, Route[]>();
     for (const route of routes.all) {
       const { key, builder, cacheAt = builder } = route;
@@ -103,7 +103,7 @@ export class HandOvers {
         if (home) routes.save({ ...route, builder: home });
       } else if (cacheAt !== builder && fleet.daemon(builder)?.up && !this.#busy.has(cacheAt)) {
         // A build that still runs at the old home has yet to write to the mounts.
-        if (this.#parts.ledger.all.some((ticket) => ticket.key === key && ticket.builder === cacheAt)) continue;
+        if (ledger.occupancy.buildersRunning(key).includes(cacheAt)) continue;
         due.set(cacheAt, [...(due.get(cacheAt) ?? []), route]);
       }
     }
@@ -127,7 +127,7 @@ export class HandOvers {
     const moved: Route[] = [];
     for (const left = new Set(moving); this.#leading();) {
       // First a repo whose build is waiting, then the one that was built last.
-      const wanted = new Set(ledger.all.flatMap(({ key, builder }) => (builder ? [] : key)));
+      const wanted = new Set([...ledger.occupancy.waiting].map(({ key }) => key));
       const route = minimum([...left], ({ key, lastBuildAt }) => (wanted.has(key) ? -Infinity : -lastBuildAt));
       if (!route) break;
       left.delete(route);

@@ -1,7 +1,6 @@
 import type { Cache } from '../../api/cache.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
-import { describeWorker } from '../../buildkit/queries.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -66,9 +65,8 @@ export class LayerMoves {
     const { fleet, settings } = this.#parts;
     const { remote, mounts } = settings();
     const signal = AbortSignal.timeout(timeoutMs);
-    const { architecture } = describeWorker(fleet.introduction()?.workers ?? new Uint8Array());
     // Only a remote cache can tell the new home which step a layer came from.
-    const chains = await readChains(from, latestProvenances(key, records, architecture), {
+    const chains = await readChains(from, latestProvenances(key, records, fleet.architecture), {
       imagesOnly: !remote,
       signal,
     });

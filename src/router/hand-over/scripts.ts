@@ -2,6 +2,8 @@
 
 /** Inside the mount, so that moving files out of it is a rename. No build looks there. */
 const incoming = '.bkpool-incoming';
+/** When a router dies, the daemon ends a process's input before it kills the process. */
+const endOfList = 'end';
 const preamble = `set -eo pipefail; cd /cache`;
 
 /** tar writes each header on its own, and every write would become a message. */
@@ -25,7 +27,8 @@ rm -rf ${incoming}/${incoming}`;
 
 /** BusyBox's tar restores neither the times of directories and symlinks, nor the owners of symlinks. */
 export const listMetadata = `${preamble}
-find . -path ./${incoming} -prune -o \\( -type d -o -type l \\) ! -path '*\n*' -exec stat -c '%Y,%u:%g %n' {} + | sort`;
+find . -path ./${incoming} -prune -o \\( -type d -o -type l \\) ! -path '*\n*' -exec stat -c '%Y,%u:%g %n' {} + | sort
+echo ${endOfList}`;
 
 /**
  * Runs only once all has arrived. It renames the largest trees that it can, so a build sees a package whole or not at
@@ -34,11 +37,12 @@ find . -path ./${incoming} -prune -o \\( -type d -o -type l \\) ! -path '*\n*' -
 export const commit = `${preamble}/${incoming}
 restore() { [ $# = 0 ] || { chown -h "\${batch#*,}" "$@"; touch -chd "@\${batch%,*}" "$@"; }; }
 set --
-while IFS= read -r line; do
+while IFS= read -r line && [ "$line" != ${endOfList} ]; do
   if [ "\${line%% *}" != "$batch" ] || [ $# = 200 ]; then restore "$@"; set --; fi
   batch=\${line%% *}
   set -- "$@" "\${line#* }"
 done
+[ "$line" = ${endOfList} ] || { echo 'the list of directories broke off' >&2; exit 1; }
 restore "$@"
 
 merge() {

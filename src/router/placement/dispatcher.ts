@@ -12,7 +12,7 @@ import type { RouteBook } from '../routes/route-book.ts';
 import { describeTimeout } from './explain.ts';
 import type { Ledger } from './ledger.ts';
 import type { Go, Snapshot, Wait } from './place.ts';
-import { buildersByRepo, buildsByBuilder, schedule, turnFor, type Ticket } from './schedule.ts';
+import { schedule, turnFor, type Ticket } from './schedule.ts';
 
 /** A place on a builder, with a connection to it. */
 export interface Seat {
@@ -57,7 +57,10 @@ export class Dispatcher {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(parts: { fleet: Fleet; routes: RouteBook; ledger: Ledger; routing: () => Routing }) {
-    this.#fleet = parts.fleet.on('change', () => this.#review());
+    this.#fleet = parts.fleet.on('change', () => {
+      parts.ledger.occupancy.survey(parts.fleet.builders);
+      this.#review();
+    });
     this.#ledger = parts.ledger.on('others', () => this.#review());
     this.#routes = parts.routes;
     this.#routing = parts.routing;
@@ -73,7 +76,9 @@ export class Dispatcher {
       throw new GrpcError(Code.resourceExhausted, `${limits.queue} builds are waiting already. Add builders.`);
     }
     const { key, errand } = request;
-    const ticket: Ticket = { id: randomUUID(), key, errand, since: Date.now(), turn: turnFor(key, this.#ledger.all) };
+    const { waiting, buildersRunning } = this.#ledger.occupancy;
+    const turn = turnFor(key, waiting, buildersRunning(key).length > 0);
+    const ticket: Ticket = { id: randomUUID(), key, errand, since: Date.now(), turn };
     const leave = (): void => {
       this.#ledger.remove(ticket);
       this.#review();
@@ -107,14 +112,14 @@ export class Dispatcher {
   }
 
   snapshot(): Snapshot {
-    const tickets = this.#ledger.all;
-    const [builds, running] = [buildsByBuilder(tickets), buildersByRepo(tickets)];
+    const { buildsOn, buildersRunning, vacant } = this.#ledger.occupancy;
     const { waitForHome, queueTimeout } = this.#routing();
     return {
       ring: this.#fleet.ring,
       builders: this.#fleet.builders,
-      buildsOn: (name) => builds.get(name) ?? 0,
-      buildersRunning: (key) => running.get(key) ?? [],
+      buildsOn,
+      buildersRunning,
+      vacant,
       reposOn: (name) => this.#routes.reposOn(name),
       homeOf: (key) => this.#routes.get(key),
       handingOver: this.handingOver,
@@ -149,7 +154,7 @@ export class Dispatcher {
 
   /** Two routers may give away a builder's last place in the same instant. Then both step back, and take turns. */
   async #lostTheRace(name: string): Promise<boolean> {
-    const room = (): number => (this.#fleet.builders.get(name)?.maxBuilds ?? 0) - this.snapshot().buildsOn(name);
+    const room = (): number => (this.#fleet.builders.get(name)?.maxBuilds ?? 0) - this.#ledger.occupancy.buildsOn(name);
     const others = this.#ledger.otherRouters.length;
     if (room() >= others) return false;
     await this.#ledger.compareNotes?.();
@@ -160,8 +165,7 @@ export class Dispatcher {
     clearTimeout(this.#timer);
     if (this.#waiters.size === 0) return;
     const [now, fleet] = [Date.now(), this.snapshot()];
-    const waiting = this.#ledger.all.filter(({ builder }) => !builder);
-    for (const [ticket, verdict] of schedule(waiting, fleet, now)) {
+    for (const [ticket, verdict] of schedule(this.#ledger.occupancy.waiting, fleet, now)) {
       const waiter = this.#waiters.get(ticket);
       if (!waiter) continue;
       if ('builder' in verdict) this.#grant(ticket, verdict);

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { Occupancy } from './occupancy.ts';
 import type { Ticket } from './schedule.ts';
 
 /** Every ticket in the pool: this router's own, and what the others last said of theirs. */
@@ -7,6 +8,7 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
   compareNotes: (() => Promise<void>) | undefined;
   /** When a build last came or went here. */
   lastActivity = Date.now();
+  readonly occupancy = new Occupancy<Ticket>();
 
   readonly #own = new Map<string, Ticket>();
   readonly #others = new Map<string, Ticket[]>();
@@ -26,15 +28,19 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
   /** Also after a change to the ticket. */
   put(ticket: Ticket): void {
     this.#own.set(ticket.id, ticket);
+    this.occupancy.put(ticket);
     this.#changed();
   }
 
   remove(ticket: Ticket): void {
+    this.occupancy.remove(ticket);
     if (this.#own.delete(ticket.id)) this.#changed();
   }
 
   /** With no tickets at all, the router is gone. */
   hear(router: string, tickets?: Ticket[]): void {
+    for (const ticket of this.#others.get(router) ?? []) this.occupancy.remove(ticket);
+    for (const ticket of tickets ?? []) this.occupancy.put(ticket);
     if (tickets) this.#others.set(router, tickets);
     else this.#others.delete(router);
     this.emit('others');

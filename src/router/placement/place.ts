@@ -23,6 +23,8 @@ export interface Snapshot {
   buildsOn: (builder: string) => number;
   /** Where a repo's builds run now, across all routers. */
   buildersRunning: (key: string) => readonly string[];
+  /** Every builder that has room, and perhaps some that no longer have. */
+  vacant: Iterable<string>;
   reposOn: (builder: string) => number;
   homeOf: (key: string) => Home | undefined;
   /** Whether a home that we choose now can be recorded. If not, only the ring keeps routers in agreement. */
@@ -55,6 +57,9 @@ export type Verdict = Go | Wait;
 
 /** Three are enough to even out the load, and few enough that routers with the same records choose alike. */
 const candidatesForNewRepo = 3;
+
+/** Past its ring choices a build runs cold anywhere, so it is enough to compare this many builders. */
+const candidatesPastTheRing = 16;
 
 /** In units of `waitForHome`: how long a build holds out for its home or its second choice, where it may be warm. */
 const waitsBeforeAnyBuilder = 4;
@@ -100,7 +105,7 @@ function spill(request: Request, home: BuilderState, choices: string[], fleet: S
 
   const second = choices.find((name) => name !== home.name && fleet.builders.get(name)?.presence === 'up');
   const secondIsOpen = second !== undefined && isOpen(second);
-  if (!secondIsOpen && !someBuilder(fleet, ({ name }) => isOpen(name))) return { ...queue(request, fleet), home };
+  if (!secondIsOpen && openBuilders(fleet, 1).length === 0) return { ...queue(request, fleet), home };
 
   const patience = fleet.waitForHomeMs * (secondIsOpen ? 1 : waitsBeforeAnyBuilder);
   const until = request.since + Math.min(patience, fleet.queueTimeoutMs);
@@ -145,26 +150,29 @@ function leastLoaded(names: string[], fleet: Snapshot): string | undefined {
 /** In the ring's order, so that a repo always spills to the same builder, which warms too. */
 function withRoom(choices: string[], fleet: Snapshot): string | undefined {
   const chosen = choices.find((name) => hasRoom(fleet.builders.get(name), fleet));
-  if (chosen) return chosen;
-  const open = [...fleet.builders.values()].filter((builder) => hasRoom(builder, fleet));
-  return minimum(open, ({ name }) => fleet.buildsOn(name))?.name;
+  return chosen ?? minimum(openBuilders(fleet, candidatesPastTheRing).sort(), fleet.buildsOn);
 }
 
-/** Stops at the first, so that it costs a large pool no more than a small one. */
-function someBuilder(fleet: Snapshot, test: (builder: BuilderState) => boolean): boolean {
-  for (const builder of fleet.builders.values()) if (test(builder)) return true;
-  return false;
+/** Stops at `limit`, so that it costs a large pool no more than a small one. */
+function openBuilders(fleet: Snapshot, limit: number): string[] {
+  const open: string[] = [];
+  for (const name of fleet.vacant) if (hasRoom(fleet.builders.get(name), fleet) && open.push(name) === limit) break;
+  return open;
+}
+
+function someBuilderUp({ builders }: Snapshot): string | undefined {
+  for (const { name, presence } of builders.values()) if (presence === 'up') return name;
+  return undefined;
 }
 
 function queue(request: Request, fleet: Snapshot): Wait {
-  const anyUp = someBuilder(fleet, ({ presence }) => presence === 'up');
-  return { waitFor: anyUp ? 'room' : 'builder', until: request.since + fleet.queueTimeoutMs };
+  return { waitFor: someBuilderUp(fleet) ? 'room' : 'builder', until: request.since + fleet.queueTimeoutMs };
 }
 
 /** An errand is not a build: it reads a remote bake file, say. It takes no place, and any builder will do. */
 export function placeErrand(request: Request, fleet: Snapshot): Verdict {
-  const names = [...fleet.ring.choicesFor(request.key), ...fleet.builders.keys()];
-  const builder = names.find((name) => fleet.builders.get(name)?.presence === 'up');
+  const choices = fleet.ring.choicesFor(request.key);
+  const builder = choices.find((name) => fleet.builders.get(name)?.presence === 'up') ?? someBuilderUp(fleet);
   return builder ? { builder, home: builder, placement: 'home' } : queue(request, fleet);
 }
 

@@ -1,25 +1,20 @@
+import type { Claim } from './occupancy.ts';
 import { place, placeErrand, type Request, type Snapshot, type Verdict } from './place.ts';
 
 /** A build's claim on the pool, from its arrival to its end. Routers show each other theirs. */
-export interface Ticket extends Request {
+export interface Ticket extends Request, Claim {
   id: string;
   /** Lower turns go first. Fixed on arrival, so that all routers see one order. */
   turn: number;
-  errand?: boolean;
-  /** Absent while it waits. */
-  builder?: string;
 }
 
 /** A repo's builds take one turn each, so a newcomer waits for one build of a busy repo, not for all of them. */
-export function turnFor(key: string, tickets: readonly Ticket[]): number {
+export function turnFor(key: string, waiting: Iterable<Ticket>, running: boolean): number {
   let current = Infinity;
   let afterOwn = 0;
-  let running = false;
-  for (const ticket of tickets) {
-    if (!ticket.builder) current = Math.min(current, ticket.turn);
-    if (ticket.key !== key) continue;
-    if (ticket.builder) running = true;
-    else afterOwn = Math.max(afterOwn, ticket.turn + 1);
+  for (const ticket of waiting) {
+    current = Math.min(current, ticket.turn);
+    if (ticket.key === key) afterOwn = Math.max(afterOwn, ticket.turn + 1);
   }
   return Math.max((current === Infinity ? 0 : current) + (running ? 1 : 0), afterOwn);
 }
@@ -30,7 +25,7 @@ const inTurn = (a: Ticket, b: Ticket): number => a.turn - b.turn || a.since - b.
  * A verdict for each waiting ticket. Each router works this out for all the tickets that it knows of and acts on its
  * own, so it leaves a free place alone when another router's build is next.
  */
-export function schedule(waiting: readonly Ticket[], fleet: Snapshot, now: number): Map<Ticket, Verdict> {
+export function schedule(waiting: Iterable<Ticket>, fleet: Snapshot, now: number): Map<Ticket, Verdict> {
   const started = new Map<string, number>();
   const settled = new Map<string, string>();
   const newRepos = new Map<string, number>();
@@ -68,14 +63,4 @@ export function buildsByBuilder(tickets: readonly Ticket[]): Map<string, number>
   for (const { builder, errand } of tickets)
     if (builder && !errand) builds.set(builder, (builds.get(builder) ?? 0) + 1);
   return builds;
-}
-
-export function buildersByRepo(tickets: readonly Ticket[]): Map<string, string[]> {
-  const builders = new Map<string, string[]>();
-  for (const { key, builder, errand } of tickets) {
-    if (!builder || errand) continue;
-    const known = builders.get(key) ?? [];
-    if (!known.includes(builder)) builders.set(key, [...known, builder]);
-  }
-  return builders;
 }

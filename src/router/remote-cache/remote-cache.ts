@@ -1,5 +1,4 @@
 import type { RemoteCache as Settings } from '../../api/cache.ts';
-import { describeWorker } from '../../buildkit/queries.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { Job } from '../build/job.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -27,8 +26,7 @@ export class RemoteCache {
     const json = JSON.stringify(settings);
     if (this.#known?.settings !== json) this.#known = { settings: json, store: new Store(log, metrics) };
 
-    const { architecture } = describeWorker(fleet.introduction()?.workers ?? new Uint8Array());
-    const name = cacheName(job.repo.key, job.solve.frontendAttrs, architecture);
+    const name = cacheName(job.repo.key, job.solve.frontendAttrs, fleet.architecture);
     const target = { name, entry: entryFor(settings, name), mode: settings.mode };
     return new BuildCache(job, daemon, target, this.#known.store, this.exports);
   }

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { Metrics } from '../metrics.ts';
 
@@ -11,8 +12,8 @@ const maxNames = 10_000;
 export class Store {
   readonly #log: Logger;
   readonly #metrics: Metrics;
-  /** Names whose last export holds all that has been built since. Oldest first. */
-  readonly #current = new Set<string>();
+  /** Names whose last export holds all that has been built since. */
+  readonly #current = new LRUCache<string, true>({ max: maxNames });
   #restingUntil = 0;
   #exportFailed = false;
 
@@ -35,10 +36,8 @@ export class Store {
   }
 
   setCurrent(name: string, current: boolean): void {
-    this.#current.delete(name);
-    if (current) this.#current.add(name);
-    const [oldest] = this.#current;
-    if (oldest && this.#current.size > maxNames) this.#current.delete(oldest);
+    if (current) this.#current.set(name, true);
+    else this.#current.delete(name);
   }
 
   /** `shared`: the fault is not in one client's login, so the next build would meet it too. */

@@ -1,11 +1,14 @@
 import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { decode, encode, HistoryEventSchema, HistoryRequestSchema, millisecondsOf } from '../../buildkit/messages.ts';
 import {
+  decode,
+  encode,
+  HistoryRequestSchema,
+  millisecondsOf,
   SubjectSchema,
-  type HistoryEvent_Record as HistoryRecord,
   type HistoryRequest,
 } from '../../buildkit/messages.ts';
+import { historyEvents, labelsOfBlob } from '../../buildkit/queries.ts';
 import { answerWithClock } from '../build/status.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
@@ -43,15 +46,8 @@ export async function serveHistory(call: Call, request: HistoryRequest, fleet: F
   call.finish();
 }
 
-async function* clientsEvents(
-  link: Link,
-  request: Buffer,
-  signal: AbortSignal,
-): AsyncGenerator<{ event: Buffer; record?: HistoryRecord }> {
-  for await (const event of link.stream(Method.listenHistory, request, { signal })) {
-    const { record } = decode(HistoryEventSchema, event);
-    if (!record?.frontendAttrs[exportMark]) yield { event, record };
-  }
+async function* clientsEvents(link: Link, request: Buffer, signal: AbortSignal): ReturnType<typeof historyEvents> {
+  for await (const one of historyEvents(link, request, signal)) if (!one.record?.frontendAttrs[exportMark]) yield one;
 }
 
 /** Goes on as builders come and go, and keeps none of them from going. */
@@ -103,10 +99,7 @@ export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: 
 export async function serveContent(call: Call, fleet: Fleet, own: Link | undefined): Promise<void> {
   const { id } = decode(SubjectSchema, await call.request());
   const has = (link: Link): Promise<boolean> =>
-    link.unary(Method.contentInfo, encode(SubjectSchema, { id }), { signal: AbortSignal.timeout(lookUpMs) }).then(
-      () => true,
-      () => false,
-    );
+    labelsOfBlob(link, id, AbortSignal.timeout(lookUpMs)).then(Boolean, () => false);
   if (own && (await has(own))) return relay(call, own);
   const daemon = await find(fleet, has);
   if (!daemon) throw new GrpcError(Code.notFound, `content digest ${id.slice(0, 80)}: not found`);

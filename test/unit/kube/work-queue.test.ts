@@ -2,7 +2,11 @@ import { WorkQueue } from '../../../src/kube/work-queue.ts';
 
 const { jest } = import.meta;
 
-beforeEach(() => jest.useFakeTimers({ now: 0 }));
+beforeEach(() => {
+  jest.useFakeTimers({ now: 0 });
+  // A fake one may take a millisecond.
+  globalThis.setImmediate = (callback) => Promise.resolve().then(callback);
+});
 afterEach(() => jest.useRealTimers());
 
 /** Each pass takes 10 ms. `passes` has the key and the start of each. */
@@ -63,4 +67,17 @@ test('stopping waits for the running pass, and starts no other', async () => {
   await jest.runAllTimersAsync();
   expect(await stoppedAt).toBe(10);
   expect(passes.join(' ')).toBe('a,0');
+});
+
+test('passes that never wait leave the rest of the process its turns', async () => {
+  jest.useRealTimers();
+  const order = [];
+  const work = async (key) => {
+    order.push(key);
+    setImmediate(() => order.push('-'));
+  };
+  const queue = new WorkQueue({ work, concurrency: 64 });
+  for (const key of 'abc') queue.add(key);
+  while (order.length < 6) await new Promise(setImmediate);
+  expect(order.join('')).toBe('a-b-c-');
 });

@@ -3,17 +3,20 @@ import { buildsByBuilder, schedule, turnFor } from '../../../../src/router/place
 import { overloadedBuilders, pressureAfter, shed } from '../../../../src/router/placement/shed.ts';
 import { world } from './world.ts';
 
-function arrive(keys, running = []) {
-  const tickets = [...running];
-  keys.forEach((key, since) => tickets.push({ id: `${key}${since}`, key, since, turn: turnFor(key, tickets) }));
-  return tickets.slice(running.length);
+function arrive(keys, running = '') {
+  const tickets = [];
+  for (const [since, key] of keys.entries()) {
+    tickets.push({ id: `${key}${since}`, key, since, turn: turnFor(key, tickets, running.includes(key)) });
+  }
+  return tickets;
 }
 const granted = (verdicts) => [...verdicts].flatMap(([ticket, { builder }]) => (builder ? { ...ticket, builder } : []));
 
 test.each([
-  ['a newcomer waits for one build of a busy repo', 'aaaab', [], 'abaaa'],
-  ['busy repos alternate', 'aaabbb', [], 'ababab'],
-  ['the repo that has just arrived is not put behind the queue', 'aabbc', [], 'abcab'],
+  ['a newcomer waits for one build of a busy repo', 'aaaab', '', 'abaaa'],
+  ['busy repos alternate', 'aaabbb', '', 'ababab'],
+  ['the repo that has just arrived is not put behind the queue', 'aabbc', '', 'abcab'],
+  ['a repo that is running lets another go first', 'ab', 'a', 'ab'],
 ])('%s', (_, arrivals, running, order) => {
   const verdicts = schedule(arrive([...arrivals], running), world({ count: 0 }), 0);
   expect([...verdicts.keys()].map(({ key }) => key).join('')).toBe(order);

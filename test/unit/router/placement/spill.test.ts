@@ -1,6 +1,7 @@
+import { Occupancy } from '../../../../src/router/placement/occupancy.ts';
 import { place } from '../../../../src/router/placement/place.ts';
-import { buildersByRepo, schedule } from '../../../../src/router/placement/schedule.ts';
-import { world } from './world.ts';
+import { schedule } from '../../../../src/router/placement/schedule.ts';
+import { names, world } from './world.ts';
 
 const [home, second, third, fourth] = world().ring.choicesFor('shop');
 const homes = { shop: { builder: home }, docs: { builder: second } };
@@ -13,10 +14,9 @@ test('with its second choice full too, a build holds out four times as long befo
 });
 
 test('a build does not wait for its home when its repo runs on another builder with room', () => {
-  const running = buildersByRepo(
-    [home, third, fourth].map((builder) => ({ key: 'shop', builder, errand: builder === third })),
-  );
-  const fleet = world({ homes, builds: { [home]: 2, [fourth]: 1 }, buildersRunning: (key) => running.get(key) });
+  const occupancy = new Occupancy();
+  for (const builder of [home, third, fourth]) occupancy.put({ key: 'shop', builder, errand: builder === third });
+  const fleet = world({ homes, builds: { [home]: 2, [fourth]: 1 }, buildersRunning: occupancy.buildersRunning });
   expect(place(request, fleet, 0)).toEqual({ builder: fourth, home, placement: 'spill' });
 });
 
@@ -24,4 +24,12 @@ test('a free place goes to a build that is at home there, before an older one th
   const tickets = ['shop', 'docs'].map((key, turn) => ({ id: key, key, since: turn, turn }));
   const verdicts = schedule(tickets, world({ homes, builds: { [home]: 2, [second]: 1 } }), 60_000);
   expect([...verdicts.values()]).toMatchObject([{ waitFor: 'home' }, { builder: second, placement: 'home' }]);
+});
+
+test('with all its ring choices full, a build finds the one place that is left among 500 builders', () => {
+  const choices = world({ count: 500 }).ring.choicesFor('shop');
+  const free = names(500).findLast((name) => !choices.includes(name));
+  const builds = Object.fromEntries(names(500).map((name) => [name, name === free ? 1 : 2]));
+  const fleet = world({ count: 500, builds, homes: { shop: { builder: choices[0] } } });
+  expect(place(request, fleet, 120_000)).toEqual({ builder: free, home: choices[0], placement: 'spill' });
 });

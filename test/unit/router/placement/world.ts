@@ -10,6 +10,7 @@ export function world({ count = 4, states = {}, builds = {}, repos = {}, homes =
     builders: new Map(builders.map((builder) => [builder.name, builder])),
     buildsOn: (name) => builds[name] ?? 0,
     buildersRunning: () => [],
+    vacant: names(count),
     reposOn: (name) => repos[name] ?? 0,
     homeOf: (key) => (Object.hasOwn(homes, key) ? { pinned: false, ...homes[key] } : undefined),
     recording: true,

@@ -1,0 +1,69 @@
+import type { BuilderState } from './place.ts';
+
+export interface Claim {
+  key: string;
+  errand?: boolean;
+  /** Absent while it waits. */
+  builder?: string;
+}
+
+/** Who waits and who runs where. It follows one build at a time, so that no placement has to look at the whole pool. */
+export class Occupancy<T extends Claim = Claim> {
+  readonly waiting = new Set<T>();
+  /** The builders that are up and have room. */
+  readonly vacant = new Set<string>();
+
+  #builders: ReadonlyMap<string, BuilderState> = new Map();
+  readonly #seats = new Map<T, string>();
+  readonly #builds = new Map<string, number>();
+  readonly #buildsByRepo = new Map<string, Map<string, number>>();
+
+  get running(): number {
+    return this.#seats.size;
+  }
+
+  readonly buildsOn = (builder: string): number => this.#builds.get(builder) ?? 0;
+
+  readonly buildersRunning = (key: string): string[] => [...(this.#buildsByRepo.get(key)?.keys() ?? [])];
+
+  /** After any change to the builders. */
+  survey(builders: ReadonlyMap<string, BuilderState>): void {
+    this.#builders = builders;
+    this.vacant.clear();
+    for (const name of builders.keys()) this.#checkRoom(name);
+  }
+
+  /** Also after a change to the claim. */
+  put(claim: T): void {
+    this.remove(claim);
+    if (!claim.builder) return void this.waiting.add(claim);
+    if (claim.errand) return;
+    this.#seats.set(claim, claim.builder);
+    this.#count(claim.key, claim.builder, 1);
+  }
+
+  remove(claim: T): void {
+    const builder = this.#seats.get(claim);
+    this.waiting.delete(claim);
+    this.#seats.delete(claim);
+    if (builder) this.#count(claim.key, builder, -1);
+  }
+
+  #count(key: string, builder: string, change: number): void {
+    const ofRepo = this.#buildsByRepo.get(key) ?? new Map<string, number>();
+    for (const counts of [this.#builds, ofRepo]) {
+      const count = (counts.get(builder) ?? 0) + change;
+      if (count > 0) counts.set(builder, count);
+      else counts.delete(builder);
+    }
+    if (ofRepo.size > 0) this.#buildsByRepo.set(key, ofRepo);
+    else this.#buildsByRepo.delete(key);
+    this.#checkRoom(builder);
+  }
+
+  #checkRoom(name: string): void {
+    const builder = this.#builders.get(name);
+    if (builder?.presence === 'up' && this.buildsOn(name) < builder.maxBuilds) this.vacant.add(name);
+    else this.vacant.delete(name);
+  }
+}
