@@ -11,9 +11,9 @@ import type { Metrics } from '../metrics.ts';
 import type { Dispatcher } from '../placement/dispatcher.ts';
 import type { Ledger } from '../placement/ledger.ts';
 import { minimum, newHomeFor } from '../placement/place.ts';
-import { isActive } from '../placement/shed.ts';
 import type { Route, RouteBook } from '../routes/route-book.ts';
 import { describeHandOver } from './describe.ts';
+import { sourceOf } from './due.ts';
 import { LayerMoves } from './layer-moves.ts';
 import { moveRepo, sweepRepo, type Result } from './move.ts';
 
@@ -78,19 +78,8 @@ export class HandOvers {
     return handOver && scope === 'Repo';
   }
 
-  /** The builder from which the repo's mounts are due to be copied, if there is one, and one to copy them to. */
   #sourceOf(route: Route | undefined): Daemon | undefined {
-    const { fleet } = this.#parts;
-    const home = route && fleet.builders.get(route.builder);
-    if (!route?.cacheAt || home?.name === route.cacheAt || !this.#enabled) return undefined;
-    const source = fleet.daemon(route.cacheAt);
-    // Moving them all would pile every repo onto the last builders each evening, to stay there the next day.
-    const staysBehind = route.pinned || (source?.spec.willReturn && !isActive(route, Date.now()));
-    // Not only those that are up: a builder that replaces another is not, at the moment when that one may be let go.
-    const hasTarget = home
-      ? fleet.daemon(home.name)?.promising
-      : !staysBehind && fleet.daemons.some(({ promising }) => promising);
-    return hasTarget && source?.spec.ready ? source : undefined;
+    return route && this.#enabled ? sourceOf(route, this.#parts.fleet, Date.now()) : undefined;
   }
 
   #advance(): void {

@@ -1,35 +1,43 @@
 /** The layers that follow a repo to its new home. */
 import { randomBytes } from 'node:crypto';
-import { cpSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { build } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { busybox, pushImage } from '../../support/images.ts';
 import { buildctl } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { succeeded } from '../../support/process.ts';
+import { smallDisk } from '../../support/small-disk.ts';
+import { startAzure } from '../../support/stores/azure.ts';
 import { startS3 } from '../../support/stores/s3.ts';
 import { buildProject, exported } from './projects.ts';
 
 const mounts = { helperImage: 'busybox' };
 
-let s3, fleet;
+let s3, azure, fleet;
 beforeAll(async () => {
-  s3 = await startS3();
+  [s3, azure] = await Promise.all([startS3(), startAzure()]);
   fleet = await startFleet({ builder: { env: s3.env } });
 });
 
-async function moveToNewBuilder(router, key, name) {
-  const { address } = await fleet.newBuilder(name);
+const layerRequests = (requests, method) => requests.filter((one) => one.startsWith(method) && one.includes('/blobs'));
+
+async function moveToNewBuilder(router, key, name, options) {
+  const { address } = await fleet.newBuilder(name, options);
   router.configure({ builders: [{ name, address }] });
   return router.logged({ message: 'layers handed over', key, to: name });
 }
 
 test.each([
-  ['buildctl', 'a build that ran every step', []],
-  ['buildx', 'a change, and a build with none', ['v2', 'v2']],
-])('with %s, after %s, the next change at the new home downloads no layer', async (tool, _, versions) => {
-  const [route, config] = [tool, { cache: { mounts, remote: s3.remote } }];
-  const earlier = await fleet.newRouter({ config });
+  ['S3', 'buildctl', 'a build that ran every step', []],
+  ['S3', 'buildx', 'a change, and a build with none', ['v2', 'v2']],
+  ['Azure', 'buildctl', 'a change', ['v2']],
+])('with %s and %s, after %s, the next change at the new home downloads no layer', async (name, tool, _, versions) => {
+  const store = name === 'S3' ? s3 : azure;
+  const [route, config] = [`${name}-${tool}`.toLowerCase(), { cache: { mounts, remote: store.remote } }];
+  const builders = name === 'S3' ? fleet.builders : [await fleet.newBuilder('b0', { env: store.env })];
+  const earlier = await fleet.newRouter({ builders, config });
   const first = await buildProject(earlier, { tool, route });
   await exported(earlier, route);
   for (const version of versions) {
@@ -38,15 +46,16 @@ test.each([
   }
 
   // One that has seen none of these builds.
-  const router = await fleet.newRouter({ config });
-  const { bytes } = await moveToNewBuilder(router, route, 'b1');
-  const before = s3.requests.length;
+  const router = await fleet.newRouter({ builders, config });
+  const { bytes } = await moveToNewBuilder(router, route, 'b1', { env: store.env });
+  const earlierRequests = store.requests.splice(0);
   const next = await buildProject(router, { tool, route, version: 'v3' });
 
   expect(bytes).toBeGreaterThan(0);
   expect(next).toMatchObject({ builder: 'b1', ran: ['compile'] });
   expect(next.files.app.split('\n')[0].slice(2)).toBe(first.files.app.split('\n')[0].slice(2));
-  expect(s3.requests.slice(before).filter((request) => /^GET .*\/blobs\//.test(request))).toEqual([]);
+  expect(layerRequests(earlierRequests, 'PUT')).not.toEqual([]);
+  expect(layerRequests(store.requests, 'GET')).toEqual([]);
 });
 
 test('with no remote cache, only the base image comes along', async () => {
@@ -68,6 +77,24 @@ test('with no remote cache, only the base image comes along', async () => {
   expect(bytes).toBeLessThan(20_000_000);
   expect(first.output).toContain('extracting');
   expect((await build(router, options)).output).not.toContain('extracting');
+});
+
+test('layers that would crowd the new home stay behind, and the build there passes', async () => {
+  const router = await fleet.newRouter({ config: { cache: { mounts } } });
+  await build(router, {
+    route: 'crowded',
+    context: { Dockerfile: 'FROM busybox\nRUN --mount=type=cache,target=/c true\n' },
+    args: ['--output', `type=image,name=${fleet.registry.host}/crowded`],
+  });
+  const root = await smallDisk(400);
+  const { address } = await fleet.newBuilder('b4', { config: { root: join(root, 'state') } });
+  writeFileSync(join(root, 'other-work'), Buffer.alloc(360 * 2 ** 20));
+
+  router.configure({ builders: [{ name: 'b4', address }] });
+
+  const { error } = await router.logged({ message: 'layers not handed over', key: 'crowded' });
+  expect(error).toBe('the new home has too little free space');
+  expect(await buildProject(router, { route: 'crowded' })).toMatchObject({ builder: 'b4' });
 });
 
 test("an export's record is kept from clients", async () => {

@@ -1,11 +1,16 @@
 import { statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { Link } from '../../../src/buildkit/link.ts';
+import { Helper } from '../../../src/router/hand-over/copy.ts';
+import * as scripts from '../../../src/router/hand-over/scripts.ts';
 import { buildFiles } from '../../support/build.ts';
+import { startBuilder } from '../../support/builder.ts';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts';
-import { mustRun } from '../../support/process.ts';
+import { smallDisk } from '../../support/small-disk.ts';
 import { placed } from './gate.ts';
 import { meteredPort } from './slow-link.ts';
 
@@ -128,6 +133,19 @@ test('handOver: false copies nothing', async () => {
   expect([found, placed(output)]).toEqual(['', { builder: 'b1', placement: 'moved' }]);
 });
 
+test("a commit whose input ends early, as a dead router's does, moves nothing into place", async () => {
+  const builder = await startBuilder({ name: 'plain', registries: [fleet.registry] });
+  const link = await Link.dial('plain', { path: builder.address.replace('unix://', '') });
+  onCleanUp(() => link.close());
+  const helper = await Helper.on(link, 'busybox', AbortSignal.timeout(60_000));
+  const mount = { id: 'cut' };
+  await helper.write(mount, 'mkdir -p /cache/.bkpool-incoming/dir');
+
+  const cutShort = Readable.from([[Buffer.from('1600000000,0:0 ./dir\n')]]);
+  await expect(helper.write(mount, scripts.commit, cutShort)).rejects.toThrow('broke off');
+  await helper.write(mount, '[ ! -e /cache/dir ]');
+});
+
 describe('in the middle of a copy', () => {
   const fill = 'for n in $(seq 24); do head -c 1048576 /dev/urandom >$n; done; cat * | md5sum';
 
@@ -195,9 +213,7 @@ describe('in the middle of a copy', () => {
   });
 
   test("the target's disk fills up, and the next repo is not tried on it", async () => {
-    const root = tempDir();
-    await mustRun('mount', ['-t', 'tmpfs', '-o', 'size=64m', 'small', root]);
-    onCleanUp(() => mustRun('umount', ['--lazy', root]));
+    const root = await smallDisk(64);
     const small = await fleet.newBuilder('small', { config: { root: join(root, 'state') } });
     const { router, link, sourceIsWhole } = await midCopy('fills', small);
     await eventually(() => freeMiB(root) < 54);
