@@ -2,11 +2,16 @@ import { readFileSync } from 'node:fs';
 
 const ticksPerSecond = 100;
 
-/** In user and kernel mode, on all its threads. */
-export function cpuSeconds(pid: number) {
+function secondsIn(pid: number, userField: number) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
-  return (Number(fields[11]) + Number(fields[12])) / ticksPerSecond;
+  return (Number(fields[userField]) + Number(fields[userField + 1])) / ticksPerSecond;
 }
+
+/** In user and kernel mode, on all its threads. */
+export const cpuSeconds = (pid: number) => secondsIn(pid, 11);
+
+/** The same for its descendants that have ended. */
+export const childrenCpuSeconds = (pid: number) => secondsIn(pid, 13);
 
 export const residentMiB = (pid: number) =>
   Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
