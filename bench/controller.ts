@@ -5,10 +5,10 @@ import { cleanUp } from '../test/support/cleanup.ts';
 import { ensureNamespace, kube, kubectl, poolKind } from '../test/support/cluster/api.ts';
 import { installChart, release } from '../test/support/cluster/chart.ts';
 import { eventually } from '../test/support/eventually.ts';
-import { figure, publish, secondsOf, table } from './report.ts';
+import { figure, publish, table } from './report.ts';
 
 const restSeconds = 60;
-const slowly = { timeoutMs: 900_000, intervalMs: 1000 };
+const slowly = { timeoutMs: 900_000, intervalMs: 500 };
 const nowhere = { nodeSelector: { 'buildkitpool.dev/benchmark': 'no-node' }, resources: {} };
 const spec = { replicas: 1, builder: nowhere, router: { replicas: 1, ...nowhere } };
 
@@ -34,38 +34,52 @@ async function usage() {
   };
 }
 
-async function measure(count: number) {
-  const namespace = `pools-${count}`;
+async function measure(namespace: string, count: number) {
   await ensureNamespace(namespace);
-  const seconds = await secondsOf(async () => {
-    for (let index = 0; index < count; index++)
-      await kube.create(poolKind, { metadata: { namespace, name: `pool-${index}` }, spec });
-    // The StatefulSet is a pool's last object, and this field says that it was written.
-    await eventually(async () => (await poolsIn(namespace)).every(({ status }) => status.volumeSize), slowly);
-  });
+  const [began, idle] = [performance.now(), await usage()];
+  const secondsUntilEach = async (holds: (status) => unknown) => {
+    await eventually(async () => (await poolsIn(namespace)).every(({ status }) => holds(status)), slowly);
+    return (performance.now() - began) / 1000;
+  };
+  for (let index = 0; index < count; index++)
+    await kube.create(poolKind, { metadata: { namespace, name: `pool-${index}` }, spec });
+  // The StatefulSet is a pool's last object, and this field says that it was written.
+  const written = await secondsUntilEach((status) => status.volumeSize);
+  const settled = await secondsUntilEach((status) => status.builders?.length);
+  const work = (await usage()).cpuSeconds - idle.cpuSeconds;
 
   // At rest once each has found out that its pods will get no node, and has nothing more to say.
-  await eventually(
-    async () => (await poolsIn(namespace)).every(({ status }) => status.builders?.[0]?.state === 'Failed'),
-    slowly,
-  );
+  await secondsUntilEach((status) => status.builders[0].state === 'Failed');
   await sleep(30_000);
   const [writesBefore, before] = [await writes(), await usage()];
   await sleep(restSeconds * 1000);
   const [writesAfter, after] = [await writes(), await usage()];
 
+  const cpuShare = (100 * (after.cpuSeconds - before.cpuSeconds)) / restSeconds;
+  return [
+    count,
+    ...[written, settled, work].map(figure),
+    writesAfter - writesBefore,
+    figure(cpuShare),
+    figure(after.residentMiB),
+  ].map(String);
+}
+
+async function remove(namespace: string) {
   await kubectl('delete', 'buildkitpools', '--all', '--wait=false', '--namespace', namespace);
   await eventually(async () => (await kube.list(kinds.secret, { namespace })).items.length === 0, slowly);
-  const cpuShare = (100 * (after.cpuSeconds - before.cpuSeconds)) / restSeconds;
-  return [count, figure(seconds), writesAfter - writesBefore, figure(cpuShare), figure(after.residentMiB)].map(String);
 }
 
 await installChart();
-const rows = [await measure(10), await measure(100)];
+const rows = [await measure('few', 10)];
+await remove('few');
+rows.push(await measure('many', 100));
 await cleanUp();
 const heads = [
   'Pools',
-  'Seconds until every object exists',
+  'Every object is written, s',
+  'Every status lists its builder, s',
+  "The controller's CPU until then, s",
   `Writes in ${restSeconds} s at rest`,
   'CPU at rest, % of a core',
   'Memory, MiB',

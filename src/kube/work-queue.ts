@@ -15,7 +15,7 @@ export class WorkQueue {
   readonly #running = new Map<string, Promise<void>>();
   readonly #delayed = new Map<string, { due: number; timer: NodeJS.Timeout }>();
   readonly #failures = new Map<string, number>();
-  #dispatching: NodeJS.Immediate | undefined;
+  #dispatchDue = false;
   #stopped = false;
 
   constructor(options: WorkQueueOptions) {
@@ -62,8 +62,10 @@ export class WorkQueue {
    * would keep the process from renewing its Lease. And a burst of changes becomes one pass.
    */
   #dispatchSoon(): void {
-    this.#dispatching ??= setImmediate(() => {
-      this.#dispatching = undefined;
+    if (this.#dispatchDue) return;
+    this.#dispatchDue = true;
+    setImmediate(() => {
+      this.#dispatchDue = false;
       this.#dispatch();
     });
   }
