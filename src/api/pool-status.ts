@@ -7,7 +7,7 @@ const builderRow = z.object({
   state: z
     .enum(['Starting', 'Ready', 'Draining', 'Drained', 'Stopping', 'Failed'])
     .describe('Only a `Ready` builder gets new builds.'),
-  builds: z.int().optional().describe('Builds and cache exports under way. Absent while a router does not answer.'),
+  builds: z.int().optional().describe('Builds under way. Absent while a router does not answer.'),
   diskUsed: z.string().optional().describe('The size of its cache.'),
   cacheMountsUsed: z.string().optional().describe('The part of `diskUsed` that is cache mounts.'),
   snapshotter: z.string().optional().describe('How it stores layers.'),

@@ -73,8 +73,9 @@ export interface RouterReport {
     uid: string;
     /** True once this router has seen that the builder is to go, and starts nothing more on it. */
     draining: boolean;
-    /** Builds, and cache exports that are running or owed. */
     builds: number;
+    /** Its builds, and all else that a drain waits for: cache exports, and the router's own questions. */
+    work: number;
     /** Repos whose cache mounts have yet to be copied from it. */
     handOvers: number;
   }[];

@@ -22,7 +22,7 @@ export async function rowOf(cluster: Cluster, pool: StoredPool, builder: string)
 
 export function describeDrain(name: string, row: BuilderRow | undefined): string {
   if (row?.state !== 'Draining') return `waiting for the controller to drain ${name}`;
-  if (row.builds === 0) return `waiting for the routers to finish with ${name}, and hand over its cache mounts`;
+  if (row.builds === 0) return `waiting for the cache exports and hand-overs of ${name}`;
   return `waiting for ${row.builds === undefined ? 'a router that does not answer' : `the builds on ${name} (${row.builds})`}`;
 }
 

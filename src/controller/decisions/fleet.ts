@@ -10,6 +10,8 @@ export interface Router {
   pod: V1Pod;
   /** Absent when it did not answer, or is not running. */
   report?: RouterReport;
+  /** It is ready, and has neither answered nor failed to yet. */
+  slow?: boolean;
 }
 
 export interface Builder {
@@ -82,7 +84,7 @@ function workOn(builder: V1Pod, routers: Router[]): Pick<Builder, 'builds' | 'dr
   if (reports.includes(undefined)) return { drained: false };
   const rows = reports.flatMap((report) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? []);
   const builds = rows.reduce((sum, row) => sum + row.builds, 0);
-  return { builds, drained: builds === 0 && rows.every(({ draining, handOvers }) => draining && !handOvers) };
+  return { builds, drained: rows.every(({ draining, work, handOvers }) => draining && !work && !handOvers) };
 }
 
 /** Whether routers send it new builds. */

@@ -65,8 +65,9 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
   const { findings, memory, now } = pass;
   const facts = await survey(pass, inputs);
   // Or a stream of builds would be a stream of writes.
-  const isCountFresh = now.getTime() - (memory.countedAt ?? 0) < recountMs;
-  if (!isCountFresh) memory.countedAt = now.getTime();
+  const keepsCounts =
+    now.getTime() - (memory.countedAt ?? 0) < recountMs || inputs.routers.all.some(({ slow }) => slow);
+  if (!keepsCounts) memory.countedAt = now.getTime();
 
   return inputs.builders.members.map(({ pod, builder, fault }) => {
     const isIt = ({ name }: { name: string }): boolean => name === builder.name;
@@ -76,8 +77,8 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
     const warnings = [recentKill({ role: 'builder', pod, now }), slowSnapshotter(builder.name, disk)];
     findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
     const row = builderRow(builder, disk, fault ?? warnings.find(Boolean));
-    const keepsCount = isCountFresh && row.state === 'Ready' && previous?.state === 'Ready';
-    return keepsCount ? { ...row, builds: previous.builds ?? row.builds } : row;
+    const staysReady = row.state === 'Ready' && previous?.state === 'Ready';
+    return keepsCounts && staysReady ? { ...row, builds: previous.builds ?? row.builds } : row;
   });
 }
 

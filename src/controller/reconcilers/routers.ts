@@ -1,6 +1,6 @@
 import type { V1Deployment, V1Pod } from '@kubernetes/client-node';
 import type { Pool } from '../../api/pool.ts';
-import { tlsDigest, type RouterReport } from '../../api/router-contract.ts';
+import { tlsDigest } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
 import { podRejected, recentKill } from '../decisions/diagnosis.ts';
 import { isReady, isRunning, type Router } from '../decisions/fleet.ts';
@@ -50,7 +50,7 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
     ({ status }) => !/Failed|Succeeded/.test(status?.phase ?? ''),
   );
   pass.memory.routers.keepOnly(pods.map(uidOf));
-  const all = await Promise.all(pods.map(async (pod) => ({ pod, report: await reportOf(pass, pod, peer) })));
+  const all = await Promise.all(pods.map((pod) => hearFrom(pass, pod, peer)));
   const faults = await diagnosePods(pass, 'router', pods);
   findings.problems.push(...[...faults, rolloutOf(deployment)].filter((problem) => problem !== undefined));
   findings.warnings.push(...pods.flatMap((pod) => recentKill({ role: 'router', pod, now }) ?? []));
@@ -67,17 +67,18 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   };
 }
 
-async function reportOf(pass: Pass, pod: V1Pod, identity: Identity): Promise<RouterReport | undefined> {
-  if (!isRunning(pod)) return undefined;
+async function hearFrom(pass: Pass, pod: V1Pod, identity: Identity): Promise<Router> {
+  if (!isRunning(pod)) return { pod };
   const { report, failure } = await pass.memory.routers.answerOf(uidOf(pod), () => askForReport(pod, identity));
   // Silence is to be expected of one that is starting or has just ended.
-  if (report || !isReady(pod) || pod.metadata?.deletionTimestamp) return report;
+  if (report || !isReady(pod) || pod.metadata?.deletionTimestamp) return { pod, report };
   pollRouters(pass);
-  if (!failure) return undefined;
+  if (!failure) return { pod, slow: true };
   pass.findings.warnings.push({
     reason: 'RouterUnreachable',
     message: `router ${refOf(pod).name} does not answer the controller (${failure}), so each drain takes the whole drainTimeout. Let the controller reach the routers' port 8443.`,
   });
+  return { pod };
 }
 
 function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | undefined {
@@ -90,8 +91,8 @@ function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | und
 }
 
 /** The kubelet refreshes a pod's Secrets once a minute or so, but at once when the pod changes. */
-async function nudge(pass: Pass, { pod, report }: Router, digest: string): Promise<void> {
-  if (!isReady(pod)) return;
+async function nudge(pass: Pass, { pod, report, slow }: Router, digest: string): Promise<void> {
+  if (!isReady(pod) || slow) return;
   if (report && !pod.metadata?.deletionTimestamp) {
     pass.findings.problems.push(progressing(`waiting for router ${refOf(pod).name} to load its new certificates`));
     pollRouters(pass);

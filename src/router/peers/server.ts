@@ -3,6 +3,7 @@ import https from 'node:https';
 import express from 'express';
 import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
 import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
+import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
 import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
 
@@ -26,7 +27,7 @@ export async function servePeers(router: Router, peers: Peers, certificates: Cer
 
 function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inner }: Certificates): RouterReport {
   const tickets = ledger.own;
-  const owed = handOvers.owed();
+  const [builds, owed] = [buildsByBuilder(tickets), handOvers.owed()];
   const wanted = dispatcher.waits.flatMap(({ home }) => (home?.presence === 'asleep' ? [home.name] : []));
   return {
     tls: { outer: outer().digest, inner: inner().digest },
@@ -34,7 +35,8 @@ function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inn
       name,
       uid,
       draining,
-      builds: work,
+      builds: builds.get(name) ?? 0,
+      work,
       handOvers: owed.get(name) ?? 0,
     })),
     demand: {

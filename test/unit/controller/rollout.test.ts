@@ -86,7 +86,8 @@ describe("a builder's work", () => {
 
   test.each([
     ['all routers are done', [says({}), says({})], { builds: 0, drained: true }],
-    ['one is busy', [says({}), says({ builds: 2 })], { builds: 2, drained: false }],
+    ['one is busy', [says({}), says({ builds: 2, work: 2 })], { builds: 2, drained: false }],
+    ['one has other work than builds', [says({ work: 1 })], { builds: 0, drained: false }],
     ['cache mounts have yet to be copied', [says({ handOvers: 1 })], { builds: 0, drained: false }],
     ['one has not heard of the drain', [says({}), says({ draining: false })], { builds: 0, drained: false }],
     ['one is silent', [says({}), { pod: running }], { drained: false }],

@@ -761,7 +761,7 @@ spec:
                           - Failed
                         description: Only a `Ready` builder gets new builds.
                       builds:
-                        description: Builds and cache exports under way. Absent while a router does not answer.
+                        description: Builds under way. Absent while a router does not answer.
                         type: integer
                       diskUsed:
                         description: The size of its cache.
