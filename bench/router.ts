@@ -11,7 +11,7 @@ import { shapedLink } from './shaped-link.ts';
 import { cpuSeconds } from './usage.ts';
 
 const MiB = 2 ** 20;
-const rounds = { noOp: 100, transfer: 3, distant: 3 };
+const rounds = { noOp: 100, transfer: 7, distant: 3 };
 
 const { builders, router, authority, builderAuthority } = await startFleet();
 const [direct] = builders;

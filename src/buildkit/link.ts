@@ -19,6 +19,7 @@ const MiB = 2 ** 20;
 const allowance: Allowance = {
   // Small on purpose: a session's health check waits behind whatever we have buffered for a slow client.
   streamWindow: MiB / 2,
+  maxStreamWindow: 2 * MiB,
   connectionWindow: 256 * MiB,
   // Told of this, the daemon resets a call whose error is longer, and the connection lives on.
   headerBytes: MiB,

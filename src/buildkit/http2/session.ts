@@ -21,6 +21,8 @@ const maxStreamId = 2 ** 31 - 1;
 /** What the peer can make us hold. */
 export interface Allowance {
   streamWindow: number;
+  /** For a stream whose bytes are passed on quickly. */
+  maxStreamWindow?: number;
   connectionWindow: number;
   headerBytes: number;
   /** How many streams the peer may have open. With none, we are the client. */
@@ -53,7 +55,7 @@ export class Session extends EventEmitter<Events> {
     const { streamWindow, connectionWindow, headerBytes, streams } = allowance;
     const [isServer, outbox] = [streams > 0, new Outbox(socket)];
     [this.#socket, this.#allowance, this.#decoder] = [socket, allowance, new HeaderDecoder(headerBytes)];
-    const inflow = new Inflow(outbox, 0, connectionWindow);
+    const inflow = new Inflow(outbox, 0, { initial: connectionWindow });
     this.#carrier = { isServer, outbox, inflow, forget: (stream) => this.#forget(stream) };
 
     if (!isServer) outbox.raw(preface);
@@ -112,7 +114,8 @@ export class Session extends EventEmitter<Events> {
   }
 
   #add(id: number): Stream {
-    const stream = new Stream(id, this.#carrier, { receive: this.#allowance.streamWindow, send: this.#peerWindow });
+    const receive = { initial: this.#allowance.streamWindow, max: this.#allowance.maxStreamWindow };
+    const stream = new Stream(id, this.#carrier, { receive, send: this.#peerWindow });
     this.#lastStreamId = id;
     this.#streams.set(id, stream);
     return stream;

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { ErrorCode } from './errors.ts';
 import { Flag, Type, words } from './frames.ts';
 import type { Headers } from './hpack.ts';
-import { Inflow } from './inflow.ts';
+import { Inflow, type WindowSize } from './inflow.ts';
 import type { Outbox, Sender } from './outbox.ts';
 
 /** A writer is asked to stop once this much waits to be sent. */
@@ -46,7 +46,7 @@ export class Stream extends EventEmitter<Events> implements Sender {
   #ending: { trailers: Headers | undefined } | undefined;
   #sentEnd = false;
 
-  constructor(id: number, carrier: Carrier, windows: { receive: number; send: number }) {
+  constructor(id: number, carrier: Carrier, windows: { receive: WindowSize; send: number }) {
     super();
     [this.id, this.#carrier, this.#window] = [id, carrier, windows.send];
     this.#inflow = new Inflow(carrier.outbox, id, windows.receive);
