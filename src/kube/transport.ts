@@ -27,7 +27,7 @@ export class Transport {
   constructor(credentials: Credentials) {
     this.#credentials = credentials;
     this.#protocol = credentials.server.startsWith('http:') ? http : https;
-    this.#agent = new this.#protocol.Agent({ keepAlive: true, maxFreeSockets: 8, timeout: 30_000 });
+    this.#agent = new this.#protocol.Agent({ keepAlive: true, timeout: 30_000 });
   }
 
   /** Resolves with a successful response, whose body the caller must read or destroy. */
