@@ -17,10 +17,6 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
     return [...this.#own.values()];
   }
 
-  get all(): Ticket[] {
-    return [this.own, ...this.#others.values()].flat();
-  }
-
   get otherRouters(): string[] {
     return [...this.#others.keys()];
   }

@@ -19,19 +19,21 @@ test('whatever comes, goes or is heard, the counts are those of a fresh look at 
     const ledger = new Ledger();
     const { occupancy } = ledger;
     const own = names(6).map((id, index) => ({ id, key: keys[index % 2], errand: index === 5 }));
+    const heard = {};
     let builders = new Map();
     for (const { put, builder, remove, router, tickets, down } of steps) {
       if (put !== undefined) ledger.put(Object.assign(own[put], { builder }));
       else if (remove !== undefined) ledger.remove(own[remove]);
-      else if (router) ledger.hear(router, tickets);
+      else if (router) ledger.hear(router, (heard[router] = tickets));
       else occupancy.survey((builders = world({ count: 3, states: { [down]: { presence: 'down' } } }).builders));
 
-      const builds = buildsByBuilder(ledger.all);
+      const all = [...ledger.own, ...Object.values(heard).flatMap((theirs) => theirs ?? [])];
+      const builds = buildsByBuilder(all);
       const hasRoom = ({ name, presence }) => presence === 'up' && (builds.get(name) ?? 0) < 2;
       expect(names(4).map(occupancy.buildsOn)).toEqual(names(4).map((name) => builds.get(name) ?? 0));
       expect([...occupancy.vacant].sort()).toEqual([...builders.values()].filter(hasRoom).map(({ name }) => name));
-      expect(occupancy.waiting.size).toBe(ledger.all.filter((one) => !one.builder).length);
-      const ofShop = buildsByBuilder(ledger.all.filter(({ key }) => key === 'shop'));
+      expect(occupancy.waiting.size).toBe(all.filter((one) => !one.builder).length);
+      const ofShop = buildsByBuilder(all.filter(({ key }) => key === 'shop'));
       expect(occupancy.buildersRunning('shop').sort()).toEqual([...ofShop.keys()].sort());
     }
   };
