@@ -5,12 +5,10 @@ import type { Link } from './link.ts';
 import {
   ContentInfoResponseSchema,
   decode,
-  DiskUsageResponseSchema,
   emptyMessage,
   encode,
   HistoryEventSchema,
   ListWorkersResponseSchema,
-  PruneRequestSchema,
   ReturnRequestSchema,
   SolveRequestSchema,
   SubjectSchema,
@@ -48,56 +46,6 @@ export function describeWorker(workers: Uint8Array): { architecture: string; sna
     architecture: worker?.platforms[0]?.architecture ?? 'unknown',
     snapshotter: worker?.labels['org.mobyproject.buildkit.worker.snapshotter'] ?? 'unknown',
   };
-}
-
-export interface StoredMount {
-  record: string;
-  /** With its namespace. */
-  id: string;
-  bytes: number;
-  /** It was made with `uid`, `gid`, `mode` or `from`. */
-  hasBase: boolean;
-}
-
-export interface DiskUse {
-  bytes: number;
-  cacheMountBytes: number;
-  /** The cache mounts in each namespace. */
-  namespaces: Map<string, StoredMount[]>;
-}
-
-export async function measureDisk(link: Link, signal: AbortSignal): Promise<DiskUse> {
-  const { records } = decode(DiskUsageResponseSchema, await link.unary(Method.diskUsage, emptyMessage, { signal }));
-  const use: DiskUse = { bytes: 0, cacheMountBytes: 0, namespaces: new Map() };
-  for (const { id: record, size, type, description, parents } of records) {
-    use.bytes += Number(size);
-    if (type !== 'exec.cachemount') continue;
-    use.cacheMountBytes += Number(size);
-    const id = mountIdIn(description);
-    const namespace = id.slice(0, Math.max(0, id.indexOf('/')));
-    if (!namespace) continue;
-    const mount = { record, id, bytes: Number(size), hasBase: parents.length > 0 };
-    use.namespaces.set(namespace, [...(use.namespaces.get(namespace) ?? []), mount]);
-  }
-  return use;
-}
-
-/** The description ends with the id in Go's quotes, which are JSON's for all that is printable. */
-function mountIdIn(description: string): string {
-  try {
-    return String(JSON.parse(description.slice(description.lastIndexOf(' with id "') + ' with id '.length)));
-  } catch {
-    return '';
-  }
-}
-
-/** Leaves out any that a build is using. */
-export async function pruneRecords(link: Link, ids: string[], signal: AbortSignal): Promise<void> {
-  // With no filter, it would prune everything.
-  if (ids.length === 0) return;
-  await link.unary(Method.prune, encode(PruneRequestSchema, { all: true, filter: ids.map((id) => `id==${id}`) }), {
-    signal,
-  });
 }
 
 /** Gives nothing for a blob that the daemon does not hold. */

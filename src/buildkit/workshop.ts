@@ -61,6 +61,12 @@ export class Workshop {
     return id;
   }
 
+  /** Keeps the mounts for as long as the task runs. */
+  async holding(mounts: Mount[], task: () => Promise<void>): Promise<void> {
+    const id = await this.container(mounts);
+    await task().finally(() => this.#release(id));
+  }
+
   /** A builder takes an image's layers only when they are needed, as for the root of a container. */
   async unpack(definition: Uint8Array): Promise<void> {
     await this.#release(await this.container([{ dest: '/', resultId: await this.solve(definition) }]));

@@ -53,7 +53,7 @@ export class Router {
     }));
     const remoteCache = (this.#remoteCache = new RemoteCache({ fleet, log, metrics }));
     const journal = (this.journal = new Journal(log, metrics));
-    this.disks = new Disks(fleet);
+    this.disks = new Disks(fleet, ledger);
     const settings = (): Cache => this.#config.cache;
     const handOvers = (this.handOvers = new HandOvers({ fleet, routes, ledger, dispatcher, settings, metrics, log }));
     const refused: Services['refused'] = ({ name }, { reason, message }, address) => {

@@ -2,9 +2,10 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup.ts';
+import { tools } from '../support/clients.ts';
 import { isReady } from '../support/cluster/api.ts';
 import { overfill } from '../support/cluster/disk.ts';
-import { smallSpec, startPool, testSpec, type Pool } from '../support/cluster/pool.ts';
+import { smallSpec, startPool, testSpec, withCollection, type Pool } from '../support/cluster/pool.ts';
 import { holdBuild, startTraffic } from '../support/cluster/traffic.ts';
 import { builderChanges, routerChanges } from './changes.ts';
 import { watchRouters } from './router-usage.ts';
@@ -37,12 +38,12 @@ const settled = (pool: Pool) =>
 
 async function soak() {
   const [pool, small] = await Promise.all([
-    startPool(testSpec({ replicas: 3 })),
-    startPool(smallSpec({ storage: { size: '512Mi', storageClassName: 'bounded' } })),
+    startPool(testSpec({ replicas: 3, buildkitd: withCollection })),
+    startPool(smallSpec({ storage: { size: '512Mi', storageClassName: 'bounded' }, buildkitd: withCollection })),
   ]);
   const began = Date.now();
   const routerUsage = watchRouters(pool);
-  const clients = [1, 2].map(() => startTraffic(() => pool.endpoint(), { pauseMs: 1500, repos: 12 }));
+  const clients = tools.map((tool) => startTraffic(() => pool.endpoint(), { tool, pauseMs: 1500, repos: 12 }));
   const long = { passed: 0, failures: [] };
   const outcomes = [long, ...clients.map(({ outcome }) => outcome)];
   const passed = () => outcomes.reduce((sum, outcome) => sum + outcome.passed, 0);
@@ -58,7 +59,7 @@ async function soak() {
   let changes = 0;
   for (const { name, change, round } of plan()) {
     if (round > 0 && disk && passed() + failures().length >= wanted) break;
-    const held = await holdBuild(await pool.endpoint());
+    const held = await holdBuild(await pool.endpoint(), { tool: tools[changes % 2] });
     await change(pool, held.builder);
     await sleep(15_000);
     await held.finish().then(

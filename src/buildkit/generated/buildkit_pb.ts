@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file buildkit.proto.
  */
 export const file_buildkit: GenFile = /*@__PURE__*/
-  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIisKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIIqABChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGlYKBlJlY29yZBIKCgJpZBgBIAEoCRIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkSDwoHcGFyZW50cxgMIAMoCSJVCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBINCgVsaW1pdBgFIAEoBSK6BAoMSGlzdG9yeUV2ZW50Ei0KBnJlY29yZBgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQaJAoEQmxvYhIOCgZkaWdlc3QYAiABKAkSDAoEc2l6ZRgDIAEoAxo7CgZSZXN1bHQSMQoMYXR0ZXN0YXRpb25zGAIgAygLMhsuYnVpbGRraXQuSGlzdG9yeUV2ZW50LkJsb2IalwMKBlJlY29yZBJICg5mcm9udGVuZF9hdHRycxgDIAMoCzIwLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuRnJvbnRlbmRBdHRyc0VudHJ5EicKCmNyZWF0ZWRfYXQYBiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASKQoMY29tcGxldGVkX2F0GAcgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEi0KBnJlc3VsdBgKIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZXN1bHQSOwoHcmVzdWx0cxgLIAMoCzIqLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuUmVzdWx0c0VudHJ5GjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGk0KDFJlc3VsdHNFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0OgI4ASLdAQoTQ29udGVudEluZm9SZXNwb25zZRIwCgRpbmZvGAEgASgLMiIuYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvGpMBCgRJbmZvEg4KBmRpZ2VzdBgBIAEoCRIMCgRzaXplGAIgASgDEj4KBmxhYmVscxgFIAMoCzIuLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mby5MYWJlbHNFbnRyeRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKEkNvbnRlbnRSZWFkUmVxdWVzdBIOCgZkaWdlc3QYASABKAkSDgoGb2Zmc2V0GAIgASgDEgwKBHNpemUYAyABKAMiMwoTQ29udGVudFJlYWRSZXNwb25zZRIOCgZvZmZzZXQYASABKAMSDAoEZGF0YRgCIAEoDCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEirQIKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SEAoIZXZhbHVhdGUYDiABKAgaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIj8KFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQibwoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchoHCgVFcnJvciKFAgoRRGVmaW5pdGlvblNvdXJjZXMSKwoDb3BzGAEgAygLMh4uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuT3AaiAEKBlNvdXJjZRISCgppZGVudGlmaWVyGAEgASgJEjwKBWF0dHJzGAIgAygLMi0uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuU291cmNlLkF0dHJzRW50cnkaLAoKQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjgKAk9wEjIKBnNvdXJjZRgDIAEoCzIiLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZUIHkgMECAIgA2IIZWRpdGlvbnNw6Ac");
+  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIisKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIIjUKEERpc2tVc2FnZVJlcXVlc3QSDgoGZmlsdGVyGAEgAygJEhEKCWFnZV9saW1pdBgCIAEoAyKgAQoRRGlza1VzYWdlUmVzcG9uc2USMwoHcmVjb3JkcxgBIAMoCzIiLmJ1aWxka2l0LkRpc2tVc2FnZVJlc3BvbnNlLlJlY29yZBpWCgZSZWNvcmQSCgoCaWQYASABKAkSDAoEc2l6ZRgEIAEoAxITCgtkZXNjcmlwdGlvbhgJIAEoCRIMCgR0eXBlGAogASgJEg8KB3BhcmVudHMYDCADKAkiVQoOSGlzdG9yeVJlcXVlc3QSEwoLYWN0aXZlX29ubHkYASABKAgSCwoDcmVmGAIgASgJEhIKCmVhcmx5X2V4aXQYAyABKAgSDQoFbGltaXQYBSABKAUiugQKDEhpc3RvcnlFdmVudBItCgZyZWNvcmQYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkGiQKBEJsb2ISDgoGZGlnZXN0GAIgASgJEgwKBHNpemUYAyABKAMaOwoGUmVzdWx0EjEKDGF0dGVzdGF0aW9ucxgCIAMoCzIbLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5CbG9iGpcDCgZSZWNvcmQSSAoOZnJvbnRlbmRfYXR0cnMYAyADKAsyMC5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkLkZyb250ZW5kQXR0cnNFbnRyeRInCgpjcmVhdGVkX2F0GAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEikKDGNvbXBsZXRlZF9hdBgHIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBItCgZyZXN1bHQYCiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0EjsKB3Jlc3VsdHMYCyADKAsyKi5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkLlJlc3VsdHNFbnRyeRo0ChJGcm9udGVuZEF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARpNCgxSZXN1bHRzRW50cnkSCwoDa2V5GAEgASgJEiwKBXZhbHVlGAIgASgLMh0uYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlc3VsdDoCOAEi3QEKE0NvbnRlbnRJbmZvUmVzcG9uc2USMAoEaW5mbxgBIAEoCzIiLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mbxqTAQoESW5mbxIOCgZkaWdlc3QYASABKAkSDAoEc2l6ZRgCIAEoAxI+CgZsYWJlbHMYBSADKAsyLi5idWlsZGtpdC5Db250ZW50SW5mb1Jlc3BvbnNlLkluZm8uTGFiZWxzRW50cnkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJCChJDb250ZW50UmVhZFJlcXVlc3QSDgoGZGlnZXN0GAEgASgJEg4KBm9mZnNldBgCIAEoAxIMCgRzaXplGAMgASgDIjMKE0NvbnRlbnRSZWFkUmVzcG9uc2USDgoGb2Zmc2V0GAEgASgDEgwKBGRhdGEYAiABKAwiRQoUVXBkYXRlSGlzdG9yeVJlcXVlc3QSCwoDcmVmGAEgASgJEg4KBmRlbGV0ZRgDIAEoCBIQCghmaW5hbGl6ZRgEIAEoCCK0AQoKRGVmaW5pdGlvbhI0CghtZXRhZGF0YRgCIAMoCzIiLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGFFbnRyeRogCghNZXRhZGF0YRIUCgxpZ25vcmVfY2FjaGUYASABKAgaTgoNTWV0YWRhdGFFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5EZWZpbml0aW9uLk1ldGFkYXRhOgI4ASL/AgoNR2F0ZXdheVJlc3VsdBIoCgNyZWYYAyABKAsyGy5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZhIqCgRyZWZzGAQgASgLMhwuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWZzEjcKCG1ldGFkYXRhGAogAygLMiUuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5NZXRhZGF0YUVudHJ5GiUKA1JlZhIKCgJpZBgBIAEoCRISCgpkZWZpbml0aW9uGAIgASgMGoYBCgRSZWZzEjQKBHJlZnMYASADKAsyJi5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMuUmVmc0VudHJ5GkgKCVJlZnNFbnRyeRILCgNrZXkYASABKAkSKgoFdmFsdWUYAiABKAsyGy5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZjoCOAEaLwoNTWV0YWRhdGFFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAw6AjgBIq0CChNHYXRld2F5U29sdmVSZXF1ZXN0EhIKCmRlZmluaXRpb24YASABKAwSEAoIZnJvbnRlbmQYAiABKAkSRAoMZnJvbnRlbmRfb3B0GAMgAygLMi4uYnVpbGRraXQuR2F0ZXdheVNvbHZlUmVxdWVzdC5Gcm9udGVuZE9wdEVudHJ5EhsKE2FsbG93X3Jlc3VsdF9yZXR1cm4YBSABKAgSHgoWYWxsb3dfcmVzdWx0X2FycmF5X3JlZhgGIAEoCBInCg1jYWNoZV9pbXBvcnRzGAwgAygLMhAuYnVpbGRraXQuT3B0aW9uEhAKCGV2YWx1YXRlGA4gASgIGjIKEEZyb250ZW5kT3B0RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASI/ChRHYXRld2F5U29sdmVSZXNwb25zZRInCgZyZXN1bHQYAyABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0Im8KDVJldHVyblJlcXVlc3QSJwoGcmVzdWx0GAEgASgLMhcuYnVpbGRraXQuR2F0ZXdheVJlc3VsdBIsCgVlcnJvchgCIAEoCzIdLmJ1aWxka2l0LlJldHVyblJlcXVlc3QuRXJyb3IaBwoFRXJyb3IihQIKEURlZmluaXRpb25Tb3VyY2VzEisKA29wcxgBIAMoCzIeLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLk9wGogBCgZTb3VyY2USEgoKaWRlbnRpZmllchgBIAEoCRI8CgVhdHRycxgCIAMoCzItLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZS5BdHRyc0VudHJ5GiwKCkF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo4CgJPcBIyCgZzb3VyY2UYAyABKAsyIi5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5Tb3VyY2VCB5IDBAgCIANiCGVkaXRpb25zcOgH");
 
 /**
  * @generated from message buildkit.Timestamp
@@ -424,6 +424,28 @@ export const PruneRequestSchema: GenMessage<PruneRequest> = /*@__PURE__*/
   messageDesc(file_buildkit, 8);
 
 /**
+ * @generated from message buildkit.DiskUsageRequest
+ */
+export type DiskUsageRequest = Message<"buildkit.DiskUsageRequest"> & {
+  /**
+   * @generated from field: repeated string filter = 1;
+   */
+  filter: string[];
+
+  /**
+   * @generated from field: int64 age_limit = 2;
+   */
+  ageLimit: bigint;
+};
+
+/**
+ * Describes the message buildkit.DiskUsageRequest.
+ * Use `create(DiskUsageRequestSchema)` to create a new message.
+ */
+export const DiskUsageRequestSchema: GenMessage<DiskUsageRequest> = /*@__PURE__*/
+  messageDesc(file_buildkit, 9);
+
+/**
  * @generated from message buildkit.DiskUsageResponse
  */
 export type DiskUsageResponse = Message<"buildkit.DiskUsageResponse"> & {
@@ -438,7 +460,7 @@ export type DiskUsageResponse = Message<"buildkit.DiskUsageResponse"> & {
  * Use `create(DiskUsageResponseSchema)` to create a new message.
  */
 export const DiskUsageResponseSchema: GenMessage<DiskUsageResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 9);
+  messageDesc(file_buildkit, 10);
 
 /**
  * @generated from message buildkit.DiskUsageResponse.Record
@@ -475,7 +497,7 @@ export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Recor
  * Use `create(DiskUsageResponse_RecordSchema)` to create a new message.
  */
 export const DiskUsageResponse_RecordSchema: GenMessage<DiskUsageResponse_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 9, 0);
+  messageDesc(file_buildkit, 10, 0);
 
 /**
  * @generated from message buildkit.HistoryRequest
@@ -507,7 +529,7 @@ export type HistoryRequest = Message<"buildkit.HistoryRequest"> & {
  * Use `create(HistoryRequestSchema)` to create a new message.
  */
 export const HistoryRequestSchema: GenMessage<HistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 10);
+  messageDesc(file_buildkit, 11);
 
 /**
  * @generated from message buildkit.HistoryEvent
@@ -524,7 +546,7 @@ export type HistoryEvent = Message<"buildkit.HistoryEvent"> & {
  * Use `create(HistoryEventSchema)` to create a new message.
  */
 export const HistoryEventSchema: GenMessage<HistoryEvent> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11);
+  messageDesc(file_buildkit, 12);
 
 /**
  * @generated from message buildkit.HistoryEvent.Blob
@@ -546,7 +568,7 @@ export type HistoryEvent_Blob = Message<"buildkit.HistoryEvent.Blob"> & {
  * Use `create(HistoryEvent_BlobSchema)` to create a new message.
  */
 export const HistoryEvent_BlobSchema: GenMessage<HistoryEvent_Blob> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11, 0);
+  messageDesc(file_buildkit, 12, 0);
 
 /**
  * @generated from message buildkit.HistoryEvent.Result
@@ -563,7 +585,7 @@ export type HistoryEvent_Result = Message<"buildkit.HistoryEvent.Result"> & {
  * Use `create(HistoryEvent_ResultSchema)` to create a new message.
  */
 export const HistoryEvent_ResultSchema: GenMessage<HistoryEvent_Result> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11, 1);
+  messageDesc(file_buildkit, 12, 1);
 
 /**
  * @generated from message buildkit.HistoryEvent.Record
@@ -600,7 +622,7 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
  * Use `create(HistoryEvent_RecordSchema)` to create a new message.
  */
 export const HistoryEvent_RecordSchema: GenMessage<HistoryEvent_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11, 2);
+  messageDesc(file_buildkit, 12, 2);
 
 /**
  * @generated from message buildkit.ContentInfoResponse
@@ -617,7 +639,7 @@ export type ContentInfoResponse = Message<"buildkit.ContentInfoResponse"> & {
  * Use `create(ContentInfoResponseSchema)` to create a new message.
  */
 export const ContentInfoResponseSchema: GenMessage<ContentInfoResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12);
+  messageDesc(file_buildkit, 13);
 
 /**
  * @generated from message buildkit.ContentInfoResponse.Info
@@ -644,7 +666,7 @@ export type ContentInfoResponse_Info = Message<"buildkit.ContentInfoResponse.Inf
  * Use `create(ContentInfoResponse_InfoSchema)` to create a new message.
  */
 export const ContentInfoResponse_InfoSchema: GenMessage<ContentInfoResponse_Info> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12, 0);
+  messageDesc(file_buildkit, 13, 0);
 
 /**
  * @generated from message buildkit.ContentReadRequest
@@ -671,7 +693,7 @@ export type ContentReadRequest = Message<"buildkit.ContentReadRequest"> & {
  * Use `create(ContentReadRequestSchema)` to create a new message.
  */
 export const ContentReadRequestSchema: GenMessage<ContentReadRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13);
+  messageDesc(file_buildkit, 14);
 
 /**
  * @generated from message buildkit.ContentReadResponse
@@ -693,7 +715,7 @@ export type ContentReadResponse = Message<"buildkit.ContentReadResponse"> & {
  * Use `create(ContentReadResponseSchema)` to create a new message.
  */
 export const ContentReadResponseSchema: GenMessage<ContentReadResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14);
+  messageDesc(file_buildkit, 15);
 
 /**
  * @generated from message buildkit.UpdateHistoryRequest
@@ -720,7 +742,7 @@ export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
  * Use `create(UpdateHistoryRequestSchema)` to create a new message.
  */
 export const UpdateHistoryRequestSchema: GenMessage<UpdateHistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 15);
+  messageDesc(file_buildkit, 16);
 
 /**
  * @generated from message buildkit.Definition
@@ -737,7 +759,7 @@ export type Definition = Message<"buildkit.Definition"> & {
  * Use `create(DefinitionSchema)` to create a new message.
  */
 export const DefinitionSchema: GenMessage<Definition> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16);
+  messageDesc(file_buildkit, 17);
 
 /**
  * @generated from message buildkit.Definition.Metadata
@@ -754,7 +776,7 @@ export type Definition_Metadata = Message<"buildkit.Definition.Metadata"> & {
  * Use `create(Definition_MetadataSchema)` to create a new message.
  */
 export const Definition_MetadataSchema: GenMessage<Definition_Metadata> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16, 0);
+  messageDesc(file_buildkit, 17, 0);
 
 /**
  * @generated from message buildkit.GatewayResult
@@ -781,7 +803,7 @@ export type GatewayResult = Message<"buildkit.GatewayResult"> & {
  * Use `create(GatewayResultSchema)` to create a new message.
  */
 export const GatewayResultSchema: GenMessage<GatewayResult> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17);
+  messageDesc(file_buildkit, 18);
 
 /**
  * @generated from message buildkit.GatewayResult.Ref
@@ -803,7 +825,7 @@ export type GatewayResult_Ref = Message<"buildkit.GatewayResult.Ref"> & {
  * Use `create(GatewayResult_RefSchema)` to create a new message.
  */
 export const GatewayResult_RefSchema: GenMessage<GatewayResult_Ref> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17, 0);
+  messageDesc(file_buildkit, 18, 0);
 
 /**
  * @generated from message buildkit.GatewayResult.Refs
@@ -820,7 +842,7 @@ export type GatewayResult_Refs = Message<"buildkit.GatewayResult.Refs"> & {
  * Use `create(GatewayResult_RefsSchema)` to create a new message.
  */
 export const GatewayResult_RefsSchema: GenMessage<GatewayResult_Refs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17, 1);
+  messageDesc(file_buildkit, 18, 1);
 
 /**
  * @generated from message buildkit.GatewaySolveRequest
@@ -867,7 +889,7 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
  * Use `create(GatewaySolveRequestSchema)` to create a new message.
  */
 export const GatewaySolveRequestSchema: GenMessage<GatewaySolveRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18);
+  messageDesc(file_buildkit, 19);
 
 /**
  * @generated from message buildkit.GatewaySolveResponse
@@ -884,7 +906,7 @@ export type GatewaySolveResponse = Message<"buildkit.GatewaySolveResponse"> & {
  * Use `create(GatewaySolveResponseSchema)` to create a new message.
  */
 export const GatewaySolveResponseSchema: GenMessage<GatewaySolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19);
+  messageDesc(file_buildkit, 20);
 
 /**
  * @generated from message buildkit.ReturnRequest
@@ -906,7 +928,7 @@ export type ReturnRequest = Message<"buildkit.ReturnRequest"> & {
  * Use `create(ReturnRequestSchema)` to create a new message.
  */
 export const ReturnRequestSchema: GenMessage<ReturnRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 20);
+  messageDesc(file_buildkit, 21);
 
 /**
  * @generated from message buildkit.ReturnRequest.Error
@@ -919,7 +941,7 @@ export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
  * Use `create(ReturnRequest_ErrorSchema)` to create a new message.
  */
 export const ReturnRequest_ErrorSchema: GenMessage<ReturnRequest_Error> = /*@__PURE__*/
-  messageDesc(file_buildkit, 20, 0);
+  messageDesc(file_buildkit, 21, 0);
 
 /**
  * Another view of a `Definition`, only for reading: an operation is named by the digest of its bytes.
@@ -938,7 +960,7 @@ export type DefinitionSources = Message<"buildkit.DefinitionSources"> & {
  * Use `create(DefinitionSourcesSchema)` to create a new message.
  */
 export const DefinitionSourcesSchema: GenMessage<DefinitionSources> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21);
+  messageDesc(file_buildkit, 22);
 
 /**
  * @generated from message buildkit.DefinitionSources.Source
@@ -960,7 +982,7 @@ export type DefinitionSources_Source = Message<"buildkit.DefinitionSources.Sourc
  * Use `create(DefinitionSources_SourceSchema)` to create a new message.
  */
 export const DefinitionSources_SourceSchema: GenMessage<DefinitionSources_Source> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21, 0);
+  messageDesc(file_buildkit, 22, 0);
 
 /**
  * @generated from message buildkit.DefinitionSources.Op
@@ -977,5 +999,5 @@ export type DefinitionSources_Op = Message<"buildkit.DefinitionSources.Op"> & {
  * Use `create(DefinitionSources_OpSchema)` to create a new message.
  */
 export const DefinitionSources_OpSchema: GenMessage<DefinitionSources_Op> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21, 1);
+  messageDesc(file_buildkit, 22, 1);
 

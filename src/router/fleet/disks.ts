@@ -1,33 +1,39 @@
+import { measureAll, measureSettled, type DiskUse } from '../../buildkit/disk-usage.ts';
 import { Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
 import { emptyMessage } from '../../buildkit/messages.ts';
-import { describeWorker, measureDisk, type DiskUse } from '../../buildkit/queries.ts';
+import { describeWorker } from '../../buildkit/queries.ts';
 import { namespaceOf } from '../build/additions.ts';
+import type { Ledger } from '../placement/ledger.ts';
 import { onEachBuilder } from '../whole-pool/fan-out.ts';
+import { diskAfter, type Disk } from './disk.ts';
 import type { Fleet } from './fleet.ts';
-
-type Disk = DiskUse & { snapshotter: string };
 
 const timeoutMs = 20_000;
 
-/** What is on the builders' disks. Measured only when someone asks, since a daemon may walk its files to answer. */
+/** What is on the builders' disks. Measured only when someone asks, and never at the cost of a build's cache. */
 export class Disks {
   readonly #fleet: Fleet;
-  readonly #disks = new Map<string, Disk>();
+  readonly #ledger: Ledger;
+  readonly #disks = new Map<string, Disk & { snapshotter: string }>();
+  /** The builders that are being measured in full. */
+  readonly #exposed = new Map<string, AbortController>();
   #measuredAt = 0;
   #measuring: Promise<void> | undefined;
 
-  constructor(fleet: Fleet) {
+  constructor(fleet: Fleet, ledger: Ledger) {
     this.#fleet = fleet;
+    this.#ledger = ledger.on('own', () => this.#giveWay()).on('others', () => this.#giveWay());
   }
 
   /** As last measured, which for a builder that is away may be long ago. */
-  of(builder: string): Disk | undefined {
+  of(builder: string): (Disk & { snapshotter: string }) | undefined {
     return this.#disks.get(builder);
   }
 
   cacheMountBytes({ key, builder }: { key: string; builder: string }): number | undefined {
     const disk = this.of(builder);
-    return disk && (disk.namespaces.get(namespaceOf(key)) ?? []).reduce((sum, { bytes }) => sum + bytes, 0);
+    return disk?.namespaces.get(namespaceOf(key)) ?? (disk?.complete ? 0 : undefined);
   }
 
   /** Never rejects. */
@@ -40,9 +46,30 @@ export class Disks {
     const signal = AbortSignal.timeout(timeoutMs);
     await onEachBuilder(this.#fleet, async (link, { name }) => {
       const { snapshotter } = describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal }));
-      this.#disks.set(name, { ...(await measureDisk(link, signal)), snapshotter });
+      const all = await this.#measureWhileIdle(name, link, signal);
+      const reading = { ...(all ?? (await measureSettled(link, signal))), complete: all !== undefined };
+      this.#disks.set(name, { ...diskAfter(this.of(name), reading, Date.now()), snapshotter });
     });
     for (const name of this.#disks.keys()) if (!this.#fleet.builders.has(name)) this.#disks.delete(name);
     this.#measuredAt = Date.now();
+  }
+
+  /** Gives nothing if the builder has a build, or gets one meanwhile. */
+  async #measureWhileIdle(name: string, link: Link, signal: AbortSignal): Promise<DiskUse | undefined> {
+    const busy = new AbortController();
+    this.#exposed.set(name, busy);
+    this.#giveWay();
+    try {
+      return await measureAll(link, AbortSignal.any([signal, busy.signal]));
+    } catch (error) {
+      if (busy.signal.aborted) return undefined;
+      throw error;
+    } finally {
+      this.#exposed.delete(name);
+    }
+  }
+
+  #giveWay(): void {
+    for (const [name, busy] of this.#exposed) if (this.#ledger.occupancy.buildsOn(name) > 0) busy.abort();
   }
 }

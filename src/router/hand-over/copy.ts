@@ -1,8 +1,8 @@
+import type { StoredMount } from '../../buildkit/disk-usage.ts';
 import { sizeOf } from '../../buildkit/framing.ts';
 import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { imageDefinition, ownedDirectoryDefinition, ownedPath, type OwnedMount } from '../../buildkit/llb.ts';
-import type { StoredMount } from '../../buildkit/queries.ts';
 import { Workshop, type Batch, type Mount } from '../../buildkit/workshop.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import * as scripts from './scripts.ts';
@@ -55,6 +55,11 @@ export class Helper {
       void output;
   }
 
+  /** Between two writes the mount could be locked to be measured, and the second would be given an empty one. */
+  async keeping(mount: CacheMount, writes: () => Promise<void>): Promise<void> {
+    await this.#workshop.holding(await this.#mountsFor(mount, Sharing.SHARED), writes);
+  }
+
   /** How much can be written before less than a tenth of the builder's disk is free. */
   async spareBytes(): Promise<number> {
     let output = '';
@@ -81,14 +86,16 @@ export async function copyMount(mount: CacheMount, size: number, source: Helper,
       yield batch;
     }
   }
-  try {
-    await target.write(mount, scripts.unpack(size), archive());
-    await target.write(mount, scripts.commit, source.read(mount, scripts.listMetadata));
-    return bytes;
-  } catch (error) {
-    await sweepMount(mount, target);
-    throw error;
-  }
+  await target.keeping(mount, async () => {
+    try {
+      await target.write(mount, scripts.unpack(size), archive());
+      await target.write(mount, scripts.commit, source.read(mount, scripts.listMetadata));
+    } catch (error) {
+      await sweepMount(mount, target);
+      throw error;
+    }
+  });
+  return bytes;
 }
 
 /** Frees what a copy that broke off has left. If this fails too, the next copy does it. */

@@ -1,9 +1,8 @@
 import type { Cache } from '../../api/cache.ts';
 import { ownedMountsIn } from '../../buildkit/llb.ts';
 import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
-import { measureDisk, type DiskUse } from '../../buildkit/queries.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
-import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -15,10 +14,9 @@ import type { Route, RouteBook } from '../routes/route-book.ts';
 import { describeHandOver } from './describe.ts';
 import { sourceOf } from './due.ts';
 import { LayerMoves } from './layer-moves.ts';
-import { moveRepo, sweepRepo, type Result } from './move.ts';
+import { giveUp, moveRepo, type Result } from './move.ts';
 
 const everyMs = 500;
-const measureTimeoutMs = 60_000;
 
 interface Parts {
   fleet: Fleet;
@@ -106,13 +104,7 @@ export class HandOvers {
 
   /** Gives the repos that it has dealt with. */
   async #moveAll(from: string, moving: Route[]): Promise<Route[]> {
-    const { fleet, ledger } = this.#parts;
-    const source = fleet.daemon(from);
-    const measure = (daemon: Daemon): Promise<DiskUse> =>
-      daemon.use((link) => measureDisk(link, AbortSignal.timeout(measureTimeoutMs)));
-    const disk =
-      this.#enabled && source?.spec.ready ? await measure(source).catch(messageOf) : `${from} is not running`;
-
+    const { ledger } = this.#parts;
     const moved: Route[] = [];
     for (const left = new Set(moving); this.#leading();) {
       // First a repo whose build is waiting, then the one that was built last.
@@ -120,7 +112,7 @@ export class HandOvers {
       const route = minimum([...left], ({ key, lastBuildAt }) => (wanted.has(key) ? -Infinity : -lastBuildAt));
       if (!route) break;
       left.delete(route);
-      const result = await this.#move(route, source, disk);
+      const result = await this.#move(route, from);
       if (!result || !this.#isDue(route)) continue;
       this.#finish(route.key, from, result);
       moved.push(route);
@@ -128,18 +120,14 @@ export class HandOvers {
     return moved;
   }
 
-  /** `disk` is a reason when the source could not be measured. */
-  async #move(route: Route, source: Daemon | undefined, disk: DiskUse | string): Promise<Result | undefined> {
-    const target = this.#parts.fleet.daemon(route.builder);
+  async #move(route: Route, from: string): Promise<Result | undefined> {
+    const { fleet, settings } = this.#parts;
+    const [source, target] = [fleet.daemon(from), fleet.daemon(route.builder)];
     if (!target?.up || !this.#isDue(route)) return undefined;
     if (!this.#enabled) return { mounts: 0, bytes: 0 };
-    const move = { route, target, helperImage: this.#parts.settings().mounts.helperImage };
-    if (!source || typeof disk === 'string') {
-      await sweepRepo(move);
-      return { mounts: 0, bytes: 0, error: disk as string };
-    }
-    const stored = disk.namespaces.get(namespaceOf(route.key)) ?? [];
-    return moveRepo({ ...move, source, stored, due: () => this.#isDue(route) });
+    const move = { route, target, helperImage: settings().mounts.helperImage };
+    if (!source?.spec.ready) return giveUp(move, `${from} is not running`);
+    return moveRepo({ ...move, source, due: () => this.#isDue(route) });
   }
 
   /** A person, or another router, may have been quicker. */

@@ -1,6 +1,6 @@
 import type { HandOver } from '../../api/route.ts';
+import { measureMounts, type StoredMount } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { measureDisk, type StoredMount } from '../../buildkit/queries.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -8,6 +8,7 @@ import type { Route } from '../routes/route-book.ts';
 import { copyMount, Helper, movable, sweepMount } from './copy.ts';
 
 const timeoutMs = 30 * 60_000;
+const measureTimeoutMs = 60_000;
 
 export type Result = Pick<HandOver, 'mounts' | 'bytes' | 'error'>;
 
@@ -18,11 +19,12 @@ interface Move {
 }
 
 /** Copies all that it can of one repo's mounts. Gives nothing if, by the time it may begin, the move is no longer due. */
-export async function moveRepo(
-  move: Move & { source: Daemon; stored: StoredMount[]; due: () => boolean },
-): Promise<Result | undefined> {
+export async function moveRepo(move: Move & { source: Daemon; due: () => boolean }): Promise<Result | undefined> {
   const { route, source, target, helperImage } = move;
-  const { mounts, stuck } = movable(move.stored, route.ownedMounts);
+  const stored = await source.use((link) => mountsOn(link, route)).catch(messageOf);
+  if (typeof stored === 'string') return giveUp(move, explain(stored));
+
+  const { mounts, stuck } = movable(stored, route.ownedMounts);
   const result: Result = { mounts: 0, bytes: 0 };
   const fail = (error: unknown): void => void (result.error ??= explain(error, source, target));
   const signal = AbortSignal.timeout(timeoutMs);
@@ -34,13 +36,17 @@ export async function moveRepo(
     ]);
     await writer.lock(namespaceOf(route.key));
     if (!move.due()) return false;
+    // The new home's own collection would otherwise lock them to measure them: now, or as the next build starts.
+    const settle = (): Promise<unknown> => mountsOn(to, route).catch(() => undefined);
+    await settle();
     for (const mount of mounts) {
-      const size = Math.max(...move.stored.map(({ id, bytes }) => (id === mount.id ? bytes : 0)));
+      const size = Math.max(...stored.map(({ id, bytes }) => (id === mount.id ? bytes : 0)));
       await copyMount(mount, size, reader, writer).then((bytes) => {
         result.mounts += 1;
         result.bytes += bytes;
       }, fail);
     }
+    await settle();
     return true;
   };
   if (mounts.length > 0 && (await source.use((from) => target.use((to) => copyAll(from, to))).catch(fail)) === false)
@@ -50,18 +56,21 @@ export async function moveRepo(
   return result;
 }
 
-/** For a move whose source is gone: a router may have died half-way through it. Never rejects. */
-export async function sweepRepo({ route, target, helperImage }: Move): Promise<void> {
-  const [namespace, signal] = [namespaceOf(route.key), AbortSignal.timeout(timeoutMs)];
+/** For a move whose source is gone. A router may have died half-way through it, and left files at the target. */
+export async function giveUp({ route, target, helperImage }: Move, error: string): Promise<Result> {
   const sweep = async (link: Link): Promise<void> => {
-    const { mounts } = movable((await measureDisk(link, signal)).namespaces.get(namespace) ?? [], route.ownedMounts);
+    const { mounts } = movable(await mountsOn(link, route), route.ownedMounts);
     if (mounts.length === 0) return;
-    const helper = await Helper.on(link, helperImage, signal);
-    await helper.lock(namespace);
+    const helper = await Helper.on(link, helperImage, AbortSignal.timeout(timeoutMs));
+    await helper.lock(namespaceOf(route.key));
     for (const mount of mounts) await sweepMount(mount, helper);
   };
   await target.use(sweep).catch(() => undefined);
+  return { mounts: 0, bytes: 0, error };
 }
+
+const mountsOn = (link: Link, { key }: Route): Promise<StoredMount[]> =>
+  measureMounts(link, namespaceOf(key), AbortSignal.timeout(measureTimeoutMs));
 
 /** One line of printable text, since it ends up in a build's output, and tar quotes file names. */
 function explain(error: unknown, ...daemons: Daemon[]): string {

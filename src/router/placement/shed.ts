@@ -45,9 +45,9 @@ export function shed(
   if (active.length < 2) return undefined;
   const takesMore = (name: string): boolean =>
     fleet.builders.get(name)?.presence === 'up' && (pressure.get(name) ?? 0) < relaxed;
-  const byCost = active
-    .filter(({ pinned }) => !pinned)
-    .sort((a, b) => (a.cacheMountBytes ?? 0) - (b.cacheMountBytes ?? 0));
+  // Mounts that are never left alone long enough to be measured are the last to move.
+  const cost = ({ cacheMountBytes = Number.MAX_SAFE_INTEGER }: Resident): number => cacheMountBytes;
+  const byCost = active.filter(({ pinned }) => !pinned).sort((a, b) => cost(a) - cost(b));
   for (const { key } of byCost) {
     // Its spills went along the ring, so it may be warm there already.
     const to = fleet.ring.choicesFor(key).find(takesMore);

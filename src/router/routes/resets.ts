@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { requests } from '../../api/names.ts';
 import type { RouteRecord } from '../../api/route.ts';
+import { measureMounts, pruneRecords } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { measureDisk, pruneRecords } from '../../buildkit/queries.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -50,7 +50,7 @@ export function startResets(fleet: Fleet, records: RouteRecords, leading: () => 
 async function empty(link: Link, key: string): Promise<boolean> {
   const signal = AbortSignal.timeout(timeoutMs);
   const mounts = async (): Promise<string[]> =>
-    (await measureDisk(link, signal)).namespaces.get(namespaceOf(key))?.map(({ record }) => record) ?? [];
+    (await measureMounts(link, namespaceOf(key), signal)).map(({ record }) => record);
   await pruneRecords(link, await mounts(), signal);
   return (await mounts()).length === 0;
 }

@@ -1,5 +1,5 @@
 import { unescape } from 'node:querystring';
-import { measureDisk } from '../../buildkit/queries.ts';
+import { measureAll } from '../../buildkit/disk-usage.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -16,9 +16,9 @@ export function followRing({ fleet, routes }: { fleet: Fleet; routes: RouteBook 
   /** Repos that were built before this router started are known only by their cache mounts. */
   const discover = async (dropped: Daemon, before: Ring): Promise<void> => {
     const { name } = dropped;
-    const disk = await dropped.use((link) => measureDisk(link, AbortSignal.timeout(measureTimeoutMs)));
-    for (const key of [...disk.namespaces.keys()].map((namespace) => unescape(namespace))) {
-      if (routes.get(key) || before.choicesFor(key)[0] !== name) continue;
+    const { mounts } = await dropped.use((link) => measureAll(link, AbortSignal.timeout(measureTimeoutMs)));
+    for (const key of mounts.map(({ namespace }) => unescape(namespace))) {
+      if (!key || routes.get(key) || before.choicesFor(key)[0] !== name) continue;
       routes.save({ key, builder: homeOf(key), pinned: false, lastHome: name, cacheAt: name, lastBuildAt: Date.now() });
     }
   };

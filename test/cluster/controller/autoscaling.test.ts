@@ -1,4 +1,5 @@
 import { markCacheMount } from '../../support/build.ts';
+import { tools } from '../../support/clients.ts';
 import { isReady, unique } from '../../support/cluster/api.ts';
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { holdBuild, placementOf, routeTo } from '../../support/cluster/traffic.ts';
@@ -15,7 +16,7 @@ test.concurrent(
     const route = await routeTo(pool, 'sleepy-builder-1');
     await pool.change({ autoscaling: { maxReplicas: 3, idleTimeout: '15s' } });
 
-    for (const tool of ['buildctl', 'buildx']) {
+    for (const tool of tools) {
       await pool.until(async (it) => (await pool.builders()).length === 0 && it.status.replicas === 0 && isReady(it));
       const result = await markCacheMount(pool, tool, { route, tool });
       expect(placementOf(result)).toMatchObject({ builder: 'sleepy-builder-1', how: 'home' });
@@ -29,7 +30,9 @@ test.concurrent(
 test.concurrent('a burst scales the pool out, and it comes back in with no failed build', async () => {
   const autoscaling = { minReplicas: 1, maxReplicas: 3, idleTimeout: '5s' };
   const pool = await startPool(smallSpec({ autoscaling, builder: { maxBuilds: 1 } }), { namespace, name: 'bursty' });
-  const builds = await Promise.all(['shop', 'billing', 'search'].map((route) => holdBuild(pool, { route })));
+  const builds = await Promise.all(
+    ['shop', 'billing', 'search'].map((route, index) => holdBuild(pool, { route, tool: tools[index % 2] })),
+  );
   const [low, middle, high] = builds.sort((a, b) => a.builder.localeCompare(b.builder));
   expect([low, middle, high].map(({ builder }) => builder)).toEqual([0, 1, 2].map((n) => `bursty-builder-${n}`));
 

@@ -2,7 +2,7 @@ import { builderNetworkPolicy } from '../../../src/controller/resources/network-
 import { kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount } from '../../support/build.ts';
 import { clientKind, kube, kubectl, readSecret, uidsOf, unique } from '../../support/cluster/api.ts';
-import { smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { smallSpec, startPool, withCollection } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startController } from './harness.ts';
 
@@ -181,7 +181,7 @@ test('a deleted CA is replaced, while certificates from it go on working', async
 
 test('a cache mount goes once it has been unused for keepFor', async () => {
   expect((await markCacheMount(await pool.endpoint(), 'kept')).found).toContain('before');
-  await pool.change({ cache: { mounts: { keepFor: '1s' } } });
+  await pool.change({ cache: { mounts: { keepFor: '1s' } }, buildkitd: withCollection });
   await pool.ready();
   const usage = ['exec', '--namespace', namespace, 'web-builder-0', '--', 'buildctl', 'du', '--verbose'];
   await eventually(async () => expect(await kubectl(...usage)).not.toContain('exec.cachemount'), { intervalMs: 1000 });

@@ -5,7 +5,7 @@ import { routeKind } from '../../../src/api/kinds.ts';
 import { routeName } from '../../../src/api/route.ts';
 import { markCacheMount, startBuild } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
-import { remoteDriverArgs } from '../../support/clients.ts';
+import { remoteDriverArgs, tools } from '../../support/clients.ts';
 import { isReady, kube, kubectl, uidsOf, unique } from '../../support/cluster/api.ts';
 import { startPool, testSpec, through } from '../../support/cluster/pool.ts';
 import { holdBuild, placementOf, startTraffic } from '../../support/cluster/traffic.ts';
@@ -44,16 +44,17 @@ test('a first build records its home, and a pin moves the repo for both routers'
 });
 
 test('deleting every route, and replacing every router, fails no build', async () => {
-  const [traffic, long] = [startTraffic(() => pool), await holdBuild(pool)];
+  const traffic = tools.map((tool) => startTraffic(() => pool, { tool }));
+  const long = await Promise.all(tools.map((tool) => holdBuild(pool, { tool })));
   await kubectl('delete', 'buildkitroutes', '--all', '--namespace', namespace);
   const old = uidsOf(await pool.routers());
   const replaced = replaceRouters();
   await pool.until(async () =>
     (await pool.routers()).every(({ metadata }) => !old.includes(metadata.uid) || metadata.deletionTimestamp),
   );
-  await long.finish();
+  await Promise.all(long.map(({ finish }) => finish()));
   await replaced;
-  expect(await traffic.stop()).toMatchObject({ failures: [] });
+  for (const { stop } of traffic) expect(await stop()).toMatchObject({ failures: [] });
   await markCacheMount(pool, 'again', { route: 'shop' });
   await eventually(async () => expect((await kube.get(routeKind, shop)).spec.pinned).toBe(false));
 });
@@ -69,6 +70,7 @@ test('in a steady queue through two routers, no builder runs more than maxBuilds
   const queued = Array.from({ length: 8 }, (_, n) =>
     startBuild(through(routers[n % 2], pool), {
       route: `queued-${n}`,
+      tool: tools[Math.floor(n / 2) % 2],
       context: { Dockerfile },
       buildArgs: { N: `${n}` },
     }),

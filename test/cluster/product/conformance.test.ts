@@ -3,7 +3,7 @@ import { commonCases, compareSides } from '../../conformance/suite.ts';
 import { tryBuild } from '../../support/build.ts';
 import { startBuilder } from '../../support/builder.ts';
 import { nodeIp } from '../../support/cluster/api.ts';
-import { startPool } from '../../support/cluster/pool.ts';
+import { noCollection, startPool } from '../../support/cluster/pool.ts';
 
 let sides;
 beforeAll(async () => {
@@ -13,7 +13,7 @@ beforeAll(async () => {
     ...site.registries.map(({ host }) => ({ host, plainHttp: true })),
   ];
   const [pool, lone, elsewhere] = await Promise.all([
-    startPool({ buildkitd: { registries }, storage: { whenDeleted: 'Delete' } }),
+    startPool({ buildkitd: { registries, ...noCollection }, storage: { whenDeleted: 'Delete' } }),
     startBuilder({ registries: site.registries }),
     startBuilder({ registries: site.registries }),
   ]);

@@ -1,5 +1,5 @@
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
-import { markCacheMount } from '../../support/build.ts';
+import { markCacheMount, poolLines } from '../../support/build.ts';
 import { kube, kubectl } from '../../support/cluster/api.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
@@ -78,10 +78,9 @@ test('scaling from three builders to one keeps all twelve repos warm, though the
   await pool.until(async () => (await pool.builders()).length === 1);
   await pool.ready();
   await expectRichAt((name) => name === 'web-builder-0', withoutRootTimes);
-  const found = await Promise.all(
-    plain.map(async (route) => (await markCacheMount(pool, `${route}-after`, { route })).found),
-  );
-  expect(found).toEqual(plain.map((route) => [route]));
+  const after = await Promise.all(plain.map((route) => markCacheMount(pool, `${route}-after`, { route })));
+  const cold = after.filter(({ found }, index) => found.join() !== plain[index]);
+  expect(cold.map(({ output }) => poolLines(output))).toEqual([]);
   const { items } = await kube.list(kinds.event, { namespace: pool.namespace });
   expect(items.map(({ reason }) => reason).filter((reason) => reason.startsWith('Hand'))).toContain('HandedOver');
 }, 300_000);

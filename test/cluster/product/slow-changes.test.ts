@@ -5,7 +5,7 @@ import { markCacheMount, tryBuild } from '../../support/build.ts';
 import { isReady, readSecret, uidsOf } from '../../support/cluster/api.ts';
 import { overfill } from '../../support/cluster/disk.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
-import { smallSpec, startPool, testSpec } from '../../support/cluster/pool.ts';
+import { smallSpec, startPool, testSpec, withCollection } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild, placementOf } from '../../support/cluster/traffic.ts';
 
 const scenario = (name, body) => test.concurrent(name, body, 600_000);
@@ -100,7 +100,8 @@ scenario('a daemon that is starved of CPU, or listens but does not answer, is no
 });
 
 scenario('writing more than a volume holds does not fill it', async () => {
-  const pool = await startPool(smallSpec({ storage: { size: '512Mi', storageClassName: 'bounded' } }));
+  const storage = { size: '512Mi', storageClassName: 'bounded' };
+  const pool = await startPool(smallSpec({ storage, buildkitd: withCollection }));
   expect(await overfill(pool, 1.1)).toBeLessThan(1);
   await pool.remove();
 });

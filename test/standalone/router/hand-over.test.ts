@@ -1,7 +1,10 @@
-import { statfsSync, writeFileSync } from 'node:fs';
+import { readFileSync, statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { createSecureContext } from 'node:tls';
+import { Method } from '../../../src/buildkit/grpc.ts';
 import { Link } from '../../../src/buildkit/link.ts';
+import { emptyMessage } from '../../../src/buildkit/messages.ts';
 import { Helper } from '../../../src/router/hand-over/copy.ts';
 import * as scripts from '../../../src/router/hand-over/scripts.ts';
 import { buildFiles } from '../../support/build.ts';
@@ -37,6 +40,25 @@ async function handedOver(router, key) {
   return record;
 }
 const failure = async (router, key) => (await ended(router, key)).error;
+
+/** As a daemon's collection does now and then, but without a pause. */
+async function keepMeasuring({ name, address, tls }) {
+  const secureContext = createSecureContext({
+    ca: readFileSync(tls.ca),
+    cert: readFileSync(tls.cert),
+    key: readFileSync(tls.key),
+  });
+  const { hostname: host, port } = new URL(address);
+  const link = await Link.dial(name, { host, port: Number(port), serverName: host }, secureContext);
+  let stopping = false;
+  const measure = async () => {
+    while (!stopping) await link.unary(Method.diskUsage, emptyMessage);
+  };
+  const running = Promise.all([measure(), measure()]).finally(() => link.close());
+  const stop = () => ((stopping = true), running);
+  onCleanUp(stop);
+  return { stop };
+}
 
 /** Runs a script in a cache mount, and gives what it printed. */
 async function inMount(router, route, script, options = '') {
@@ -131,6 +153,19 @@ test('handOver: false copies nothing', async () => {
 
   const { found, output } = await inMount(router, 'stays', 'ls -A');
   expect([found, placed(output)]).toEqual(['', { builder: 'b1', placement: 'moved' }]);
+});
+
+test('no mount is missed or split while both builders are being measured', async () => {
+  const router = await newRouter(old);
+  const before = await fillMounts(router, { route: 'measured' });
+  const meters = await Promise.all([old, next].map(keepMeasuring));
+
+  router.configure(only(next));
+  const { mounts } = await handedOver(router, 'measured');
+  await Promise.all(meters.map(({ stop }) => stop()));
+
+  expect(mounts).toBe(mountCount);
+  expect((await describeMounts(router, { route: 'measured' })).found).toBe(before.found);
 });
 
 test("a commit whose input ends early, as a dead router's does, moves nothing into place", async () => {

@@ -17,11 +17,18 @@ export const localRegistries = [
   { host: 'registry.test:5000', plainHttp: true },
 ];
 
+/**
+ * A daemon's collection locks the cache mounts for a moment each minute, and a step that starts just then is given an
+ * empty one (moby/buildkit#883). So it runs only in the tests that are about it, and in the soak.
+ */
+export const noCollection = { extraConfig: 'worker.oci.gc = false' };
+export const withCollection = { extraConfig: '' };
+
 /** A spec in which `FROM busybox` works, and builds do not linger for a home that is away. */
 export const testSpec = ({ buildkitd = {}, storage = {}, ...rest } = {}) => ({
   routing: { waitForHome: '1s' },
   storage: { whenDeleted: 'Delete', ...storage },
-  buildkitd: { registries: localRegistries, ...buildkitd },
+  buildkitd: { registries: localRegistries, ...noCollection, ...buildkitd },
   ...rest,
 });
 

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { markCacheMount, readFiles, startBuild } from '../build.ts';
 import { onCleanUp, tempDir } from '../cleanup.ts';
-import type { Endpoint } from '../clients.ts';
+import { tools, type Endpoint } from '../clients.ts';
 import { succeeded } from '../process.ts';
 import { nodeIp, unique } from './api.ts';
 import type { Pool } from './pool.ts';
@@ -18,7 +18,10 @@ export function placementOf({ output }: { output: string }) {
 }
 
 /** Starts a build, and resolves once it is in a RUN step that lasts until `finish`. */
-export async function holdBuild(endpoint: Endpoint, { route = unique('long'), meanwhile = 'true' } = {}) {
+export async function holdBuild(
+  endpoint: Endpoint,
+  { route = unique('long'), meanwhile = 'true', tool = tools[0] } = {},
+) {
   let waiting;
   const gate = createServer({ allowHalfOpen: true }, (socket) => (waiting = socket.on('error', () => {})));
   gate.listen(0, nodeIp);
@@ -33,6 +36,7 @@ COPY --from=step /answer /
 `;
   const client = await startBuild(endpoint, {
     route,
+    tool,
     context: { Dockerfile },
     args: ['-o', `type=local,dest=${dest}`],
   });
@@ -62,13 +66,16 @@ export async function routeTo(endpoint: Endpoint, builder: string) {
 }
 
 /** Short builds of several repos, one after another until `stop`. Each takes the certificate that `endpoint` gives then. */
-export function startTraffic(endpoint: () => Endpoint | Promise<Endpoint>, { pauseMs = 2000, repos = 4 } = {}) {
+export function startTraffic(
+  endpoint: () => Endpoint | Promise<Endpoint>,
+  { pauseMs = 2000, repos = 4, tool = tools[0] } = {},
+) {
   const outcome = { passed: 0, failures: [] as string[] };
   let stopping = false;
   const running = (async () => {
     for (let count = 0; !stopping; count++) {
       try {
-        await markCacheMount(await endpoint(), unique('mark'), { route: `traffic-${count % repos}` });
+        await markCacheMount(await endpoint(), unique('mark'), { route: `traffic-${count % repos}`, tool });
         outcome.passed += 1;
       } catch (error) {
         outcome.failures.push(`${new Date().toISOString()} ${error.message}`);

@@ -68,6 +68,7 @@ describe('shedding', () => {
 
   test.each([
     ['the smallest cache goes', [resident('large', 9), resident('small', 1)], 0, 'small'],
+    ['a cache of unknown size stays', [resident('unknown'), resident('large', 9)], 0, 'large'],
     ['a pin stays', [resident('large', 9), resident('small', 1, { pinned: true })], 0, 'large'],
     [
       'an idle repo stays',

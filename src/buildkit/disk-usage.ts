@@ -1,0 +1,110 @@
+/**
+ * A daemon locks a cache mount while it measures it, and a step that finds a mount locked starts an empty one
+ * (moby/buildkit#883). So each question here asks for no more than its caller can afford to lock.
+ */
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { Method } from './grpc.ts';
+import type { Link } from './link.ts';
+import {
+  decode,
+  DiskUsageRequestSchema,
+  DiskUsageResponseSchema,
+  encode,
+  PruneRequestSchema,
+  type DiskUsageResponse_Record as UsageRecord,
+} from './messages.ts';
+
+export interface StoredMount {
+  record: string;
+  /** With its namespace. */
+  id: string;
+  namespace: string;
+  /** 0 while a step has it. */
+  bytes: number;
+  /** It was made with `uid`, `gid`, `mode` or `from`. */
+  hasBase: boolean;
+  /** Somebody else was measuring it when we asked. */
+  locked: boolean;
+}
+
+export interface DiskUse {
+  mounts: StoredMount[];
+  otherBytes: number;
+}
+
+const mountType = 'exec.cachemount';
+/** What the next build wants back. A context that is locked is sent again in full. */
+const reusedTypes = [mountType, 'source.local'];
+/** By then the daemon's own collection has measured a mount, and the daemon answers from memory. */
+const settledAfterMs = 120_000;
+const maxTries = 10;
+
+/** For a daemon on which no build runs. */
+export async function measureAll(link: Link, signal: AbortSignal): Promise<DiskUse> {
+  return useOf(await ask(link, {}, signal));
+}
+
+/** Leaves out the cache mounts and contexts that were used of late, or are in use. */
+export async function measureSettled(link: Link, signal: AbortSignal): Promise<DiskUse> {
+  const ageLimit = BigInt(settledAfterMs * 1e6);
+  const records = [
+    ...(await ask(link, { filter: [reusedTypes.map((type) => `type!=${type}`).join()] }, signal)),
+    ...(await ask(link, { filter: reusedTypes.map((type) => `type==${type}`), ageLimit }, signal)),
+  ];
+  const { mounts, otherBytes } = useOf(records);
+  return { mounts: mounts.filter(({ locked, bytes }) => !locked && bytes > 0), otherBytes };
+}
+
+/**
+ * One namespace's mounts. It waits for others who are measuring them, and leaves their sizes known, so that nobody has
+ * cause to lock them for long before they are next used. `namespace` is URI-encoded.
+ */
+export async function measureMounts(link: Link, namespace: string, signal: AbortSignal): Promise<StoredMount[]> {
+  const filter = [`description~="with id .${namespace.replace(/\W/g, '[$&]')}/"`];
+  for (let tries = 1; ; tries++) {
+    const mounts = useOf(await ask(link, { filter }, signal)).mounts.filter((mount) => mount.namespace === namespace);
+    if (tries === maxTries || !mounts.some(({ locked }) => locked)) return mounts;
+  }
+}
+
+/** Leaves out any that a build is using. */
+export async function pruneRecords(link: Link, ids: string[], signal: AbortSignal): Promise<void> {
+  // With no filter, it would prune everything.
+  if (ids.length === 0) return;
+  const request = encode(PruneRequestSchema, { all: true, filter: ids.map((id) => `id==${id}`) });
+  await link.unary(Method.prune, request, { signal });
+}
+
+async function ask(
+  link: Link,
+  question: MessageInitShape<typeof DiskUsageRequestSchema>,
+  signal: AbortSignal,
+): Promise<UsageRecord[]> {
+  const reply = await link.unary(Method.diskUsage, encode(DiskUsageRequestSchema, question), { signal });
+  return decode(DiskUsageResponseSchema, reply).records;
+}
+
+function useOf(records: UsageRecord[]): DiskUse {
+  const use: DiskUse = { mounts: [], otherBytes: 0 };
+  for (const { id: record, size, type, description, parents } of records) {
+    // While a mount is locked, a stand-in is listed in its place, which has its description but not its type.
+    const locked = type !== mountType && description.startsWith('cached mount ');
+    if (type !== mountType && !locked) {
+      use.otherBytes += Number(size);
+      continue;
+    }
+    const id = mountIdIn(description);
+    const namespace = id.slice(0, Math.max(0, id.indexOf('/')));
+    use.mounts.push({ record, id, namespace, bytes: Number(size), hasBase: parents.length > 0, locked });
+  }
+  return use;
+}
+
+/** The description ends with the id in Go's quotes, which are JSON's for all that is printable. */
+function mountIdIn(description: string): string {
+  try {
+    return String(JSON.parse(description.slice(description.lastIndexOf(' with id "') + ' with id '.length)));
+  } catch {
+    return '';
+  }
+}

@@ -1,0 +1,42 @@
+/** A daemon locks what it measures, and a build that finds its cache mount locked runs cold. */
+import { Disks } from '../../../src/router/fleet/disks.ts';
+import { Fleet } from '../../../src/router/fleet/fleet.ts';
+import { Ledger } from '../../../src/router/placement/ledger.ts';
+import { build } from '../../support/build.ts';
+import { startBuilder } from '../../support/builder.ts';
+import { startRegistry } from '../../support/registry.ts';
+
+const MiB = 2 ** 20;
+const ticket = { id: '1', key: 'shop', errand: false, since: 0, turn: 0, builder: 'b0' };
+
+test('cache mounts are measured only while no router has a build on their builder, and keep their last size', async () => {
+  const builder = await startBuilder({ registries: [await startRegistry()] });
+  const addMiB = (name) =>
+    build(builder, {
+      buildArgs: { BUILDKIT_CACHE_MOUNT_NS: 'shop' },
+      context: { Dockerfile: `FROM busybox\nRUN --mount=type=cache,target=/c head -c ${MiB} /dev/urandom >/c/${name}` },
+    });
+  const fleet = new Fleet(() => undefined, { info() {}, warn() {} });
+  const address = { path: builder.address.replace('unix://', '') };
+  await fleet.update([{ name: 'b0', maxBuilds: 4 }], [{ name: 'b0', uid: '1', address, ready: true, draining: false }]);
+  const ledger = new Ledger();
+  const disks = new Disks(fleet, ledger);
+  async function measuredMiB() {
+    await disks.refresh({ maxAgeMs: 0 });
+    const bytes = disks.cacheMountBytes({ key: 'shop', builder: 'b0' });
+    return bytes && Math.floor(bytes / MiB);
+  }
+
+  await addMiB('first');
+  ledger.hear('another router', [ticket]);
+  expect(await measuredMiB()).toBeUndefined();
+  expect(disks.of('b0').bytes).toBeGreaterThan(0);
+  ledger.hear('another router', []);
+  expect(await measuredMiB()).toBe(1);
+
+  await addMiB('second');
+  ledger.put(ticket);
+  expect(await measuredMiB()).toBe(1);
+  ledger.remove(ticket);
+  expect(await measuredMiB()).toBe(2);
+});
