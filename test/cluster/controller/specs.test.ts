@@ -1,7 +1,7 @@
 import { kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount, tryBuild, cacheMountProbe } from '../../support/build.ts';
 import { clientKind, isReady, kube, kubectl, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
-import { patiently, smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { noCollection, patiently, smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 import { awaitReason, conditionOf, eventsOf, startController } from './harness.ts';
 
@@ -67,7 +67,7 @@ test.concurrent('a pool with a wrong spec goes on serving, revoking and repairin
   await kube.delete(kinds.networkPolicy, ref('edited-builder'));
   await eventually(async () => expect(await kube.get(kinds.networkPolicy, ref('edited-builder'))).toBeDefined());
 
-  await pool.change({ replicas: 1, buildkitd: { extraConfig: '' } });
+  await pool.change({ replicas: 1, buildkitd: noCollection });
   await pool.ready();
   expect(uidsOf(await pool.builders())).toEqual(pods);
 });
