@@ -1,5 +1,5 @@
 import type { BuilderFacts } from '../api/router-contract.ts';
-import { pause } from '../kube/timing.ts';
+import { within } from '../kube/timing.ts';
 
 const refreshMs = 60_000;
 const retryMs = 5000;
@@ -20,7 +20,7 @@ export class DiskSurvey {
     const survey = { subject, startedAt: performance.now(), pending: true, facts: known?.facts ?? [] };
     this.#latest = survey;
     const answered = ask().then((facts) => Object.assign(survey, { facts, pending: false }));
-    await Promise.race([answered, pause(patienceMs)]);
+    await within(patienceMs, answered);
     return survey.facts;
   }
 }

@@ -1,5 +1,5 @@
 import type { RouterReport } from '../api/router-contract.ts';
-import { pause } from '../kube/timing.ts';
+import { within } from '../kube/timing.ts';
 import { messageOf } from '../telemetry/logger.ts';
 
 /** Neither, while a router is slow but has not yet failed. */
@@ -27,7 +27,7 @@ export class Inquiries {
     const inquiry = this.#byRouter.get(router) ?? {};
     this.#byRouter.set(router, inquiry);
     inquiry.answer ??= this.#begin(inquiry, ask);
-    const answer = await Promise.race([inquiry.answer, pause(patienceMs)]);
+    const answer = await within(patienceMs, inquiry.answer);
     if (!answer) return { failure: inquiry.lastFailure };
     inquiry.answer = undefined;
     inquiry.lastFailure = answer.failure;

@@ -1,4 +1,4 @@
-import { setTimeout } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 export interface Backoff {
   firstMs: number;
@@ -11,4 +11,12 @@ export const backoffMs = (failures: number, { firstMs, maxMs }: Backoff): number
 
 /** Ends early, and without an error, when the signal aborts. */
 export const pause = (ms: number, signal?: AbortSignal): Promise<void> =>
-  setTimeout(Math.max(ms, 0), undefined, { signal }).catch(() => undefined);
+  sleep(Math.max(ms, 0), undefined, { signal }).catch(() => undefined);
+
+/** What the task gives, or nothing if it takes longer. The task goes on either way. */
+export function within<T>(ms: number, task: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, ms, undefined);
+    void task.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -31,8 +31,11 @@ find . -mindepth 1 -type d -exec stat -c '%n %A %u:%g %Y' {} + | sort
 find . ! -type d -exec stat -c '%N %A %u:%g %Y %h links' {} + | sort
 find . -type f -exec md5sum {} + | sort`;
 
-async function run(endpoint, command: string, options) {
-  const flags = mounts.map((mount) => `--mount=type=cache,${mount.replaceAll(' ', '\\ ').replace(/["']/g, '\\$&')}`);
+/** `count` is how many of the kinds to use. */
+async function run(endpoint, command: string, { count = mounts.length, ...options }) {
+  const flags = mounts
+    .slice(0, count)
+    .map((mount) => `--mount=type=cache,${mount.replaceAll(' ', '\\ ').replace(/["']/g, '\\$&')}`);
   const Dockerfile = `FROM busybox AS probe
 COPY fill describe /
 ARG ONCE

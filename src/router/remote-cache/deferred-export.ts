@@ -3,6 +3,7 @@ import { Header, Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { encode, GatewayResultSchema, SubjectSchema, type GatewayResult } from '../../buildkit/messages.ts';
 import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
+import { within } from '../../kube/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { namespaceArgument } from '../build/additions.ts';
 import type { Job } from '../build/job.ts';
@@ -82,7 +83,13 @@ export class DeferredExport {
         text: 'exporting the cache now, because of --no-cache or a source that can change',
         startedAt: Date.now(),
       };
-      if (await settlesWithin(explainAfterMs, ended)) return;
+      if (
+        await within(
+          explainAfterMs,
+          ended.then(() => true),
+        )
+      )
+        return;
       show(note);
       await ended;
       show({ ...note, completedAt: Date.now() });
@@ -103,7 +110,7 @@ export class DeferredExport {
     store.setCurrent(name, true);
     owed.confirm();
     const reported = owed.ended.then((end) => this.#report(end));
-    if (this.#clientWaits) await settlesWithin(maxClientWaitMs, reported);
+    if (this.#clientWaits) await within(maxClientWaitMs, reported);
   };
 
   get #ranSteps(): boolean {
@@ -124,7 +131,7 @@ export class DeferredExport {
       recordAs: namespace ? { [namespaceArgument]: namespace, [exportMark]: name } : undefined,
       ...entries,
     });
-    await settlesWithin(maxJoinMs, Promise.race([this.#owed.joined, this.#owed.ended]));
+    await within(maxJoinMs, Promise.race([this.#owed.joined, this.#owed.ended]));
   }
 
   /** A Solve that brings its own definition has no Return, so its steps come from the builder's cache. */
@@ -141,14 +148,4 @@ export class DeferredExport {
     if (end.result === 'failed') store.failed('export', { key, error: messageOf(end.error), shared: true });
     else store.count(end.result === 'cancelled' ? 'dropped' : end.result);
   }
-}
-
-function settlesWithin(ms: number, task: Promise<unknown>): Promise<boolean> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms, false);
-    void task.then(() => {
-      clearTimeout(timer);
-      resolve(true);
-    });
-  });
 }

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { BuilderView, PoolView, RouteView } from '../../api/pool-view.ts';
+import { within } from '../../kube/timing.ts';
 import type { Peers } from '../peers/peers.ts';
 import type { Router } from '../router.ts';
 
@@ -12,10 +12,7 @@ export async function viewOf(
   router: Router,
   { key, peers, pool }: { key?: string; peers?: Peers; pool?: string },
 ): Promise<PoolView> {
-  const [others = []] = await Promise.all([
-    peers?.builds(),
-    Promise.race([router.disks.refresh(), sleep(waitForDisksMs)]),
-  ]);
+  const [others = []] = await Promise.all([peers?.builds(), within(waitForDisksMs, router.disks.refresh())]);
   const routers = [{ name: hostname(), builds: router.journal.builds }, ...others];
   const builds = routers.flatMap((one) => one.builds ?? []).filter((build) => key === undefined || build.key === key);
   return {

@@ -1,5 +1,5 @@
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
-import { markCacheMount, poolLines } from '../../support/build.ts';
+import { poolLines } from '../../support/build.ts';
 import { kube, kubectl } from '../../support/cluster/api.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
@@ -9,10 +9,10 @@ import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts'
 import { commandFor } from '../cli/bkpool.ts';
 
 const routeKind = defineKind('buildkitpool.dev/v1alpha1', 'BuildkitRoute');
-/** `rich` has a mount of every kind, and the others one file each. */
-const plain = Array.from({ length: 11 }, (_, index) => `plain-${index}`);
+/** `rich` has a mount of every kind, and the others one each. All are filled alike, with their repo's name. */
+const plain = Array.from({ length: 11 }, (_, index) => ({ route: `plain-${index}`, count: 1 }));
 
-let pool, filled;
+let pool, filled, plainFilled;
 const routes = async () => (await kube.list(routeKind, { namespace: pool.namespace })).items;
 const cachesAt = async (builder) => (await routes()).filter(({ status }) => status.cacheAt === builder);
 
@@ -28,7 +28,7 @@ async function expectRichAt(isExpected, compared = (listing) => listing) {
 beforeAll(async () => {
   pool = await startPool(testSpec({ replicas: 3 }));
   filled = await fillMounts(pool, { route: 'rich' });
-  await Promise.all(plain.map((route) => markCacheMount(pool, route, { route })));
+  plainFilled = await Promise.all(plain.map((repo) => fillMounts(pool, repo)));
   await pool.until(async () => (await routes()).filter(({ status }) => status?.cacheAt).length === 12);
 }, 300_000);
 
@@ -78,9 +78,12 @@ test('scaling from three builders to one keeps all twelve repos warm, though the
   await pool.until(async () => (await pool.builders()).length === 1);
   await pool.ready();
   await expectRichAt((name) => name === 'web-builder-0', withoutRootTimes);
-  const after = await Promise.all(plain.map((route) => markCacheMount(pool, `${route}-after`, { route })));
-  const cold = after.filter(({ found }, index) => found.join() !== plain[index]);
-  expect(cold.map(({ output }) => poolLines(output))).toEqual([]);
+  const after = await Promise.all(plain.map((repo) => describeMounts(pool, repo)));
+  for (const [index, { found, output }] of after.entries()) {
+    // So that a failure shows what the pool said of the move.
+    const said = poolLines(output);
+    expect([said, withoutRootTimes(found)]).toEqual([said, withoutRootTimes(plainFilled[index].found)]);
+  }
   const { items } = await kube.list(kinds.event, { namespace: pool.namespace });
   expect(items.map(({ reason }) => reason).filter((reason) => reason.startsWith('Hand'))).toContain('HandedOver');
 }, 300_000);

@@ -58,6 +58,19 @@ test.each([
   expect(layerRequests(store.requests, 'GET')).toEqual([]);
 });
 
+test('with a registry cache, the next change at the new home unpacks no layer', async () => {
+  const remote = { registry: { repository: `${fleet.registry.host}/ci/cache` } };
+  const router = await fleet.newRouter({ config: { cache: { mounts, remote } } });
+  await buildProject(router, { route: 'registry' });
+  await exported(router, 'registry');
+
+  await moveToNewBuilder(router, 'registry', 'b5');
+  const next = await buildProject(router, { route: 'registry', version: 'v2' });
+
+  expect(next).toMatchObject({ builder: 'b5', ran: ['compile'] });
+  expect(next.output).not.toContain('extracting');
+});
+
 test('with no remote cache, only the base image comes along', async () => {
   const rootfs = tempDir({ 'base-file': randomBytes(2 ** 20) });
   cpSync(busybox().rootfs, rootfs, { recursive: true, verbatimSymlinks: true });
