@@ -31,9 +31,9 @@ export async function serveGit(files: Files, ip = '127.0.0.1') {
   // Not `git daemon`, whose child would outlive it.
   const daemon = join((await git(root, '--exec-path')).stdout.trim(), 'git-daemon');
   const port = await freePort();
-  await start(daemon, ['--export-all', `--base-path=${root}`, `--listen=${ip}`, `--port=${port}`]).until(() =>
-    reach(port, ip),
-  );
+  // Unlike other servers, it would refuse a port on which an earlier test file's connections linger.
+  const address = ['--reuseaddr', `--listen=${ip}`, `--port=${port}`];
+  await start(daemon, ['--export-all', `--base-path=${root}`, ...address]).until(() => reach(port, ip));
   return {
     url: `git://${ip}:${port}/shop.git`,
     push: (changed: Files) => commit(work, changed).then(() => git(work, 'push', 'origin', 'main')),

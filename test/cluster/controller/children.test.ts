@@ -83,18 +83,6 @@ test('the stored NetworkPolicy is the rendered one', async () => {
   expect(spec.ingress[0].from).toHaveLength(1);
 });
 
-test("the daemon's garbage collection is sized from the claim, and keeps cache mounts for two weeks", async () => {
-  const command = ['buildctl', 'debug', 'workers', '--format', '{{json .}}'];
-  const [{ gcPolicy }] = JSON.parse(await kubectl('exec', '--namespace', namespace, 'web-builder-0', '--', ...command));
-  const limit = 375 * 2 ** 30;
-  expect(gcPolicy).toMatchObject([
-    { filter: ['type==exec.cachemount'], keepDuration: 336 * 3600e9, maxUsedSpace: 0 },
-    { filter: ['type!=exec.cachemount'], maxUsedSpace: limit },
-    { all: false, keepDuration: 0, maxUsedSpace: limit },
-    { all: true, keepDuration: 0, maxUsedSpace: limit },
-  ]);
-});
-
 test.each([
   ['a changed selector', kinds.service, 'web', { spec: { selector: { extra: 'label' } } }],
   [
@@ -179,11 +167,25 @@ test('a deleted CA is replaced, while certificates from it go on working', async
   await markCacheMount(await pool.endpoint(), 'new');
 });
 
-test('a cache mount goes once it has been unused for keepFor', async () => {
-  expect((await markCacheMount(await pool.endpoint(), 'kept')).found).toContain('before');
-  await pool.change({ cache: { mounts: { keepFor: '1s' } }, buildkitd: withCollection });
+test("the daemon's garbage collection is sized from the claim, and keeps cache mounts for two weeks", async () => {
+  await pool.change({ buildkitd: withCollection });
   await pool.ready();
+  const command = ['buildctl', 'debug', 'workers', '--format', '{{json .}}'];
+  const [{ gcPolicy }] = JSON.parse(await kubectl('exec', '--namespace', namespace, 'web-builder-0', '--', ...command));
+  const limit = 375 * 2 ** 30;
+  expect(gcPolicy).toMatchObject([
+    { filter: ['type==exec.cachemount'], keepDuration: 336 * 3600e9, maxUsedSpace: 0 },
+    { filter: ['type!=exec.cachemount'], maxUsedSpace: limit },
+    { all: false, keepDuration: 0, maxUsedSpace: limit },
+    { all: true, keepDuration: 0, maxUsedSpace: limit },
+  ]);
+});
+
+test('a cache mount goes once it has been unused for keepFor', async () => {
   const usage = ['exec', '--namespace', namespace, 'web-builder-0', '--', 'buildctl', 'du', '--verbose'];
-  await eventually(async () => expect(await kubectl(...usage)).not.toContain('exec.cachemount'), { intervalMs: 1000 });
+  expect(await kubectl(...usage)).toContain('cached mount');
+  await pool.change({ cache: { mounts: { keepFor: '1s' } } });
+  await pool.ready();
+  await eventually(async () => expect(await kubectl(...usage)).not.toContain('cached mount'), { intervalMs: 1000 });
   expect((await markCacheMount(await pool.endpoint(), 'later')).found).toEqual([]);
 });

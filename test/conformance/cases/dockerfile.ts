@@ -70,9 +70,13 @@ COPY --from=work /args /`;
   },
   {
     name: 'a warning from the linter',
-    async run({ build }) {
-      const { output } = await build('FROM scratch as lower\nCOPY Dockerfile /');
-      expect(output).toContain('FromAsCasing');
+    async run({ start, note }) {
+      // Plain progress shows a warning only if it arrives together with other news of its step.
+      const client = await start('FROM scratch as lower\nCOPY Dockerfile /', { args: ['--progress', 'rawjson'] });
+      const updates = succeeded(await client.done).output.match(/^\{.*/gm);
+      const warnings = updates.flatMap((update) => JSON.parse(update).warnings ?? []);
+      expect(warnings.map(({ short }) => atob(short))).toEqual([expect.stringContaining('FromAsCasing')]);
+      note(warnings.map(({ short, url, range }) => ({ short, url, range })));
     },
   },
   {
