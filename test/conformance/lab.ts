@@ -1,7 +1,7 @@
 /** One run of one case: with one client, against one endpoint. It keeps a transcript of what a user would see. */
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readFiles, startBuild, tryBuild, type BuildOptions } from '../support/build.ts';
+import { readFiles, startBuild, tryBuild, withoutNoise, type BuildOptions } from '../support/build.ts';
 import { tempDir, type Files } from '../support/cleanup.ts';
 import { buildctl, buildx, type Endpoint, type Tool } from '../support/clients.ts';
 import { succeeded, type ProcessOptions, type Result } from '../support/process.ts';
@@ -95,12 +95,9 @@ export function newLab(setting: Setting, route: string) {
   };
 }
 
-/** A client logs these when the daemon's first words, or its health check, arrive just as it closes its session. */
-const closingRace = /http2: server(?: connection error from|: error reading preface from client) localhost: /;
-
 /** The steps' names, and all that is not progress: warnings, errors and source excerpts. */
 function whatIsShown(output: string) {
-  const lines = output
+  const lines = withoutNoise(output)
     .replace(/\/\S*bkpool-\w{6}/g, 'TMP')
     .replace(/\b[a-z0-9]{25}\b|\b\d{15,20}\b|sha256:\w{64}|time="\S+"/g, 'VARIES')
     .split('\n');
@@ -112,8 +109,6 @@ function whatIsShown(output: string) {
   return {
     // A step that two bake targets share carries the prefix of whichever came first.
     steps: [...new Set(names.map((name) => name.replace(/^\[.*?\] /, '')))].sort(),
-    text: lines
-      .filter((line) => line && !line.startsWith('#') && !closingRace.test(line))
-      .map((line) => line.replace(/^\d+\.\d+ /, '')),
+    text: lines.filter((line) => line && !line.startsWith('#')).map((line) => line.replace(/^\d+\.\d+ /, '')),
   };
 }

@@ -18,8 +18,13 @@ const jsonLines = (text) =>
 const history = async (endpoint, ...args) =>
   jsonLines(await stdoutOf(buildx(endpoint, ['history', 'ls', '--format', 'json', ...args])));
 const refs = async (endpoint) => (await history(endpoint)).map(({ ref }) => ref.split('/').at(-1)).sort();
-const records = async (endpoint) =>
-  (JSON.parse(await stdoutOf(buildctl(endpoint, ['du', '--format', 'json']))) ?? []).map(({ id }) => id).sort();
+/** A daemon lets go of a build's records a moment after the build, and some of them then change their ids. */
+const records = (endpoint) =>
+  eventually(async () => {
+    const all = JSON.parse(await stdoutOf(buildctl(endpoint, ['du', '--format', 'json']))) ?? [];
+    expect(all.map(({ inUse }) => inUse)).toEqual(all.map(() => false));
+    return all.map(({ id }) => id).sort();
+  });
 const onBuilders = async (read) => (await Promise.all(fleet.builders.map(read))).flat().sort();
 
 /** Builds repo after repo until each builder has had one. */
@@ -112,14 +117,10 @@ test('an admin removes a build from the history of whichever builder has it', as
 test.each(tools)('an admin prunes all builders with %s', async (tool) => {
   await fillEachBuilder(tool);
   const before = await onBuilders(records);
-  let report = '';
-  // A daemon lets go of a build's records a moment after the build.
-  await eventually(async () => {
-    report += await stdoutOf(
-      tool === 'buildx' ? buildx(admin, ['prune', '--force', '--all']) : buildctl(admin, ['prune', '--all']),
-    );
-    expect(await onBuilders(records)).toEqual([]);
-  });
+  const report = await stdoutOf(
+    tool === 'buildx' ? buildx(admin, ['prune', '--force', '--all']) : buildctl(admin, ['prune', '--all']),
+  );
+  expect(await onBuilders(records)).toEqual([]);
   for (const id of before) expect(report).toContain(id);
 });
 

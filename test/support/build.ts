@@ -68,6 +68,12 @@ export function readFiles(dir: string): Record<string, string> {
 /** The text of the `[pool]` lines in a build's output, once each: plain progress repeats a step's name. */
 export const poolLines = (output: string) => [...new Set(output.match(/\[pool\].*/g))];
 
+/** A client logs these when the daemon's first words, or its health check, arrive just as it closes its session. */
+const closingRace = /^.*http2: server(?: connection error from|: error reading preface from client) localhost: .*$/gm;
+
+/** For checks that a build printed no error. A lone daemon's clients make this noise too. */
+export const withoutNoise = (output: string) => output.replace(closingRace, '');
+
 /** Leaves `mark` in a cache mount, and gives the marks that earlier builds left there. Use each mark once. */
 export async function markCacheMount(endpoint: Endpoint, mark: string, options: Partial<BuildOptions> = {}) {
   const buildArgs = { ...options.buildArgs, MARK: mark };

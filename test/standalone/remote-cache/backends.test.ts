@@ -1,4 +1,4 @@
-import { tryBuild } from '../../support/build.ts';
+import { tryBuild, withoutNoise } from '../../support/build.ts';
 import { buildctl, buildx, tools } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
@@ -46,7 +46,7 @@ describe.each([
     const router = await fleet.newRouter();
     const first = await build(router, { tool, route: tool });
     expect(first.ran).toEqual(['install', 'compile']);
-    expect(first.output).not.toMatch(/error|not found|warning|importing/i);
+    expect(withoutNoise(first.output)).not.toMatch(/error|not found|warning|importing/i);
     await exported(router, tool);
 
     const home = fleet.builders.find(({ name }) => name === first.builder);
@@ -105,7 +105,7 @@ describe.each([
       expect([first.files.app, second.files.app]).toEqual([expect.stringMatching(/^v1/), expect.stringMatching(/^v2/)]);
       expect(first.warnings.length).toBeLessThanOrEqual(1);
       expect(second.warnings).toEqual([expect.stringContaining(`${type} cache`)]);
-      expect(first.output + second.output).not.toMatch(/error/i);
+      expect(withoutNoise(first.output + second.output)).not.toMatch(/error/i);
     } finally {
       await mend();
     }

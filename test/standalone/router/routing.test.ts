@@ -1,4 +1,12 @@
-import { build, checkout, markCacheMount, poolLines, cacheMountProbe, tryBuild } from '../../support/build.ts';
+import {
+  build,
+  checkout,
+  markCacheMount,
+  poolLines,
+  cacheMountProbe,
+  tryBuild,
+  withoutNoise,
+} from '../../support/build.ts';
 import { buildctl, buildx, tools } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { trivial } from './gate.ts';
@@ -18,7 +26,7 @@ describe.each(tools)('%s', (tool) => {
     expect(found).toEqual(['first']);
     const record = await router.logged({ message: 'build', key: route }, 2);
     expect(record).toMatchObject({ source: 'argument', client: 'ci', placement: 'home', outcome: 'succeeded' });
-    expect(output).not.toMatch(/error/i);
+    expect(withoutNoise(output)).not.toMatch(/error/i);
     expect(poolLines(output)).toEqual([`[pool] ${route}: ${record.builder} (home)`]);
     expect(router.logs('build').filter(({ key }) => key === route)).toHaveLength(2);
   });
