@@ -33,6 +33,7 @@ export interface DiskUse {
 }
 
 const mountType = 'exec.cachemount';
+const mountDescription = 'cached mount ';
 /** What the next build wants back. A context that is locked is sent again in full. */
 const reusedTypes = [mountType, 'source.local'];
 /** By then the daemon's own collection has measured a mount, and the daemon answers from memory. */
@@ -67,6 +68,19 @@ export async function measureMounts(link: Link, namespace: string, signal: Abort
   }
 }
 
+/**
+ * A prune passes over whatever is being measured. This waits for those who are at it, and leaves them no cause to
+ * start on what the prune is to take.
+ */
+export async function settleForPrune(link: Link, request: Buffer, signal: AbortSignal): Promise<void> {
+  const { filter, keepDuration } = decode(PruneRequestSchema, request);
+  await ask(link, { filter, ageLimit: keepDuration }, signal);
+  const standIns = [`type!=${mountType},description~="^${mountDescription}"`];
+  for (let tries = 0; tries < maxTries; tries++) {
+    if ((await ask(link, { filter: standIns }, signal)).length === 0) return;
+  }
+}
+
 /** Leaves out any that a build is using. */
 export async function pruneRecords(link: Link, ids: string[], signal: AbortSignal): Promise<void> {
   // With no filter, it would prune everything.
@@ -88,7 +102,7 @@ function useOf(records: UsageRecord[]): DiskUse {
   const use: DiskUse = { mounts: [], otherBytes: 0 };
   for (const { id: record, size, type, description, parents } of records) {
     // While a mount is locked, a stand-in is listed in its place, which has its description but not its type.
-    const locked = type !== mountType && description.startsWith('cached mount ');
+    const locked = type !== mountType && description.startsWith(mountDescription);
     if (type !== mountType && !locked) {
       use.otherBytes += Number(size);
       continue;

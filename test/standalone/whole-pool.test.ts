@@ -124,6 +124,15 @@ test.each(tools)('an admin prunes all builders with %s', async (tool) => {
   for (const id of before) expect(report).toContain(id);
 });
 
+test('a prune takes a cache mount that somebody is measuring', async () => {
+  const Dockerfile = 'FROM busybox\nRUN --mount=type=cache,target=/c cd /c && seq 30000 | xargs touch';
+  await build(router, { route: 'measured', context: { Dockerfile } });
+  const measuring = fleet.builders.map((builder) => buildctl(builder, ['du']));
+  succeeded(await buildctl(admin, ['prune', '--filter', 'type==exec.cachemount']));
+  await Promise.all(measuring);
+  expect(await stdoutOf(buildctl(router, ['du', '--verbose']))).not.toContain('cached mount');
+});
+
 test('with a builder away, du shows the rest, and prune says whom it missed', async () => {
   await fillEachBuilder('last');
   await fleet.builders[1].kill();

@@ -1,3 +1,4 @@
+import { settleForPrune } from '../../buildkit/disk-usage.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Call } from '../calls/call.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -13,6 +14,8 @@ export async function serveDiskUsage(call: Call, fleet: Fleet): Promise<void> {
 export async function servePrune(call: Call, fleet: Fleet): Promise<void> {
   const request = await call.request();
   const pruned = await onEachBuilder(fleet, async (link, { name }) => {
+    // If a filter is wrong, the prune says so in its own words.
+    await settleForPrune(link, request, call.over).catch(() => undefined);
     for await (const record of link.stream(call.method, request, { signal: call.over })) {
       if (!call.send(record)) await call.drained();
     }
