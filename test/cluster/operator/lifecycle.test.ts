@@ -11,6 +11,7 @@ import { signalProgram, withoutApiServer } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild } from '../../support/cluster/traffic.ts';
 import { eventually } from '../../support/eventually.ts';
+import { reach } from '../../support/network.ts';
 import { mustRun, run } from '../../support/process.ts';
 
 const leaseKind = defineKind('coordination.k8s.io/v1', 'Lease');
@@ -106,6 +107,7 @@ test("the README's commands install the chart, make a pool and build on it", asy
   };
   onCleanUp(() => kubectl('delete', 'bkp/web', '--ignore-not-found'));
   await mustRun('sh', script('docker buildx build --push'), { env });
+  await eventually(() => reach(1234, 'web.default.svc'));
 
   const cwd = tempDir({ Dockerfile: 'FROM scratch\nCOPY Dockerfile /' });
   const { output } = await mustRun('sh', script('mkdir certs'), { cwd });

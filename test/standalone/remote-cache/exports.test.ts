@@ -176,7 +176,8 @@ test('a failed build leaves the last export in place', async () => {
   const context = { Dockerfile: 'FROM busybox\nRUN false' };
   expect((await tryBuild(router, { route: 'failing', context })).code).toBe(1);
   expect(await buildProject(cold, { route: 'failing' })).toMatchObject({ ran: [], files: built.files });
-  expect(manifestsWritten('failing')).toHaveLength(1);
+  // Not the store's requests: the other router writes the manifest too.
+  expect(router.logs('cache exported').filter(({ key }) => key === 'failing')).toHaveLength(1);
 });
 
 test('a git context is exported, and a context on standard input', async () => {

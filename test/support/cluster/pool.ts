@@ -3,6 +3,7 @@ import { tlsFiles } from '../certificates.ts';
 import { onCleanUp } from '../cleanup.ts';
 import type { Endpoint } from '../clients.ts';
 import { eventually } from '../eventually.ts';
+import { reach } from '../network.ts';
 import { run } from '../process.ts';
 import { clientKind, ensureNamespace, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
 import { installChart } from './chart.ts';
@@ -57,7 +58,11 @@ export async function startPool(spec: object, { name = 'web', namespace = unique
     }
   }
 
-  const ready = () => until((pool) => pool.status?.observedGeneration === pool.metadata.generation && isReady(pool));
+  async function ready() {
+    await until((pool) => pool.status?.observedGeneration === pool.metadata.generation && isReady(pool));
+    // kube-proxy hears of a ready router when the controller does, and may be the slower of the two.
+    await until(() => reach(1234, new URL(address).hostname));
+  }
   const endpoint = async (secret = `${name}-client`, home = namespace): Promise<Endpoint> => ({
     address,
     tls: tlsFiles(await readSecret(home, secret)),
