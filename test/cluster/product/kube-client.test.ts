@@ -3,6 +3,7 @@ import { KubeClient } from '../../../src/kube/client.ts';
 import { Elector } from '../../../src/kube/elector.ts';
 import { EventRecorder } from '../../../src/kube/event-recorder.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
+import { within } from '../../../src/kube/timing.ts';
 import { createLogger } from '../../../src/telemetry/logger.ts';
 import { adminCredentials, ensureNamespace, kube, unique } from '../../support/cluster/api.ts';
 
@@ -64,7 +65,7 @@ test('one candidate leads at a time: a leader that is cut off gives up before an
   await b.leads;
   await b.elector.release();
   const c = candidate('c', kube);
-  await Promise.race([c.leads, sleep(4000)]);
+  await within(4000, c.leads);
   await c.elector.release();
   hanging.close();
   expect(history).toEqual(['a leads', 'a gave up', 'b leads', 'c leads']);
