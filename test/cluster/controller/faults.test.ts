@@ -56,7 +56,9 @@ test.concurrent('a daemon that is killed for lack of memory shows in status and 
   const pool = await start('hungry', { builder: { resources: { limits: { memory: '200Mi' } } } });
   // Files in memory belong to no process, so the kernel picks the largest one: the daemon.
   const Dockerfile = 'FROM busybox\nRUN --mount=type=tmpfs,target=/memory head -c 400000000 /dev/zero >/memory/file';
-  expect((await tryBuild(pool, { context: { Dockerfile } })).output).toContain('hungry-builder-0 went away');
+  const { code, output } = await tryBuild(pool, { context: { Dockerfile } });
+  expect(output).toContain('hungry-builder-0 went away');
+  expect(code).not.toBe(0);
   expect(await awaitReason(poolKind, pool, 'OutOfMemory', 'Degraded')).toContain('spec.builder.resources');
   await eventually(async () => expect((await eventsOf(pool)).map(({ reason }) => reason)).toContain('OutOfMemory'));
 });
