@@ -55,4 +55,6 @@ COPY --from=probe /found /
 export const mountCount = mounts.length;
 export const fillMounts = (endpoint, options) =>
   run(endpoint, `sh -e /fill ${options.route} && sh /describe >/found`, options);
-export const describeMounts = (endpoint, options) => run(endpoint, 'sh /describe >/found', options);
+/** `change` is run in each mount first. */
+export const describeMounts = (endpoint, { change = 'true', ...options }) =>
+  run(endpoint, `for mount in /m/*; do cd $mount; ${change}; done; sh /describe >/found`, options);

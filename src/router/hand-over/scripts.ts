@@ -32,7 +32,8 @@ echo ${endOfList}`;
 
 /**
  * Runs only once all has arrived. It renames the largest trees that it can, so a build sees a package whole or not at
- * all, and it replaces nothing but older files.
+ * all, and it replaces nothing but older files and links. A directory that both homes have takes the owner, mode and time
+ * of the newer. The mount's own takes the source's, since the copy itself has changed the target's time.
  */
 export const commit = `${preamble}/${incoming}
 restore() { [ $# = 0 ] || { chown -h "\${batch#*,}" "$@"; touch -chd "@\${batch%,*}" "$@"; }; }
@@ -45,23 +46,30 @@ done
 [ "$line" = ${endOfList} ] || { echo 'the list of directories broke off' >&2; exit 1; }
 restore "$@"
 
+metadataOf() { stat -c '%u:%g %a %Y' "$1"; }
+setMetadata() { chown $2 "$1"; chmod $3 "$1"; touch -d @$4 "$1"; }
+isNewerLink() { set -- $(stat -c %Y "$1" "$2"); [ $1 -gt $2 ]; }
+moveIn() { metadata=\${metadata:-$(metadataOf "$to")}; mv -f "$@" "$to/"; }
 merge() {
-  local from="$1" to="$2" path there
+  local from="$1" to="$2" metadata= path there
+  if [ "$from" -nt "$to" ]; then metadata=$(metadataOf "$from"); fi
   set --
   for path in "$from"/* "$from"/.[!.]* "$from"/..?*; do
     there=$to/\${path##*/}
     if [ ! -e "$path" ] && [ ! -L "$path" ]; then continue
     elif [ ! -e "$there" ] && [ ! -L "$there" ]; then set -- "$@" "$path"
+    elif [ -L "$path" ] && [ -L "$there" ] && isNewerLink "$path" "$there"; then set -- "$@" "$path"
     elif [ -L "$path" ] || [ -L "$there" ]; then continue
     elif [ -d "$path" ] && [ -d "$there" ]; then merge "$path" "$there"
     elif [ -f "$path" ] && [ -f "$there" ] && [ "$path" -nt "$there" ]; then set -- "$@" "$path"
     fi
-    if [ $# = 200 ]; then mv -f "$@" "$to/"; set --; fi
+    if [ $# = 200 ]; then moveIn "$@"; set --; fi
   done
-  [ $# = 0 ] || mv -f "$@" "$to/"
+  [ $# = 0 ] || moveIn "$@"
+  [ -z "$metadata" ] || setMetadata "$to" $metadata
 }
 cd /cache
-[ "$(ls -A)" != ${incoming} ] || root=$(stat -c '%u:%g %a %Y' ${incoming})
+root=$(metadataOf ${incoming})
 merge ./${incoming} .
 rm -rf ${incoming}
-if [ "$root" ]; then set -- $root; chown $1 .; chmod $2 .; touch -d @$3 .; fi`;
+setMetadata . $root`;

@@ -16,13 +16,10 @@ let pool, filled, plainFilled;
 const routes = async () => (await kube.list(routeKind, { namespace: pool.namespace })).items;
 const cachesAt = async (builder) => (await routes()).filter(({ status }) => status.cacheAt === builder);
 
-/** A copy that is made twice merges into the first, which leaves the mount's own directory with a new time. */
-const withoutRootTimes = (listing) => listing.replace(/^(\.\/\w+ d\S+ \S+) \d+$/gm, '$1');
-
-async function expectRichAt(isExpected, compared = (listing) => listing) {
+async function expectRichAt(isExpected) {
   const result = await describeMounts(pool, { route: 'rich' });
   expect(isExpected(placementOf(result).builder)).toBe(true);
-  expect(compared(result.found)).toBe(compared(filled.found));
+  expect(result.found).toBe(filled.found);
 }
 
 beforeAll(async () => {
@@ -77,12 +74,12 @@ test('scaling from three builders to one keeps all twelve repos warm, though the
 
   await pool.until(async () => (await pool.builders()).length === 1);
   await pool.ready();
-  await expectRichAt((name) => name === 'web-builder-0', withoutRootTimes);
+  await expectRichAt((name) => name === 'web-builder-0');
   const after = await Promise.all(plain.map((repo) => describeMounts(pool, repo)));
   for (const [index, { found, output }] of after.entries()) {
     // So that a failure shows what the pool said of the move.
     const said = poolLines(output);
-    expect([said, withoutRootTimes(found)]).toEqual([said, withoutRootTimes(plainFilled[index].found)]);
+    expect([said, found]).toEqual([said, plainFilled[index].found]);
   }
   const { items } = await kube.list(kinds.event, { namespace: pool.namespace });
   expect(items.map(({ reason }) => reason).filter((reason) => reason.startsWith('Hand'))).toContain('HandedOver');

@@ -95,6 +95,22 @@ test.each([
   expect(await router.metric('bkpool_hand_over_bytes_total')).toBeGreaterThanOrEqual(event.bytes);
 });
 
+test('a repo that returns to a builder with its old copy finds its mounts as it left them', async () => {
+  const route = 'returns';
+  const router = await newRouter(old);
+  await fillMounts(router, { route });
+  router.configure(only(next));
+  await handedOver(router, route);
+  const change = 'touch deep/new; ln -sfn er deep/dangling; chmod 700 deep .; touch -d @1700000000 deep .';
+  const before = await describeMounts(router, { route, change });
+
+  router.configure(only(old));
+  await router.logged({ message: 'cache mounts handed over', key: route, to: old.name });
+
+  expect(before.found).toContain('./plain drwx------ 0:0 1700000000');
+  expect((await describeMounts(router, { route })).found).toBe(before.found);
+});
+
 test('a router with no state file finds the repos that were built before it started', async () => {
   await inMount(await newRouter(old, {}), 'earlier', 'echo kept >file');
   const router = await newRouter(old, {});
@@ -107,9 +123,9 @@ test('a router with no state file finds the repos that were built before it star
 
 test('newer files at the new home stay, older ones are replaced, and the last repo built goes first', async () => {
   const write = (text, times) =>
-    `mkdir -p d; ${Object.entries(times)
+    `mkdir -p d; ln -s ${text} link; ${Object.entries(times)
       .map(([file, time]) => `echo ${text} >d/${file}; touch -d @${time} d/${file}`)
-      .join('; ')}`;
+      .join('; ')}; touch -hd @${times.newer} d link`;
   await inMount(await newRouter(next), 'merged', write('there', { newer: 3000, older: 1000, theirs: 1000 }));
   const router = await newRouter(old);
   await inMount(router, 'stale', 'touch file');
@@ -118,8 +134,15 @@ test('newer files at the new home stay, older ones are replaced, and the last re
   router.configure(only(next));
   await handedOver(router, 'stale');
 
-  const { found } = await inMount(router, 'merged', 'ls -A; grep . d/*');
-  expect(found.split('\n')).toEqual(['d', 'd/newer:there', 'd/older:came', 'd/ours:came', 'd/theirs:there']);
+  const { found } = await inMount(router, 'merged', 'stat -c "%N %Y" $(ls -A); grep . d/*');
+  expect(found.split('\n')).toEqual([
+    'd 3000',
+    "'link' -> 'there' 3000",
+    'd/newer:there',
+    'd/older:came',
+    'd/ours:came',
+    'd/theirs:there',
+  ]);
   expect(router.logs('cache mounts handed over').map(({ key }) => key)).toEqual(['merged', 'stale']);
 });
 
