@@ -71,6 +71,8 @@ export interface RouterReport {
     name: string;
     /** The pod's UID, so that a report about its predecessor is not taken for one about it. */
     uid: string;
+    /** It has answered this router, which sends it builds. */
+    up: boolean;
     /** True once this router has seen that the builder is to go, and starts nothing more on it. */
     draining: boolean;
     builds: number;
@@ -83,7 +85,7 @@ export interface RouterReport {
   demand: {
     running: number;
     waiting: number;
-    /** Builders that are asleep, and are the home of a waiting build. */
+    /** Builders that are asleep or waking, and are the home of a waiting build. */
     wanted: string[];
     /** Since its last build ended, or it started. */
     idleMs: number;

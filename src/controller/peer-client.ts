@@ -16,7 +16,15 @@ const count = z.int().min(0);
 const reportSchema: z.ZodType<RouterReport> = z.object({
   tls: z.object({ outer: z.string(), inner: z.string() }),
   builders: z.array(
-    z.object({ name, uid: z.string(), draining: z.boolean(), builds: count, work: count, handOvers: count }),
+    z.object({
+      name,
+      uid: z.string(),
+      up: z.boolean(),
+      draining: z.boolean(),
+      builds: count,
+      work: count,
+      handOvers: count,
+    }),
   ),
   demand: z.object({ running: count, waiting: count, wanted: z.array(name), idleMs: z.number() }),
 });

@@ -18,7 +18,7 @@ export interface Scale {
 export interface Demand {
   running: number;
   waiting: number;
-  /** The highest ordinal of a sleeping builder that a build waits for. */
+  /** The highest ordinal of a sleeping or waking builder that a build waits for. */
   wantedOrdinal?: number;
   /** Since the last build ended. */
   idleMs: number;

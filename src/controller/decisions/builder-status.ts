@@ -4,11 +4,11 @@ import { formatSize } from '../../api/size.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { isOutdated, type Builder } from './fleet.ts';
 
-function stateOf({ terminating, failed, drainingSince, drained, ready }: Builder): BuilderRow['state'] {
+function stateOf({ terminating, failed, drainingSince, drained, ready, unreached }: Builder): BuilderRow['state'] {
   if (terminating) return 'Stopping';
   if (failed) return 'Failed';
   if (drainingSince) return drained ? 'Drained' : 'Draining';
-  return ready ? 'Ready' : 'Starting';
+  return ready && !unreached ? 'Ready' : 'Starting';
 }
 
 export type Disk = Pick<BuilderRow, 'diskUsed' | 'cacheMountsUsed' | 'snapshotter'>;
@@ -48,4 +48,6 @@ export function pendingWork(builder: Builder, wanted: number): Problem | undefin
   if (!builder.ready) return progressing(`waiting for builder ${name} to start`);
   if (isOutdated(builder) || request || builder.ordinal >= wanted)
     return progressing(`builder ${name} is due to be drained`);
+  if (builder.unreached)
+    return progressing(`waiting for the routers to reach builder ${name}. If this lasts, their log says why.`);
 }

@@ -20,6 +20,8 @@ export interface Builder {
   /** Whether its daemon has a process, and so may hold builds. */
   running: boolean;
   ready: boolean;
+  /** It is not draining, but a router says that it cannot send it builds, or not yet. */
+  unreached: boolean;
   terminating: boolean;
   /** A person has to act before it can start. */
   failed: boolean;
@@ -67,6 +69,7 @@ export function readBuilder(pod: V1Pod, failed: boolean, { template, volume, rou
     ordinal: ordinalOf(name),
     running: isRunning(pod),
     ready: isReady(pod) && !expired,
+    unreached: Number.isNaN(since) && routers.some((router) => misses(router, pod)),
     terminating: pod.metadata?.deletionTimestamp !== undefined,
     failed,
     hasSpec: matches(notes.revision),
@@ -76,6 +79,12 @@ export function readBuilder(pod: V1Pod, failed: boolean, { template, volume, rou
     drainingSince: Number.isNaN(since) ? undefined : new Date(since),
     ...workOn(pod, routers),
   };
+}
+
+/** A router that is leaving takes no new builds, and has no say. */
+function misses({ pod, report }: Router, builder: V1Pod): boolean {
+  if (!report || pod.metadata?.deletionTimestamp) return false;
+  return !report.builders.some(({ uid, up }) => up && uid === builder.metadata?.uid);
 }
 
 function workOn(builder: V1Pod, routers: Router[]): Pick<Builder, 'builds' | 'drained'> {
@@ -90,5 +99,9 @@ function workOn(builder: V1Pod, routers: Router[]): Pick<Builder, 'builds' | 'dr
 /** Whether routers send it new builds. */
 export const isServing = ({ ready, terminating, drainingSince }: Builder): boolean =>
   ready && !terminating && !drainingSince;
+
+/** Whether its next step depends on what routers say, of which no watch tells. */
+export const awaitsRouters = (builder: Builder): boolean =>
+  builder.drainingSince ? !builder.drained : isServing(builder) && builder.unreached;
 
 export const isOutdated = ({ hasSpec, hasCertificates }: Builder): boolean => !hasSpec || !hasCertificates;

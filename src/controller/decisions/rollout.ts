@@ -64,13 +64,15 @@ function nextToUpdate({ wanted, builders }: Fleet): Builder | undefined {
   if (!next) return undefined;
 
   // Once some builder works with this spec, one that fails has a fault of its own, and must not hold up the rest.
-  const isSpecProven = staying.some(({ hasSpec, ready }) => hasSpec && ready);
+  const isSpecProven = staying.some(({ hasSpec, ready, unreached }) => hasSpec && ready && !unreached);
   const holdsUp = (ordinal: number): boolean => {
     const other = staying.find((builder) => builder.ordinal === ordinal);
     // A set works upwards, and gets no further than a pod whose claim it does not know.
     if (!other) return next.hasVolume || ordinal < next.ordinal;
     if (other === next || other.request === 'drain') return false;
-    return !isServing(other) && !(other.failed && isSpecProven);
+    // An outdated builder may be out of reach for the very reason that the update cures.
+    if (isServing(other)) return other.unreached && !isOutdated(other) && !isSpecProven;
+    return !(other.failed && isSpecProven);
   };
   return Array.from({ length: wanted }, (_, ordinal) => ordinal).some(holdsUp) ? undefined : next;
 }

@@ -4,7 +4,7 @@ import { builderName, names, ordinalOf } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { tlsDigest } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
-import { readBuilder, type Builder } from '../decisions/fleet.ts';
+import { awaitsRouters, readBuilder, type Builder } from '../decisions/fleet.ts';
 import { planRollout } from '../decisions/rollout.ts';
 import { needsNewSet } from '../decisions/volumes.ts';
 import { needsPerson, type Problem } from '../problem.ts';
@@ -79,7 +79,7 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
     const pod = pods[builders.indexOf(step.builder)];
     if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pool, pod, step);
   }
-  if (builders.some(({ drainingSince, drained }) => drainingSince && !drained)) pollRouters(pass);
+  if (builders.some(awaitsRouters)) pollRouters(pass);
 
   const outdated = builders.filter(({ hasCertificates }) => !hasCertificates).map((builder) => builder.name);
   return { set, isSettled, members, withOldCertificates: isSettled ? outdated : [...outdated, name] };

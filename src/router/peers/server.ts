@@ -3,6 +3,7 @@ import https from 'node:https';
 import express from 'express';
 import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
 import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
+import { wantedBy } from '../placement/place.ts';
 import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
 import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
@@ -28,12 +29,13 @@ export async function servePeers(router: Router, peers: Peers, certificates: Cer
 function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inner }: Certificates): RouterReport {
   const tickets = ledger.own;
   const [builds, owed] = [buildsByBuilder(tickets), handOvers.owed()];
-  const wanted = dispatcher.waits.flatMap(({ home }) => (home?.presence === 'asleep' ? [home.name] : []));
+  const wanted = dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []);
   return {
     tls: { outer: outer().digest, inner: inner().digest },
-    builders: fleet.daemons.map(({ spec: { name, uid, draining }, work }) => ({
+    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, work }) => ({
       name,
       uid,
+      up,
       draining,
       builds: builds.get(name) ?? 0,
       work,

@@ -95,6 +95,11 @@ export function place(request: Request, fleet: Snapshot, now: number): Verdict {
   return { builder, home: name, placement: 'failover' };
 }
 
+/** The builder that the autoscaler must wake for a build, and keep however long it takes to start. */
+export function wantedBy({ home }: Wait): BuilderState | undefined {
+  return home?.presence === 'asleep' || home?.presence === 'waking' ? home : undefined;
+}
+
 /** For a home that is full. A cold build holds its place for longer, so spilling freely would fill the whole pool. */
 function spill(request: Request, home: BuilderState, choices: string[], fleet: Snapshot, now: number): Verdict {
   const to = (builder: string): Go => ({ builder, home: home.name, placement: 'spill' });

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount, tryBuild } from '../../support/build.ts';
 import { kube, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
-import { signalProgram, volumePath } from '../../support/cluster/node.ts';
+import { behindFirewall, signalProgram, volumePath } from '../../support/cluster/node.ts';
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { placementOf } from '../../support/cluster/traffic.ts';
 import { eventually } from '../../support/eventually.ts';
@@ -32,6 +32,21 @@ test.concurrent('a bad image or configuration stops at one builder, and correcti
   await pool.change({ builder: { image: 'docker.io/moby/buildkit:v0.35.1-rootless' }, buildkitd: { extraConfig: '' } });
   await pool.ready();
   expect(uidsOf(await pool.builders())).not.toContain(healthy);
+});
+
+test.concurrent('a rollout stops at a builder that routers cannot reach, and goes on when they can', async () => {
+  const pool = await start('walled', { replicas: 2 });
+  const [[router], [, spared]] = [await pool.routers(), await pool.builders()];
+
+  await behindFirewall(router, spared, async () => {
+    await pool.change({ buildkitd: { maxParallelism: 4 } });
+    await pool.until((it) => expect(conditionOf(it, 'Ready').message).toContain('to reach builder walled-builder-0'));
+    expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('walled-builder-1');
+    expect((await pool.read()).status.builders).toMatchObject([{ state: 'Starting' }, { state: 'Ready' }]);
+  });
+
+  await pool.ready();
+  expect(uidsOf(await pool.builders())).not.toContain(spared.metadata.uid);
 });
 
 test.concurrent('a corrupt database is named, the other builder serves, and a reset cures it', async () => {

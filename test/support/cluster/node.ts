@@ -1,6 +1,7 @@
 /** What only the owner of the node can do. */
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { eventually } from '../eventually.ts';
+import { mustRun } from '../process.ts';
 import { kubectl } from './api.ts';
 
 /** The API server is killed before `during`, and serves again when this resolves. */
@@ -31,6 +32,15 @@ export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
   );
   if (!pid) throw new Error(`${pod.metadata.name} runs no ${program}`);
   process.kill(Number(pid), signal);
+}
+
+/** As a NetworkPolicy would, which this cluster does not enforce: `from` reaches no builder but `spared`. */
+export async function behindFirewall(from, spared, during: () => Promise<unknown>) {
+  const match = ['-s', from.status.podIP, '!', '-d', spared.status.podIP, '-p', 'tcp', '--dport', '1234'];
+  const rule = (verb: string) =>
+    mustRun('iptables', ['--wait', '-t', 'raw', verb, 'PREROUTING', ...match, '-j', 'DROP']);
+  await rule('-I');
+  await during().finally(() => rule('-D'));
 }
 
 export const volumePath = (claim) => `/run/node/state/volumes/${claim.spec.volumeName}`;

@@ -22,6 +22,7 @@ export const builder = (ordinal: number, state = {}) => ({
   ordinal,
   running: true,
   ready: true,
+  unreached: false,
   terminating: false,
   failed: false,
   hasSpec: true,

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { drainAnnotation } from '../../../src/api/router-contract.ts';
 import { isServing, readBuilder } from '../../../src/controller/decisions/fleet.ts';
 import { planRollout } from '../../../src/controller/decisions/rollout.ts';
 import { after, builder, now } from './fixtures.ts';
@@ -8,6 +9,7 @@ const [fine, old] = [{}, { hasSpec: false }];
 const draining = { drainingSince: now, builds: 1 };
 const drained = { drainingSince: now, drained: true };
 const starting = { ready: false };
+const unreached = { unreached: true };
 const broken = { running: false, ready: false, failed: true };
 
 function plan(wanted: number, states: (object | undefined)[], setReplicas = states.length) {
@@ -30,6 +32,17 @@ test.each([
   ['the next waits for one that is missing', [undefined, old], []],
   ['the next waits for one that starts', [starting, old], []],
   ['a bad spec gets no further than one builder', [broken, old, old], []],
+  ['nor does one that cuts a builder off from the routers', [unreached, old, old], []],
+  [
+    'correcting that heals the pool',
+    [
+      { ...old, ...unreached },
+      { ...old, ...unreached },
+    ],
+    ['drain 0'],
+  ],
+  ['and so do new certificates', Array(2).fill({ hasCertificates: false, ...unreached }), ['drain 0']],
+  ['one builder out of reach does not stop a spec that works', [unreached, fine, old], ['drain 2']],
   ["a builder's own fault does not stop a spec that works", [broken, fine, old], ['drain 2']],
   ['nor does it stop a renewal', [broken, { hasCertificates: false }], ['drain 1']],
   ['an outdated builder with no process goes at once', [old, { ...old, ...broken }], ['remove 1']],
@@ -58,7 +71,7 @@ test('in any state, no builder that may hold builds goes early, and an update ta
   const flag = fc.boolean();
   const state = fc.record({
     ...Object.fromEntries(
-      ['running', 'ready', 'terminating', 'failed', 'hasSpec', 'drained'].map((key) => [key, flag]),
+      ['running', 'ready', 'unreached', 'terminating', 'failed', 'hasSpec', 'drained'].map((key) => [key, flag]),
     ),
     drainingSince: fc.constantFrom(undefined, now),
     request: fc.constantFrom(undefined, undefined, 'drain', 'reset'),
@@ -94,6 +107,19 @@ describe("a builder's work", () => {
     ['one has no process', [says({}), { pod: {} }], { drained: true }],
     ["one speaks of the pod's predecessor", [says({ uid: 'before', builds: 1 })], { builds: 0 }],
   ])('when %s', (_name, routers, work) => expect(read(pod, routers)).toMatchObject(work));
+
+  test.each([
+    ['every router reaches it', [says({ up: true }), says({ up: true })], false],
+    ['one does not', [says({ up: true }), says({ up: false })], true],
+    ["one reaches only the pod's predecessor", [says({ uid: 'before', up: true })], true],
+    ['one is silent', [says({ up: true }), { pod: running }], false],
+    ['the one that does not is leaving', [{ ...says({}), pod: { metadata: { deletionTimestamp: now } } }], false],
+  ])('when %s', (_name, routers, unreached) => expect(read(pod, routers)).toMatchObject({ unreached }));
+
+  test('one that drains is not out of reach, so it still proves its spec', () => {
+    const metadata = { ...pod.metadata, annotations: { [drainAnnotation]: now.toISOString() } };
+    expect(read({ ...pod, metadata }, [says({ up: false })]).unreached).toBe(false);
+  });
 
   test('with an expired certificate it is not ready, whatever its probe says', () => {
     const expiring = (at: Date) => ({
