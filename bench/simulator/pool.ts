@@ -3,7 +3,7 @@ import { durationMs } from '../../src/api/duration.ts';
 import { routingSchema } from '../../src/api/routing.ts';
 import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
 import { limits } from '../../src/router/limits.ts';
-import { newHomeFor, type Snapshot } from '../../src/router/placement/place.ts';
+import { newHomeFor, wantedBy, type Snapshot } from '../../src/router/placement/place.ts';
 import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
 import {
   isActive,
@@ -110,7 +110,7 @@ class Pool {
       } else if (now - ticket.since >= queueTimeoutMs) {
         refused.push(build);
       } else {
-        if (verdict.home?.presence === 'asleep') this.#wanted = Math.max(this.#wanted ?? 0, all.indexOf(verdict.home));
+        if (wantedBy(verdict)) this.#wanted = Math.max(this.#wanted ?? 0, all.indexOf(verdict.home));
         continue;
       }
       this.#waiting.delete(ticket);

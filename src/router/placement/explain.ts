@@ -1,5 +1,5 @@
 import type { Presence } from '../../api/pool-view.ts';
-import type { Wait } from './place.ts';
+import { wantedBy, type Wait } from './place.ts';
 
 const whyNotHome: Record<Presence, string> = {
   up: 'is full',
@@ -10,9 +10,10 @@ const whyNotHome: Record<Presence, string> = {
 };
 
 /** Completes "waiting for …". */
-export function describeWait({ waitFor, home }: Wait): string {
+export function describeWait(wait: Wait): string {
+  const { waitFor, home } = wait;
   if (waitFor === 'hand-over') return "this repo's cache mounts, which are being copied to its new home";
-  if (home && (waitFor === 'home' || home.presence === 'asleep' || home.presence === 'waking')) {
+  if (home && (waitFor === 'home' || wantedBy(wait))) {
     return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
   }
   return waitFor === 'room' ? 'a free builder: all are full' : 'a builder: none is ready';

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { place } from '../../../../src/router/placement/place.ts';
+import { place, wantedBy } from '../../../../src/router/placement/place.ts';
 import { Ring } from '../../../../src/router/placement/ring.ts';
 import { names, world } from './world.ts';
 
@@ -8,6 +8,15 @@ const [first, second, third, fourth] = new Ring(names(4)).choicesFor(key);
 const at = (builder, more = {}) => ({ homes: { [key]: { builder, ...more } } });
 const all = (value) => Object.fromEntries(names(4).map((name) => [name, value]));
 const away = (presence, since) => ({ ...at(first), states: { [first]: { presence, since } } });
+
+test.each([
+  ['asleep', first],
+  ['waking', first],
+  ['down', undefined],
+])('a build whose home is %s asks the autoscaler for %s', (presence, wanted) => {
+  const wait = place({ key, since: 0 }, world(away(presence, 0)), 0);
+  expect([wait.waitFor, wantedBy(wait)?.name]).toEqual(['home', wanted]);
+});
 
 describe('a build that arrived at 0', () => {
   test.each([
