@@ -17,8 +17,7 @@ export async function withoutApiServer<T>(during: () => Promise<T>) {
   }
 }
 
-/** Signals a pod's program from outside, as the kernel would. */
-export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
+function pidOf(pod, program: string) {
   const read = (pid: string, file: string) => {
     try {
       return readFileSync(`/proc/${pid}/${file}`, 'utf8');
@@ -31,16 +30,20 @@ export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
       read(entry, 'cgroup').includes(pod.metadata.uid) && read(entry, 'cmdline').split('\0')[0].endsWith(program),
   );
   if (!pid) throw new Error(`${pod.metadata.name} runs no ${program}`);
-  process.kill(Number(pid), signal);
+  return pid;
 }
 
-/** As a NetworkPolicy would, which this cluster does not enforce: `from` reaches no builder but `spared`. */
-export async function behindFirewall(from, spared, during: () => Promise<unknown>) {
-  const match = ['-s', from.status.podIP, '!', '-d', spared.status.podIP, '-p', 'tcp', '--dport', '1234'];
-  const rule = (verb: string) =>
-    mustRun('iptables', ['--wait', '-t', 'raw', verb, 'PREROUTING', ...match, '-j', 'DROP']);
-  await rule('-I');
-  await during().finally(() => rule('-D'));
+/** Signals a pod's program from outside, as the kernel would. */
+export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
+  process.kill(Number(pidOf(pod, program)), signal);
+}
+
+/** As a NetworkPolicy would, which this cluster does not enforce: the router reaches no builder but `spared`. */
+export async function behindFirewall(router, spared, during: () => Promise<unknown>) {
+  const inPod = ['--target', pidOf(router, 'node'), '--net', 'iptables', '--wait'];
+  const rule = ['OUTPUT', '!', '-d', spared.status.podIP, '-p', 'tcp', '--dport', '1234', '-j', 'REJECT'];
+  await mustRun('nsenter', [...inPod, '--insert', ...rule]);
+  await during().finally(() => mustRun('nsenter', [...inPod, '--delete', ...rule]));
 }
 
 export const volumePath = (claim) => `/run/node/state/volumes/${claim.spec.volumeName}`;
