@@ -133,6 +133,13 @@ test('a prune takes a cache mount that somebody is measuring', async () => {
   expect(await stdoutOf(buildctl(router, ['du', '--verbose']))).not.toContain('cached mount');
 });
 
+test("a prune with a wrong filter fails in a lone daemon's words", async () => {
+  const prune = (endpoint) => buildctl(endpoint, ['prune', '--filter', 'type=!=']);
+  const { code, output } = await prune(fleet.builders[0]);
+  expect([code, output]).toEqual([1, expect.stringContaining('failed to parse prune filters')]);
+  expect(await prune(admin)).toMatchObject({ code, output });
+});
+
 test('with a builder away, du shows the rest, and prune says whom it missed', async () => {
   await fillEachBuilder('last');
   await fleet.builders[1].kill();
