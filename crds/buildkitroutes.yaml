@@ -90,6 +90,13 @@ spec:
                 lastHome:
                   description: The repo's home at that time.
                   type: string
+                lastBuilder:
+                  description: Where it was last built, which after a spill is not its home.
+                  type: string
+                switchedAt:
+                  description: When a build last ran on another builder than the one before. Older copies of its context are not used.
+                  type: string
+                  format: date-time
                 cacheAt:
                   description: The builder with its cache mounts. Not its home while they are on their way.
                   type: string

@@ -24,6 +24,7 @@ const stallReasons = [
   'DiskFull',
   'OutOfMemory',
   'CannotStart',
+  'NoProgress',
   'IssuerUnavailable',
   'NoBuilders',
   'PoolNotFound',
@@ -32,7 +33,7 @@ const stallReasons = [
 ] as const;
 
 /** Builds work, but not as well as they should. */
-const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'RouterUnreachable'] as const;
+const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'RouterUnreachable', 'UnsupportedVersion'] as const;
 
 export const reasonSchema = z.enum(['Succeeded', ...progressReasons, ...stallReasons, ...warningReasons]);
 export type Reason = z.output<typeof reasonSchema>;

@@ -25,6 +25,8 @@ export type Outcome = 'succeeded' | 'failed' | 'cancelled' | 'refused' | 'lost';
 export interface BuilderView {
   name: string;
   state: Presence;
+  /** What is wrong with it though it answers, and what to do. */
+  trouble?: string;
   builds: number;
   /** Absent when there is no limit. */
   maxBuilds?: number;

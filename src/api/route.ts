@@ -32,6 +32,14 @@ export type HandOver = z.output<typeof handOverSchema>;
 const status = z.object({
   lastBuildAt: z.string().meta({ format: 'date-time' }).optional().describe('The last build, to within ten minutes.'),
   lastHome: z.string().optional().describe("The repo's home at that time."),
+  lastBuilder: z.string().optional().describe('Where it was last built, which after a spill is not its home.'),
+  switchedAt: z
+    .string()
+    .meta({ format: 'date-time' })
+    .optional()
+    .describe(
+      'When a build last ran on another builder than the one before. Older copies of its context are not used.',
+    ),
   cacheAt: z
     .string()
     .optional()

@@ -73,6 +73,10 @@ export interface RouterReport {
     uid: string;
     /** It has answered this router, which sends it builds. */
     up: boolean;
+    /** It answers, but starts no step. */
+    stuck?: boolean;
+    /** Its version of BuildKit, if that is too old. */
+    unsupported?: string;
     /** True once this router has seen that the builder is to go, and starts nothing more on it. */
     draining: boolean;
     builds: number;

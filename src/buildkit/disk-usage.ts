@@ -10,6 +10,7 @@ import {
   DiskUsageRequestSchema,
   DiskUsageResponseSchema,
   encode,
+  millisecondsOf,
   PruneRequestSchema,
   type DiskUsageResponse_Record as UsageRecord,
 } from './messages.ts';
@@ -23,6 +24,13 @@ export interface StoredMount {
   bytes: number;
   /** It was made with `uid`, `gid`, `mode` or `from`. */
   hasBase: boolean;
+  /** The record that it then starts from. */
+  base: string | undefined;
+  inUse: boolean;
+  /** When a step or a container last let go of it, by the daemon's clock. */
+  lastUsedAt: number;
+  /** It was made by a container, as in a hand-over, and not by a step. */
+  ours: boolean;
   /** Somebody else was measuring it when we asked. */
   locked: boolean;
 }
@@ -48,10 +56,14 @@ export async function measureAll(link: Link, signal: AbortSignal): Promise<DiskU
 /** Leaves out the cache mounts and contexts that were used of late, or are in use. */
 export async function measureSettled(link: Link, signal: AbortSignal): Promise<DiskUse> {
   const ageLimit = BigInt(settledAfterMs * 1e6);
-  const records = [
-    ...(await ask(link, { filter: [reusedTypes.map((type) => `type!=${type}`).join()] }, signal)),
-    ...(await ask(link, { filter: reusedTypes.map((type) => `type==${type}`), ageLimit }, signal)),
-  ];
+  const others = [reusedTypes.map((type) => `type!=${type}`).join()];
+  const records = await ask(link, { filter: others }, signal);
+  // A daemon of v0.20 knows no age limit, and would measure them all. No record is as old as this limit.
+  const knowsAges = (await ask(link, { filter: others, ageLimit: 2n ** 62n }, signal)).every(
+    ({ lastUsedAt }) => !lastUsedAt,
+  );
+  const reused = { filter: reusedTypes.map((type) => `type==${type}`), ageLimit };
+  if (knowsAges) records.push(...(await ask(link, reused, signal)));
   const { mounts, otherBytes } = useOf(records);
   return { mounts: mounts.filter(({ locked, bytes }) => !locked && bytes > 0), otherBytes };
 }
@@ -82,10 +94,10 @@ export async function settleForPrune(link: Link, request: Buffer, signal: AbortS
 }
 
 /** Leaves out any that a build is using. */
-export async function pruneRecords(link: Link, ids: string[], signal: AbortSignal): Promise<void> {
+export async function pruneRecords(link: Link, mounts: StoredMount[], signal: AbortSignal): Promise<void> {
   // With no filter, it would prune everything.
-  if (ids.length === 0) return;
-  const request = encode(PruneRequestSchema, { all: true, filter: ids.map((id) => `id==${id}`) });
+  if (mounts.length === 0) return;
+  const request = encode(PruneRequestSchema, { all: true, filter: mounts.map(({ record }) => `id==${record}`) });
   await link.unary(Method.prune, request, { signal });
 }
 
@@ -100,7 +112,7 @@ async function ask(
 
 function useOf(records: UsageRecord[]): DiskUse {
   const use: DiskUse = { mounts: [], otherBytes: 0 };
-  for (const { id: record, size, type, description, parents } of records) {
+  for (const { id: record, size, type, description, parents, inUse, lastUsedAt } of records) {
     // While a mount is locked, a stand-in is listed in its place, which has its description but not its type.
     const locked = type !== mountType && description.startsWith(mountDescription);
     if (type !== mountType && !locked) {
@@ -109,7 +121,18 @@ function useOf(records: UsageRecord[]): DiskUse {
     }
     const id = mountIdIn(description);
     const namespace = id.slice(0, Math.max(0, id.indexOf('/')));
-    use.mounts.push({ record, id, namespace, bytes: Number(size), hasBase: parents.length > 0, locked });
+    use.mounts.push({
+      record,
+      id,
+      namespace,
+      bytes: Number(size),
+      hasBase: parents.length > 0,
+      base: parents[0],
+      inUse,
+      lastUsedAt: millisecondsOf(lastUsedAt),
+      ours: description.startsWith(`${mountDescription}/cache from container `),
+      locked,
+    });
   }
   return use;
 }

@@ -19,6 +19,7 @@ export const Method = {
   gatewayPing: `${gatewayService}Ping`,
   gatewayReturn: `${gatewayService}Return`,
   gatewaySolve: `${gatewayService}Solve`,
+  gatewayStatFile: `${gatewayService}StatFile`,
   contentInfo: `${content}Info`,
   contentRead: `${content}Read`,
   healthCheck: '/grpc.health.v1.Health/Check',
@@ -35,11 +36,13 @@ export const Header = {
 export const Code = {
   ok: 0,
   canceled: 1,
+  unknown: 2,
   invalidArgument: 3,
   deadlineExceeded: 4,
   notFound: 5,
   permissionDenied: 7,
   resourceExhausted: 8,
+  unimplemented: 12,
   internal: 13,
   unavailable: 14,
   unauthenticated: 16,
@@ -48,10 +51,13 @@ export const Code = {
 /** A call's failure, in words that its client will print. */
 export class GrpcError extends Error {
   readonly code: number;
+  /** As a daemon sent them. They hold the details from which clients print source excerpts. */
+  readonly trailers: Headers | undefined;
 
-  constructor(code: number, message: string) {
+  constructor(code: number, message: string, trailers?: Headers) {
     super(message);
     this.code = code;
+    this.trailers = trailers;
   }
 }
 
@@ -61,6 +67,8 @@ export const responseHeaders = { ':status': '200', 'content-type': 'application/
 
 export function trailersOf(error?: GrpcError): Headers {
   if (!error) return { 'grpc-status': String(Code.ok) };
+  // A reply of headers alone has a `:status`, which trailers must not.
+  if (error.trailers) return { ...error.trailers, ':status': undefined };
   // Through a Buffer, because encodeURIComponent throws on half a surrogate pair.
   return {
     'grpc-status': String(error.code),
@@ -71,5 +79,5 @@ export function trailersOf(error?: GrpcError): Headers {
 export function errorOf(trailers: Headers): GrpcError | undefined {
   const code = Number(trailers['grpc-status']);
   if (code === Code.ok) return undefined;
-  return new GrpcError(code, unescape(String(trailers['grpc-message'] ?? '')));
+  return new GrpcError(code, unescape(String(trailers['grpc-message'] ?? '')), trailers);
 }

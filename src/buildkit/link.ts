@@ -3,6 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { frame, MessageReader, prefixOf } from './framing.ts';
 import { Code, errorOf, GrpcError, Method } from './grpc.ts';
+import { ErrorCode } from './http2/errors.ts';
 import type { Headers } from './http2/hpack.ts';
 import { Session, type Allowance } from './http2/session.ts';
 import type { Stream } from './http2/stream.ts';
@@ -76,6 +77,12 @@ export class Link {
     return new GrpcError(Code.unavailable, message);
   }
 
+  /** The same, for a call of which we know how it was reset. */
+  whyCutOff({ resetCode }: Stream): GrpcError {
+    if (!this.alive || resetCode !== ErrorCode.internal) return this.loss;
+    return new GrpcError(Code.internal, "the builder's error is over 1 MiB, too long to relay. See the failed step.");
+  }
+
   /** A raw call, for relaying. */
   open(headers: Headers): Stream {
     if (!this.alive) throw this.loss;
@@ -120,7 +127,7 @@ export class Link {
   /** Listens from now on, and not from the first reply that is asked for. */
   #repliesOn(stream: Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
     const cancel = (): void => stream.reset();
-    let ending = (): GrpcError | undefined => this.loss;
+    let ending = (): GrpcError | undefined => this.whyCutOff(stream);
     signal?.addEventListener('abort', cancel);
     stream.once('close', () => signal?.removeEventListener('abort', cancel));
     stream.on('headers', (headers, last) => last && 'grpc-status' in headers && (ending = () => errorOf(headers)));

@@ -1,8 +1,8 @@
-/** The small definitions that we write, and the one thing that we read from a build's. */
+/** The small definitions that we write, and the few things that we read from a build's. */
 import { createHash } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { GraphSchema, OpSchema, type Op } from './generated/container_pb.ts';
-import { decode, encode } from './messages.ts';
+import { decode, DefinitionSourcesSchema, encode, type DefinitionSources_Source as Source } from './messages.ts';
 
 /** A cache mount with `uid`, `gid` or `mode`. It is keyed by its id and by the directory that it starts from. */
 export interface OwnedMount {
@@ -31,18 +31,25 @@ export function fullImageName(name: string): string {
 }
 
 export const imageDefinition = (name: string): Uint8Array =>
-  definitionOf({
-    source: { identifier: `docker-image://${fullImageName(name)}`, attrs: { 'image.resolvemode': 'local' } },
-  });
+  sourceDefinition({ identifier: `docker-image://${fullImageName(name)}`, attrs: { 'image.resolvemode': 'local' } });
 
 /** An image whose manifest and blobs the daemon reads from a session. */
 export const sessionImageDefinition = (manifestDigest: string, sessionId: string): Uint8Array =>
-  definitionOf({
-    source: {
-      identifier: `oci-layout://buildkit-pool/hand-over@${manifestDigest}`,
-      attrs: { 'oci.session': sessionId, 'oci.store': 'pool' },
-    },
+  sourceDefinition({
+    identifier: `oci-layout://buildkit-pool/hand-over@${manifestDigest}`,
+    attrs: { 'oci.session': sessionId, 'oci.store': 'pool' },
   });
+
+/** The difference between nothing and nothing. It passes through the daemon's scheduler, and leaves no record. */
+export const emptyStepDefinition = definitionOf({ diff: { lower: { input: -1n }, upper: { input: -1n } } });
+
+/** A daemon rejects it, but only after it has begun the cache imports that come with it. */
+export const invalidDefinition = encode(GraphSchema, { ops: [encode(OpSchema, {})] });
+
+export const sourceDefinition = (source: Pick<Source, 'identifier' | 'attrs'>): Uint8Array => definitionOf({ source });
+
+export const sourcesIn = (definition: Uint8Array): Source[] =>
+  decode(DefinitionSourcesSchema, definition).ops.flatMap(({ source }) => source ?? []);
 
 /** Field for field what the frontend writes, so that a builder finds the same directory in its cache. */
 export function ownedDirectoryDefinition({ uid, gid, mode }: OwnedMount): Uint8Array {

@@ -1,6 +1,6 @@
 import { create, fromBinary, toBinary } from '@bufbuild/protobuf';
 import type { DescMessage, MessageInitShape, MessageShape } from '@bufbuild/protobuf';
-import type { Timestamp } from './generated/buildkit_pb.ts';
+import type { GatewayResult, GatewayResult_Ref, Timestamp } from './generated/buildkit_pb.ts';
 import { Code, GrpcError } from './grpc.ts';
 
 export * from './generated/buildkit_pb.ts';
@@ -26,3 +26,6 @@ export const timestampOf = (ms: number): Pick<Timestamp, 'seconds' | 'nanos'> =>
 
 export const millisecondsOf = (time: Timestamp | undefined): number =>
   time ? Number(time.seconds) * 1000 + time.nanos / 1e6 : 0;
+
+export const refsOf = (result: GatewayResult | undefined): GatewayResult_Ref[] =>
+  [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat();

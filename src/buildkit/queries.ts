@@ -1,19 +1,24 @@
 /** Questions that we put to a daemon on our own account. */
-import { randomUUID } from 'node:crypto';
-import { Code, GrpcError, Header, Method } from './grpc.ts';
+import { Code, GrpcError, Method } from './grpc.ts';
 import type { Link } from './link.ts';
+import { emptyStepDefinition } from './llb.ts';
 import {
   ContentInfoResponseSchema,
   decode,
   emptyMessage,
   encode,
   HistoryEventSchema,
+  InfoResponseSchema,
   ListWorkersResponseSchema,
-  ReturnRequestSchema,
-  SolveRequestSchema,
+  PongSchema,
   SubjectSchema,
+  type ContentInfoResponse_Info as BlobInfo,
   type HistoryEvent_Record as BuildRecord,
 } from './messages.ts';
+import { OwnBuild } from './own-build.ts';
+
+/** v0.20.0 was the first to have it. A daemon that was built from source may not know its own version. */
+const capabilityOfOldest = 'exec.meta.cdi';
 
 /** What a client asks before it builds. The answers are the same for every build. */
 export interface Introduction {
@@ -24,39 +29,56 @@ export interface Introduction {
 
 export async function introduce(link: Link, signal: AbortSignal): Promise<Introduction> {
   // The gateway answers only inside a build.
-  const ref = randomUUID();
-  const inBuild = { signal, headers: { [Header.buildId]: ref } };
-  const ping = async (): Promise<Buffer> => {
-    const pong = await link.unary(Method.gatewayPing, emptyMessage, inBuild);
-    await link.unary(Method.gatewayReturn, encode(ReturnRequestSchema, { result: {} }), inBuild);
-    return pong;
-  };
-  const [workers, info, , pong] = await Promise.all([
+  const build = new OwnBuild(link, signal);
+  const [workers, info, pong] = await Promise.all([
     link.unary(Method.listWorkers, emptyMessage, { signal }),
     link.unary(Method.info, emptyMessage, { signal }),
-    link.unary(Method.solve, encode(SolveRequestSchema, { ref, internal: true }), { signal }),
-    ping(),
+    build.call(Method.gatewayPing, emptyMessage),
   ]);
+  await build.end();
   return { workers, info, pong };
 }
 
-export function describeWorker(workers: Uint8Array): { architecture: string; snapshotter: string } {
+export interface Release {
+  version: string;
+  supported: boolean;
+  /** A later release has more. */
+  features: number;
+}
+
+export function describeVersion({ info, pong }: Introduction): Release {
+  const { llbCapabilities } = decode(PongSchema, pong);
+  return {
+    version:
+      decode(InfoResponseSchema, info)
+        .buildkit?.version.replace(/[^\w.+-]/g, '')
+        .slice(0, 64) || 'unknown',
+    supported: llbCapabilities.some(({ id }) => id === capabilityOfOldest),
+    features: llbCapabilities.length,
+  };
+}
+
+/** Resolves once the daemon's scheduler, through which every step of every build passes, has had a turn. */
+export async function runEmptyStep(link: Link, signal: AbortSignal): Promise<void> {
+  const build = new OwnBuild(link, signal);
+  await build.solve({ definition: emptyStepDefinition });
+  await build.end();
+}
+
+export function describeWorker(workers: Uint8Array): { id: string; architecture: string; snapshotter: string } {
   const [worker] = decode(ListWorkersResponseSchema, workers).workers;
   return {
+    id: worker?.id ?? '',
     architecture: worker?.platforms[0]?.architecture ?? 'unknown',
     snapshotter: worker?.labels['org.mobyproject.buildkit.worker.snapshotter'] ?? 'unknown',
   };
 }
 
 /** Gives nothing for a blob that the daemon does not hold. */
-export async function labelsOfBlob(
-  link: Link,
-  digest: string,
-  signal: AbortSignal,
-): Promise<Record<string, string> | undefined> {
+export async function blobInfo(link: Link, digest: string, signal: AbortSignal): Promise<BlobInfo | undefined> {
   try {
     const reply = await link.unary(Method.contentInfo, encode(SubjectSchema, { id: digest }), { signal });
-    return decode(ContentInfoResponseSchema, reply).info?.labels ?? {};
+    return decode(ContentInfoResponseSchema, reply).info;
   } catch (error) {
     if (error instanceof GrpcError && error.code === Code.notFound) return undefined;
     throw error;
@@ -66,7 +88,7 @@ export async function labelsOfBlob(
 export async function* historyEvents(
   link: Link,
   request: Uint8Array,
-  signal: AbortSignal,
+  signal?: AbortSignal,
 ): AsyncGenerator<{ event: Buffer; record?: BuildRecord }> {
   for await (const event of link.stream(Method.listenHistory, request, { signal })) {
     yield { event, record: decode(HistoryEventSchema, event).record };

@@ -9,15 +9,11 @@ import {
   ExecMessageSchema,
 } from './generated/container_pb.ts';
 import type { MountSchema } from './generated/container_pb.ts';
-import { gatewayService, Header, Method } from './grpc.ts';
-import type { CallOptions, Link } from './link.ts';
-import {
-  decode,
-  encode,
-  GatewaySolveRequestSchema,
-  GatewaySolveResponseSchema,
-  SolveRequestSchema,
-} from './messages.ts';
+import { gatewayService } from './grpc.ts';
+import type { Link } from './link.ts';
+import { decode, encode } from './messages.ts';
+import { OwnBuild } from './own-build.ts';
+import { openEmptySession } from './own-session.ts';
 
 export type Mount = MessageInitShape<typeof MountSchema>;
 
@@ -29,71 +25,37 @@ const batchBytes = 2 ** 18;
 const [stdin, stdout, stderr] = [0, 1, 2];
 const maxErrorLength = 500;
 
-/** A build of our own, in which to run containers. It leaves no history, and ends when its link closes. */
-export class Workshop {
-  readonly #link: Link;
-  readonly #inBuild: Required<CallOptions>;
-
+/** A build of our own, in which to run containers. */
+export class Workshop extends OwnBuild {
   constructor(link: Link, signal: AbortSignal) {
-    const ref = randomUUID();
-    this.#link = link;
-    this.#inBuild = { signal, headers: { [Header.buildId]: ref } };
-    // Whatever ends it also fails the next call inside it.
-    link.unary(Method.solve, encode(SolveRequestSchema, { ref, internal: true }), { signal }).catch(() => undefined);
-  }
-
-  /** Gives the id by which a mount names the result. */
-  async solve(definition: Uint8Array): Promise<string> {
-    const request = { definition, allowResultReturn: true, allowResultArrayRef: true, evaluate: true };
-    const reply = await this.#link.unary(
-      Method.gatewaySolve,
-      encode(GatewaySolveRequestSchema, request),
-      this.#inBuild,
-    );
-    return decode(GatewaySolveResponseSchema, reply).result?.ref?.id ?? '';
+    // Up to v0.29 a daemon asks a session for a login even before it takes an anonymous token.
+    super(link, signal, { session: openEmptySession(link) });
   }
 
   /** A container with no network, which holds its mounts from now on. */
   async container(mounts: Mount[]): Promise<string> {
     const id = randomUUID().replaceAll('-', '');
     const request = encode(ContainerRequestSchema, { id, mounts, network: ContainerRequest_Network.NONE });
-    await this.#link.unary(`${gatewayService}NewContainer`, request, this.#inBuild);
+    await this.call(`${gatewayService}NewContainer`, request);
     return id;
-  }
-
-  /** Keeps the mounts for as long as the task runs. */
-  async holding(mounts: Mount[], task: () => Promise<void>): Promise<void> {
-    const id = await this.container(mounts);
-    await task().finally(() => this.#release(id));
   }
 
   /** A builder takes an image's layers only when they are needed, as for the root of a container. */
   async unpack(definition: Uint8Array): Promise<void> {
-    await this.#release(await this.container([{ dest: '/', resultId: await this.solve(definition) }]));
+    await this.release(await this.container([{ dest: '/', resultId: await this.solve({ definition }) }]));
   }
 
-  /** Runs a shell script in a container of its own, and yields its output no faster than it is taken. */
-  async *run(mounts: Mount[], script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
-    const id = await this.container(mounts);
-    try {
-      yield* this.#exec(id, script, input);
-    } finally {
-      await this.#release(id);
-    }
+  async release(id: string): Promise<void> {
+    await this.call(`${gatewayService}ReleaseContainer`, encode(ContainerRequestSchema, { id })).catch(() => undefined);
   }
 
-  async #release(id: string): Promise<void> {
-    const request = encode(ContainerRequestSchema, { id });
-    await this.#link.unary(`${gatewayService}ReleaseContainer`, request, this.#inBuild).catch(() => undefined);
-  }
-
-  async *#exec(containerId: string, script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  /** Runs the container's one process, a shell script, and yields its output no faster than it is taken. */
+  async *run(containerId: string, script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
     const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
       encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
     const meta = { args: ['sh', '-c', script], env: ['PATH=/bin:/usr/bin'], cwd: '/' };
     const inputFailed = new AbortController();
-    const signal = AbortSignal.any([this.#inBuild.signal, inputFailed.signal]);
-    const call = this.#link.converse(`${gatewayService}ExecProcess`, { ...this.#inBuild, signal });
+    const call = this.converse(`${gatewayService}ExecProcess`, inputFailed.signal);
     const feed = async (): Promise<void> => {
       await call.send(
         message({ init: { containerId, meta, fds: input ? [stdin, stdout, stderr] : [stdout, stderr] } }),

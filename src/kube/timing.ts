@@ -10,8 +10,8 @@ export const backoffMs = (failures: number, { firstMs, maxMs }: Backoff): number
   Math.min(firstMs * 2 ** (failures - 1), maxMs) * (1 - Math.random() / 4);
 
 /** Ends early, and without an error, when the signal aborts. */
-export const pause = (ms: number, signal?: AbortSignal): Promise<void> =>
-  sleep(Math.max(ms, 0), undefined, { signal }).catch(() => undefined);
+export const pause = (ms: number, signal?: AbortSignal, { ref = true } = {}): Promise<void> =>
+  sleep(Math.max(ms, 0), undefined, { signal, ref }).catch(() => undefined);
 
 /** What the task gives, or nothing if it takes longer. The task goes on either way. */
 export function within<T>(ms: number, task: Promise<T>): Promise<T | undefined> {

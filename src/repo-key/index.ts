@@ -3,7 +3,7 @@ import { imageKey } from './image.ts';
 
 /** What a build says about where it comes from. */
 export interface Clues {
-  /** `Solve.FrontendAttrs`. */
+  /** The frontend's options. */
   attrs: Record<string, string>;
   serverName: string | undefined;
   hostnames: readonly string[];
@@ -26,6 +26,20 @@ const controlCharacter = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/u;
 
 const attribute = ({ attrs }: Clues, name: string): string => attrs[name] ?? '';
 
+const givenContext = (attrs: Clues['attrs']): string => {
+  const name = attrs['contextkey'] ?? 'context';
+  return Object.hasOwn(attrs, name) ? (attrs[name] ?? '') : '';
+};
+
+/** Where a remote context comes from. buildx sends one that it has worked on as an input, with its URL beside it. */
+export const contextUrl = (attrs: Clues['attrs']): string => givenContext(attrs) || (attrs['input:context'] ?? '');
+
+/** An input's URL is sent only for git, so it names a repo however it is spelled. */
+function gitContextKey(attrs: Clues['attrs']): string | undefined {
+  const url = contextUrl(attrs);
+  return contextKey(url) ?? (url && !givenContext(attrs) ? remoteKey(url) : undefined);
+}
+
 /** The first source that names a repo wins. */
 const sources: { source: KeySource; origin: string; read: (clues: Clues) => string | undefined }[] = [
   {
@@ -35,7 +49,7 @@ const sources: { source: KeySource; origin: string; read: (clues: Clues) => stri
   },
   { source: 'server-name', origin: 'the TLS server name', read: serverNameKey },
   { source: 'vcs', origin: 'the git remote', read: (clues) => remoteKey(attribute(clues, 'vcs:source').trim()) },
-  { source: 'context', origin: 'the git context', read: (clues) => contextKey(attribute(clues, 'context')) },
+  { source: 'context', origin: 'the git context', read: (clues) => gitContextKey(clues.attrs) },
   { source: 'image', origin: 'the image name', read: firstImageKey },
   { source: 'client', origin: "the client certificate's name", read: ({ clientName }) => clientName },
 ];

@@ -1,8 +1,9 @@
-import { Code, gatewayService, GrpcError, Method } from '../buildkit/grpc.ts';
+import { Code, GrpcError, Method } from '../buildkit/grpc.ts';
 import type { Session } from '../buildkit/http2/session.ts';
 import { decode, emptyMessage, HistoryRequestSchema, UpdateHistoryRequestSchema } from '../buildkit/messages.ts';
 import { messageOf } from '../telemetry/logger.ts';
 import { expired, revoked, type Client, type Refusal } from './accept/identify.ts';
+import { isForEveryClient, isGatewayCall } from './accept/rights.ts';
 import { lingerMs, type Binding } from './build/binding.ts';
 import { Jobs } from './build/jobs.ts';
 import { Budget } from './calls/budget.ts';
@@ -67,7 +68,7 @@ export class Connection {
   async #serve(call: Call): Promise<void> {
     if (call.method === Method.solve) return this.#jobs.solve(call, this.#lapse());
     if (call.method === Method.session) return this.#jobs.session(call);
-    if (call.method.startsWith(gatewayService)) return this.#jobs.gateway(call);
+    if (isGatewayCall(call.method)) return this.#jobs.gateway(call);
 
     // A build that runs may finish, whatever has happened to its certificate since.
     const lapse = this.#jobs.binding ? undefined : this.#lapse();
@@ -84,7 +85,7 @@ export class Connection {
         return serveDiskUsage(call, fleet);
       case Method.prune:
         this.#requireAdmin('pruning');
-        return servePrune(call, fleet);
+        return servePrune(call, fleet, ({ name }) => this.#services.remoteCache.background.admitPrune(call, name));
       case Method.listenHistory:
         return this.#history(call);
       case Method.updateHistory:
@@ -96,6 +97,7 @@ export class Connection {
         // Traces describe a build. With none, they are not worth waking a builder for.
         return this.#jobs.binding?.seated ? this.#relay(call, this.#jobs.binding) : call.reply(emptyMessage);
       default:
+        if (!isForEveryClient(call.method)) this.#requireAdmin(`the call ${JSON.stringify(call.method.slice(0, 128))}`);
         return this.#relay(call, this.#jobs.anyBuilder());
     }
   }

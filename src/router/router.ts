@@ -5,6 +5,7 @@ import { durationMs } from '../api/duration.ts';
 import type { Registry } from 'prom-client';
 import type { Logger } from '../telemetry/logger.ts';
 import { Listener } from './accept/listener.ts';
+import { Contexts } from './build/contexts.ts';
 import { Journal } from './build/journal.ts';
 import type { RouterConfig } from './config/config.ts';
 import type { TlsMaterial } from './config/tls-files.ts';
@@ -51,10 +52,17 @@ export class Router {
       ledger,
       routing: () => this.#config.routing,
     }));
-    const remoteCache = (this.#remoteCache = new RemoteCache({ fleet, log, metrics }));
+    const settings = (): Cache => this.#config.cache;
+    const remoteCache = (this.#remoteCache = new RemoteCache({
+      fleet,
+      ledger,
+      settings: () => settings().remote,
+      log,
+      metrics,
+    }));
+    const contexts = new Contexts({ routes, exportsEnded: (builder) => remoteCache.background.ended(builder) });
     const journal = (this.journal = new Journal(log, metrics));
     this.disks = new Disks(fleet, ledger);
-    const settings = (): Cache => this.#config.cache;
     const handOvers = (this.handOvers = new HandOvers({ fleet, routes, ledger, dispatcher, settings, metrics, log }));
     const refused: Services['refused'] = ({ name }, { reason, message }, address) => {
       metrics.refusals.inc({ reason });
@@ -66,6 +74,7 @@ export class Router {
       fleet,
       dispatcher,
       remoteCache,
+      contexts,
       handOvers,
       journal,
       metrics,
@@ -96,7 +105,7 @@ export class Router {
 
   /** Takes no more connections, and waits for its builds and their exports. */
   async drain(): Promise<void> {
-    const finished = this.#listener.drain().then(() => this.#remoteCache.exports.settled());
+    const finished = this.#listener.drain().then(() => this.#remoteCache.queue.settled());
     // Node's timers fire at once when set for longer than this.
     const deadline = sleep(Math.min(this.#config.drainTimeoutMs, 2 ** 31 - 1), 'late');
     if ((await Promise.race([finished, deadline])) !== 'late') return;

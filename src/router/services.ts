@@ -1,5 +1,6 @@
 import type { Logger } from '../telemetry/logger.ts';
 import type { Client, Refusal } from './accept/identify.ts';
+import type { Contexts } from './build/contexts.ts';
 import type { Journal } from './build/journal.ts';
 import type { RouterConfig } from './config/config.ts';
 import type { Fleet } from './fleet/fleet.ts';
@@ -14,6 +15,7 @@ export interface Services {
   fleet: Fleet;
   dispatcher: Dispatcher;
   remoteCache: RemoteCache;
+  contexts: Contexts;
   /** Request bytes that wait for a builder. */
   held: { bytes: number };
   handOvers: HandOvers;

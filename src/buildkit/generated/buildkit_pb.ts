@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file buildkit.proto.
  */
 export const file_buildkit: GenFile = /*@__PURE__*/
-  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEijAUKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpIBCg1Tb2x2ZVJlc3BvbnNlEkgKEWV4cG9ydGVyX3Jlc3BvbnNlGAEgAygLMi0uYnVpbGRraXQuU29sdmVSZXNwb25zZS5FeHBvcnRlclJlc3BvbnNlRW50cnkaNwoVRXhwb3J0ZXJSZXNwb25zZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSLCAwoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRoaCghQcm9ncmVzcxIOCgZ2ZXJ0ZXgYAiABKAkaWgoDTG9nEg4KBnZlcnRleBgBIAEoCRImCgl0aW1lc3RhbXAYAiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASDgoGc3RyZWFtGAMgASgDEgsKA21zZxgEIAEoDCIcCgxCeXRlc01lc3NhZ2USDAoEZGF0YRgBIAEoDCKlAgoTTGlzdFdvcmtlcnNSZXNwb25zZRI1Cgd3b3JrZXJzGAEgAygLMiQuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIaIAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJGrQBCgZXb3JrZXISQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIEhUKDWtlZXBfZHVyYXRpb24YAyABKAMiNQoQRGlza1VzYWdlUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSEQoJYWdlX2xpbWl0GAIgASgDIqABChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGlYKBlJlY29yZBIKCgJpZBgBIAEoCRIMCgRzaXplGAQgASgDEhMKC2Rlc2NyaXB0aW9uGAkgASgJEgwKBHR5cGUYCiABKAkSDwoHcGFyZW50cxgMIAMoCSJVCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBINCgVsaW1pdBgFIAEoBSK6BAoMSGlzdG9yeUV2ZW50Ei0KBnJlY29yZBgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQaJAoEQmxvYhIOCgZkaWdlc3QYAiABKAkSDAoEc2l6ZRgDIAEoAxo7CgZSZXN1bHQSMQoMYXR0ZXN0YXRpb25zGAIgAygLMhsuYnVpbGRraXQuSGlzdG9yeUV2ZW50LkJsb2IalwMKBlJlY29yZBJICg5mcm9udGVuZF9hdHRycxgDIAMoCzIwLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuRnJvbnRlbmRBdHRyc0VudHJ5EicKCmNyZWF0ZWRfYXQYBiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASKQoMY29tcGxldGVkX2F0GAcgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEi0KBnJlc3VsdBgKIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZXN1bHQSOwoHcmVzdWx0cxgLIAMoCzIqLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQuUmVzdWx0c0VudHJ5GjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGk0KDFJlc3VsdHNFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0OgI4ASLdAQoTQ29udGVudEluZm9SZXNwb25zZRIwCgRpbmZvGAEgASgLMiIuYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvGpMBCgRJbmZvEg4KBmRpZ2VzdBgBIAEoCRIMCgRzaXplGAIgASgDEj4KBmxhYmVscxgFIAMoCzIuLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mby5MYWJlbHNFbnRyeRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKEkNvbnRlbnRSZWFkUmVxdWVzdBIOCgZkaWdlc3QYASABKAkSDgoGb2Zmc2V0GAIgASgDEgwKBHNpemUYAyABKAMiMwoTQ29udGVudFJlYWRSZXNwb25zZRIOCgZvZmZzZXQYASABKAMSDAoEZGF0YRgCIAEoDCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEirQIKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SEAoIZXZhbHVhdGUYDiABKAgaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIj8KFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQibwoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchoHCgVFcnJvciKFAgoRRGVmaW5pdGlvblNvdXJjZXMSKwoDb3BzGAEgAygLMh4uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuT3AaiAEKBlNvdXJjZRISCgppZGVudGlmaWVyGAEgASgJEjwKBWF0dHJzGAIgAygLMi0uYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuU291cmNlLkF0dHJzRW50cnkaLAoKQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjgKAk9wEjIKBnNvdXJjZRgDIAEoCzIiLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZUIHkgMECAIgA2IIZWRpdGlvbnNw6Ac");
+  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiiAYKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBJOChVsZWdhY3lfZXhwb3J0ZXJfYXR0cnMYBCADKAsyLy5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuTGVnYWN5RXhwb3J0ZXJBdHRyc0VudHJ5Eg8KB3Nlc3Npb24YBSABKAkSEAoIZnJvbnRlbmQYBiABKAkSQQoOZnJvbnRlbmRfYXR0cnMYByADKAsyKS5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRBdHRyc0VudHJ5EisKBWNhY2hlGAggASgLMhwuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkNhY2hlEhQKDGVudGl0bGVtZW50cxgJIAMoCRJDCg9mcm9udGVuZF9pbnB1dHMYCiADKAsyKi5idWlsZGtpdC5Tb2x2ZVJlcXVlc3QuRnJvbnRlbmRJbnB1dHNFbnRyeRIQCghpbnRlcm5hbBgLIAEoCBIVCg1zb3VyY2VfcG9saWN5GAwgASgMEiMKCWV4cG9ydGVycxgNIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIdChVzb3VyY2VfcG9saWN5X3Nlc3Npb24YDyABKAkSHQoVY29tcGF0aWJpbGl0eV92ZXJzaW9uGBAgASgDEhUKDXByb3h5X25ldHdvcmsYESABKAgaTQoFQ2FjaGUSIQoHZXhwb3J0cxgEIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhIhCgdpbXBvcnRzGAUgAygLMhAuYnVpbGRraXQuT3B0aW9uGjoKGExlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjUKE0Zyb250ZW5kSW5wdXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgMOgI4ASIVCgdTdWJqZWN0EgoKAmlkGAEgASgJIrAECg5TdGF0dXNSZXNwb25zZRIxCgh2ZXJ0ZXhlcxgBIAMoCzIfLmJ1aWxka2l0LlN0YXR1c1Jlc3BvbnNlLlZlcnRleBIzCghzdGF0dXNlcxgCIAMoCzIhLmJ1aWxka2l0LlN0YXR1c1Jlc3BvbnNlLlByb2dyZXNzEioKBGxvZ3MYAyADKAsyHC5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Mb2caowEKBlZlcnRleBIOCgZkaWdlc3QYASABKAkSDgoGaW5wdXRzGAIgAygJEgwKBG5hbWUYAyABKAkSDgoGY2FjaGVkGAQgASgIEiQKB3N0YXJ0ZWQYBSABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASJgoJY29tcGxldGVkGAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEg0KBWVycm9yGAcgASgJGocBCghQcm9ncmVzcxIKCgJpZBgBIAEoCRIOCgZ2ZXJ0ZXgYAiABKAkSDwoHY3VycmVudBgEIAEoAxImCgl0aW1lc3RhbXAYBiABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASJgoJY29tcGxldGVkGAggASgLMhMuYnVpbGRraXQuVGltZXN0YW1wGloKA0xvZxIOCgZ2ZXJ0ZXgYASABKAkSJgoJdGltZXN0YW1wGAIgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEg4KBnN0cmVhbRgDIAEoAxILCgNtc2cYBCABKAwiHAoMQnl0ZXNNZXNzYWdlEgwKBGRhdGEYASABKAwisQIKE0xpc3RXb3JrZXJzUmVzcG9uc2USNQoHd29ya2VycxgBIAMoCzIkLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuV29ya2VyGiAKCFBsYXRmb3JtEhQKDGFyY2hpdGVjdHVyZRgBIAEoCRrAAQoGV29ya2VyEgoKAmlkGAEgASgJEkAKBmxhYmVscxgCIAMoCzIwLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuV29ya2VyLkxhYmVsc0VudHJ5EjkKCXBsYXRmb3JtcxgDIAMoCzImLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuUGxhdGZvcm0aLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJcCgxJbmZvUmVzcG9uc2USMAoIYnVpbGRraXQYASABKAsyHi5idWlsZGtpdC5JbmZvUmVzcG9uc2UuVmVyc2lvbhoaCgdWZXJzaW9uEg8KB3ZlcnNpb24YAiABKAkiMwoEUG9uZxIrChBsbGJfY2FwYWJpbGl0aWVzGAIgAygLMhEuYnVpbGRraXQuU3ViamVjdCJCCgxQcnVuZVJlcXVlc3QSDgoGZmlsdGVyGAEgAygJEgsKA2FsbBgCIAEoCBIVCg1rZWVwX2R1cmF0aW9uGAMgASgDIjUKEERpc2tVc2FnZVJlcXVlc3QSDgoGZmlsdGVyGAEgAygJEhEKCWFnZV9saW1pdBgCIAEoAyKmAgoRRGlza1VzYWdlUmVzcG9uc2USMwoHcmVjb3JkcxgBIAMoCzIiLmJ1aWxka2l0LkRpc2tVc2FnZVJlc3BvbnNlLlJlY29yZBrbAQoGUmVjb3JkEgoKAmlkGAEgASgJEg8KB211dGFibGUYAiABKAgSDgoGaW5fdXNlGAMgASgIEgwKBHNpemUYBCABKAMSJwoKY3JlYXRlZF9hdBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIpCgxsYXN0X3VzZWRfYXQYByABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASEwoLZGVzY3JpcHRpb24YCSABKAkSDAoEdHlwZRgKIAEoCRIOCgZzaGFyZWQYCyABKAgSDwoHcGFyZW50cxgMIAMoCSJlCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBIOCgZmaWx0ZXIYBCADKAkSDQoFbGltaXQYBSABKAUi3QQKDEhpc3RvcnlFdmVudBItCgZyZWNvcmQYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkGiQKBEJsb2ISDgoGZGlnZXN0GAIgASgJEgwKBHNpemUYAyABKAMaOwoGUmVzdWx0EjEKDGF0dGVzdGF0aW9ucxgCIAMoCzIbLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5CbG9iGroDCgZSZWNvcmQSCwoDcmVmGAEgASgJEkgKDmZyb250ZW5kX2F0dHJzGAMgAygLMjAuYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlY29yZC5Gcm9udGVuZEF0dHJzRW50cnkSJwoKY3JlYXRlZF9hdBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIpCgxjb21wbGV0ZWRfYXQYByABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASLQoGcmVzdWx0GAogASgLMh0uYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlc3VsdBI7CgdyZXN1bHRzGAsgAygLMiouYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlY29yZC5SZXN1bHRzRW50cnkSFAoMY2FjaGVkX3N0ZXBzGA8gASgFGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGk0KDFJlc3VsdHNFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0OgI4ASLdAQoTQ29udGVudEluZm9SZXNwb25zZRIwCgRpbmZvGAEgASgLMiIuYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvGpMBCgRJbmZvEg4KBmRpZ2VzdBgBIAEoCRIMCgRzaXplGAIgASgDEj4KBmxhYmVscxgFIAMoCzIuLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mby5MYWJlbHNFbnRyeRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKEkNvbnRlbnRSZWFkUmVxdWVzdBIOCgZkaWdlc3QYASABKAkSDgoGb2Zmc2V0GAIgASgDEgwKBHNpemUYAyABKAMiMwoTQ29udGVudFJlYWRSZXNwb25zZRIOCgZvZmZzZXQYASABKAMSDAoEZGF0YRgCIAEoDCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBIv8CCg1HYXRld2F5UmVzdWx0EigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmEioKBHJlZnMYBCABKAsyHC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMSNwoIbWV0YWRhdGEYCiADKAsyJS5idWlsZGtpdC5HYXRld2F5UmVzdWx0Lk1ldGFkYXRhRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEi0AMKE0dhdGV3YXlTb2x2ZVJlcXVlc3QSEgoKZGVmaW5pdGlvbhgBIAEoDBIQCghmcm9udGVuZBgCIAEoCRJECgxmcm9udGVuZF9vcHQYAyADKAsyLi5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kT3B0RW50cnkSGwoTYWxsb3dfcmVzdWx0X3JldHVybhgFIAEoCBIeChZhbGxvd19yZXN1bHRfYXJyYXlfcmVmGAYgASgIEicKDWNhY2hlX2ltcG9ydHMYDCADKAsyEC5idWlsZGtpdC5PcHRpb24SSgoPZnJvbnRlbmRfaW5wdXRzGA0gAygLMjEuYnVpbGRraXQuR2F0ZXdheVNvbHZlUmVxdWVzdC5Gcm9udGVuZElucHV0c0VudHJ5EhcKCGV2YWx1YXRlGA4gASgIQgWqAQIIARIXCg9zb3VyY2VfcG9saWNpZXMYDyADKAwaMgoQRnJvbnRlbmRPcHRFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjUKE0Zyb250ZW5kSW5wdXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgMOgI4ASIsCg9TdGF0RmlsZVJlcXVlc3QSCwoDcmVmGAEgASgJEgwKBHBhdGgYAiABKAkiPwoUR2F0ZXdheVNvbHZlUmVzcG9uc2USJwoGcmVzdWx0GAMgASgLMhcuYnVpbGRraXQuR2F0ZXdheVJlc3VsdCKOAQoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchomCgVFcnJvchIMCgRjb2RlGAEgASgFEg8KB21lc3NhZ2UYAiABKAkihQIKEURlZmluaXRpb25Tb3VyY2VzEisKA29wcxgBIAMoCzIeLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLk9wGogBCgZTb3VyY2USEgoKaWRlbnRpZmllchgBIAEoCRI8CgVhdHRycxgCIAMoCzItLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZS5BdHRyc0VudHJ5GiwKCkF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo4CgJPcBIyCgZzb3VyY2UYAyABKAsyIi5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5Tb3VyY2VCB5IDBAgCIANiCGVkaXRpb25zcOgH");
 
 /**
  * @generated from message buildkit.Timestamp
@@ -108,6 +108,11 @@ export type SolveRequest = Message<"buildkit.SolveRequest"> & {
   entitlements: string[];
 
   /**
+   * @generated from field: map<string, bytes> frontend_inputs = 10;
+   */
+  frontendInputs: { [key: string]: Uint8Array };
+
+  /**
    * @generated from field: bool internal = 11;
    */
   internal: boolean;
@@ -168,23 +173,6 @@ export const SolveRequest_CacheSchema: GenMessage<SolveRequest_Cache> = /*@__PUR
   messageDesc(file_buildkit, 2, 0);
 
 /**
- * @generated from message buildkit.SolveResponse
- */
-export type SolveResponse = Message<"buildkit.SolveResponse"> & {
-  /**
-   * @generated from field: map<string, string> exporter_response = 1;
-   */
-  exporterResponse: { [key: string]: string };
-};
-
-/**
- * Describes the message buildkit.SolveResponse.
- * Use `create(SolveResponseSchema)` to create a new message.
- */
-export const SolveResponseSchema: GenMessage<SolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 3);
-
-/**
  * A request that begins with the name of its subject: Status and Evaluate (a ref), and the content store's Info and Read (a digest).
  *
  * @generated from message buildkit.Subject
@@ -201,7 +189,7 @@ export type Subject = Message<"buildkit.Subject"> & {
  * Use `create(SubjectSchema)` to create a new message.
  */
 export const SubjectSchema: GenMessage<Subject> = /*@__PURE__*/
-  messageDesc(file_buildkit, 4);
+  messageDesc(file_buildkit, 3);
 
 /**
  * @generated from message buildkit.StatusResponse
@@ -228,7 +216,7 @@ export type StatusResponse = Message<"buildkit.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 5);
+  messageDesc(file_buildkit, 4);
 
 /**
  * @generated from message buildkit.StatusResponse.Vertex
@@ -275,16 +263,36 @@ export type StatusResponse_Vertex = Message<"buildkit.StatusResponse.Vertex"> & 
  * Use `create(StatusResponse_VertexSchema)` to create a new message.
  */
 export const StatusResponse_VertexSchema: GenMessage<StatusResponse_Vertex> = /*@__PURE__*/
-  messageDesc(file_buildkit, 5, 0);
+  messageDesc(file_buildkit, 4, 0);
 
 /**
  * @generated from message buildkit.StatusResponse.Progress
  */
 export type StatusResponse_Progress = Message<"buildkit.StatusResponse.Progress"> & {
   /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
    * @generated from field: string vertex = 2;
    */
   vertex: string;
+
+  /**
+   * @generated from field: int64 current = 4;
+   */
+  current: bigint;
+
+  /**
+   * @generated from field: buildkit.Timestamp timestamp = 6;
+   */
+  timestamp?: Timestamp | undefined;
+
+  /**
+   * @generated from field: buildkit.Timestamp completed = 8;
+   */
+  completed?: Timestamp | undefined;
 };
 
 /**
@@ -292,7 +300,7 @@ export type StatusResponse_Progress = Message<"buildkit.StatusResponse.Progress"
  * Use `create(StatusResponse_ProgressSchema)` to create a new message.
  */
 export const StatusResponse_ProgressSchema: GenMessage<StatusResponse_Progress> = /*@__PURE__*/
-  messageDesc(file_buildkit, 5, 1);
+  messageDesc(file_buildkit, 4, 1);
 
 /**
  * @generated from message buildkit.StatusResponse.Log
@@ -324,7 +332,7 @@ export type StatusResponse_Log = Message<"buildkit.StatusResponse.Log"> & {
  * Use `create(StatusResponse_LogSchema)` to create a new message.
  */
 export const StatusResponse_LogSchema: GenMessage<StatusResponse_Log> = /*@__PURE__*/
-  messageDesc(file_buildkit, 5, 2);
+  messageDesc(file_buildkit, 4, 2);
 
 /**
  * A piece of a session's inner connection.
@@ -343,7 +351,7 @@ export type BytesMessage = Message<"buildkit.BytesMessage"> & {
  * Use `create(BytesMessageSchema)` to create a new message.
  */
 export const BytesMessageSchema: GenMessage<BytesMessage> = /*@__PURE__*/
-  messageDesc(file_buildkit, 6);
+  messageDesc(file_buildkit, 5);
 
 /**
  * @generated from message buildkit.ListWorkersResponse
@@ -360,7 +368,7 @@ export type ListWorkersResponse = Message<"buildkit.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 7);
+  messageDesc(file_buildkit, 6);
 
 /**
  * @generated from message buildkit.ListWorkersResponse.Platform
@@ -377,12 +385,17 @@ export type ListWorkersResponse_Platform = Message<"buildkit.ListWorkersResponse
  * Use `create(ListWorkersResponse_PlatformSchema)` to create a new message.
  */
 export const ListWorkersResponse_PlatformSchema: GenMessage<ListWorkersResponse_Platform> = /*@__PURE__*/
-  messageDesc(file_buildkit, 7, 0);
+  messageDesc(file_buildkit, 6, 0);
 
 /**
  * @generated from message buildkit.ListWorkersResponse.Worker
  */
 export type ListWorkersResponse_Worker = Message<"buildkit.ListWorkersResponse.Worker"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
   /**
    * @generated from field: map<string, string> labels = 2;
    */
@@ -399,7 +412,58 @@ export type ListWorkersResponse_Worker = Message<"buildkit.ListWorkersResponse.W
  * Use `create(ListWorkersResponse_WorkerSchema)` to create a new message.
  */
 export const ListWorkersResponse_WorkerSchema: GenMessage<ListWorkersResponse_Worker> = /*@__PURE__*/
-  messageDesc(file_buildkit, 7, 1);
+  messageDesc(file_buildkit, 6, 1);
+
+/**
+ * @generated from message buildkit.InfoResponse
+ */
+export type InfoResponse = Message<"buildkit.InfoResponse"> & {
+  /**
+   * @generated from field: buildkit.InfoResponse.Version buildkit = 1;
+   */
+  buildkit?: InfoResponse_Version | undefined;
+};
+
+/**
+ * Describes the message buildkit.InfoResponse.
+ * Use `create(InfoResponseSchema)` to create a new message.
+ */
+export const InfoResponseSchema: GenMessage<InfoResponse> = /*@__PURE__*/
+  messageDesc(file_buildkit, 7);
+
+/**
+ * @generated from message buildkit.InfoResponse.Version
+ */
+export type InfoResponse_Version = Message<"buildkit.InfoResponse.Version"> & {
+  /**
+   * @generated from field: string version = 2;
+   */
+  version: string;
+};
+
+/**
+ * Describes the message buildkit.InfoResponse.Version.
+ * Use `create(InfoResponse_VersionSchema)` to create a new message.
+ */
+export const InfoResponse_VersionSchema: GenMessage<InfoResponse_Version> = /*@__PURE__*/
+  messageDesc(file_buildkit, 7, 0);
+
+/**
+ * @generated from message buildkit.Pong
+ */
+export type Pong = Message<"buildkit.Pong"> & {
+  /**
+   * @generated from field: repeated buildkit.Subject llb_capabilities = 2;
+   */
+  llbCapabilities: Subject[];
+};
+
+/**
+ * Describes the message buildkit.Pong.
+ * Use `create(PongSchema)` to create a new message.
+ */
+export const PongSchema: GenMessage<Pong> = /*@__PURE__*/
+  messageDesc(file_buildkit, 8);
 
 /**
  * @generated from message buildkit.PruneRequest
@@ -426,7 +490,7 @@ export type PruneRequest = Message<"buildkit.PruneRequest"> & {
  * Use `create(PruneRequestSchema)` to create a new message.
  */
 export const PruneRequestSchema: GenMessage<PruneRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 8);
+  messageDesc(file_buildkit, 9);
 
 /**
  * @generated from message buildkit.DiskUsageRequest
@@ -448,7 +512,7 @@ export type DiskUsageRequest = Message<"buildkit.DiskUsageRequest"> & {
  * Use `create(DiskUsageRequestSchema)` to create a new message.
  */
 export const DiskUsageRequestSchema: GenMessage<DiskUsageRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 9);
+  messageDesc(file_buildkit, 10);
 
 /**
  * @generated from message buildkit.DiskUsageResponse
@@ -465,7 +529,7 @@ export type DiskUsageResponse = Message<"buildkit.DiskUsageResponse"> & {
  * Use `create(DiskUsageResponseSchema)` to create a new message.
  */
 export const DiskUsageResponseSchema: GenMessage<DiskUsageResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 10);
+  messageDesc(file_buildkit, 11);
 
 /**
  * @generated from message buildkit.DiskUsageResponse.Record
@@ -477,9 +541,29 @@ export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Recor
   id: string;
 
   /**
+   * @generated from field: bool mutable = 2;
+   */
+  mutable: boolean;
+
+  /**
+   * @generated from field: bool in_use = 3;
+   */
+  inUse: boolean;
+
+  /**
    * @generated from field: int64 size = 4;
    */
   size: bigint;
+
+  /**
+   * @generated from field: buildkit.Timestamp created_at = 6;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: buildkit.Timestamp last_used_at = 7;
+   */
+  lastUsedAt?: Timestamp | undefined;
 
   /**
    * @generated from field: string description = 9;
@@ -492,6 +576,11 @@ export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Recor
   type: string;
 
   /**
+   * @generated from field: bool shared = 11;
+   */
+  shared: boolean;
+
+  /**
    * @generated from field: repeated string parents = 12;
    */
   parents: string[];
@@ -502,7 +591,7 @@ export type DiskUsageResponse_Record = Message<"buildkit.DiskUsageResponse.Recor
  * Use `create(DiskUsageResponse_RecordSchema)` to create a new message.
  */
 export const DiskUsageResponse_RecordSchema: GenMessage<DiskUsageResponse_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 10, 0);
+  messageDesc(file_buildkit, 11, 0);
 
 /**
  * @generated from message buildkit.HistoryRequest
@@ -524,6 +613,11 @@ export type HistoryRequest = Message<"buildkit.HistoryRequest"> & {
   earlyExit: boolean;
 
   /**
+   * @generated from field: repeated string filter = 4;
+   */
+  filter: string[];
+
+  /**
    * @generated from field: int32 limit = 5;
    */
   limit: number;
@@ -534,7 +628,7 @@ export type HistoryRequest = Message<"buildkit.HistoryRequest"> & {
  * Use `create(HistoryRequestSchema)` to create a new message.
  */
 export const HistoryRequestSchema: GenMessage<HistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 11);
+  messageDesc(file_buildkit, 12);
 
 /**
  * @generated from message buildkit.HistoryEvent
@@ -551,7 +645,7 @@ export type HistoryEvent = Message<"buildkit.HistoryEvent"> & {
  * Use `create(HistoryEventSchema)` to create a new message.
  */
 export const HistoryEventSchema: GenMessage<HistoryEvent> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12);
+  messageDesc(file_buildkit, 13);
 
 /**
  * @generated from message buildkit.HistoryEvent.Blob
@@ -573,7 +667,7 @@ export type HistoryEvent_Blob = Message<"buildkit.HistoryEvent.Blob"> & {
  * Use `create(HistoryEvent_BlobSchema)` to create a new message.
  */
 export const HistoryEvent_BlobSchema: GenMessage<HistoryEvent_Blob> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12, 0);
+  messageDesc(file_buildkit, 13, 0);
 
 /**
  * @generated from message buildkit.HistoryEvent.Result
@@ -590,12 +684,17 @@ export type HistoryEvent_Result = Message<"buildkit.HistoryEvent.Result"> & {
  * Use `create(HistoryEvent_ResultSchema)` to create a new message.
  */
 export const HistoryEvent_ResultSchema: GenMessage<HistoryEvent_Result> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12, 1);
+  messageDesc(file_buildkit, 13, 1);
 
 /**
  * @generated from message buildkit.HistoryEvent.Record
  */
 export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
+  /**
+   * @generated from field: string ref = 1;
+   */
+  ref: string;
+
   /**
    * @generated from field: map<string, string> frontend_attrs = 3;
    */
@@ -620,6 +719,11 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
    * @generated from field: map<string, buildkit.HistoryEvent.Result> results = 11;
    */
   results: { [key: string]: HistoryEvent_Result };
+
+  /**
+   * @generated from field: int32 cached_steps = 15;
+   */
+  cachedSteps: number;
 };
 
 /**
@@ -627,7 +731,7 @@ export type HistoryEvent_Record = Message<"buildkit.HistoryEvent.Record"> & {
  * Use `create(HistoryEvent_RecordSchema)` to create a new message.
  */
 export const HistoryEvent_RecordSchema: GenMessage<HistoryEvent_Record> = /*@__PURE__*/
-  messageDesc(file_buildkit, 12, 2);
+  messageDesc(file_buildkit, 13, 2);
 
 /**
  * @generated from message buildkit.ContentInfoResponse
@@ -644,7 +748,7 @@ export type ContentInfoResponse = Message<"buildkit.ContentInfoResponse"> & {
  * Use `create(ContentInfoResponseSchema)` to create a new message.
  */
 export const ContentInfoResponseSchema: GenMessage<ContentInfoResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13);
+  messageDesc(file_buildkit, 14);
 
 /**
  * @generated from message buildkit.ContentInfoResponse.Info
@@ -671,7 +775,7 @@ export type ContentInfoResponse_Info = Message<"buildkit.ContentInfoResponse.Inf
  * Use `create(ContentInfoResponse_InfoSchema)` to create a new message.
  */
 export const ContentInfoResponse_InfoSchema: GenMessage<ContentInfoResponse_Info> = /*@__PURE__*/
-  messageDesc(file_buildkit, 13, 0);
+  messageDesc(file_buildkit, 14, 0);
 
 /**
  * @generated from message buildkit.ContentReadRequest
@@ -698,7 +802,7 @@ export type ContentReadRequest = Message<"buildkit.ContentReadRequest"> & {
  * Use `create(ContentReadRequestSchema)` to create a new message.
  */
 export const ContentReadRequestSchema: GenMessage<ContentReadRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 14);
+  messageDesc(file_buildkit, 15);
 
 /**
  * @generated from message buildkit.ContentReadResponse
@@ -720,7 +824,7 @@ export type ContentReadResponse = Message<"buildkit.ContentReadResponse"> & {
  * Use `create(ContentReadResponseSchema)` to create a new message.
  */
 export const ContentReadResponseSchema: GenMessage<ContentReadResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 15);
+  messageDesc(file_buildkit, 16);
 
 /**
  * @generated from message buildkit.UpdateHistoryRequest
@@ -747,7 +851,7 @@ export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
  * Use `create(UpdateHistoryRequestSchema)` to create a new message.
  */
 export const UpdateHistoryRequestSchema: GenMessage<UpdateHistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 16);
+  messageDesc(file_buildkit, 17);
 
 /**
  * @generated from message buildkit.Definition
@@ -764,7 +868,7 @@ export type Definition = Message<"buildkit.Definition"> & {
  * Use `create(DefinitionSchema)` to create a new message.
  */
 export const DefinitionSchema: GenMessage<Definition> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17);
+  messageDesc(file_buildkit, 18);
 
 /**
  * @generated from message buildkit.Definition.Metadata
@@ -781,7 +885,7 @@ export type Definition_Metadata = Message<"buildkit.Definition.Metadata"> & {
  * Use `create(Definition_MetadataSchema)` to create a new message.
  */
 export const Definition_MetadataSchema: GenMessage<Definition_Metadata> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17, 0);
+  messageDesc(file_buildkit, 18, 0);
 
 /**
  * @generated from message buildkit.GatewayResult
@@ -808,7 +912,7 @@ export type GatewayResult = Message<"buildkit.GatewayResult"> & {
  * Use `create(GatewayResultSchema)` to create a new message.
  */
 export const GatewayResultSchema: GenMessage<GatewayResult> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18);
+  messageDesc(file_buildkit, 19);
 
 /**
  * @generated from message buildkit.GatewayResult.Ref
@@ -830,7 +934,7 @@ export type GatewayResult_Ref = Message<"buildkit.GatewayResult.Ref"> & {
  * Use `create(GatewayResult_RefSchema)` to create a new message.
  */
 export const GatewayResult_RefSchema: GenMessage<GatewayResult_Ref> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18, 0);
+  messageDesc(file_buildkit, 19, 0);
 
 /**
  * @generated from message buildkit.GatewayResult.Refs
@@ -847,7 +951,7 @@ export type GatewayResult_Refs = Message<"buildkit.GatewayResult.Refs"> & {
  * Use `create(GatewayResult_RefsSchema)` to create a new message.
  */
 export const GatewayResult_RefsSchema: GenMessage<GatewayResult_Refs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18, 1);
+  messageDesc(file_buildkit, 19, 1);
 
 /**
  * @generated from message buildkit.GatewaySolveRequest
@@ -884,9 +988,19 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
   cacheImports: Option[];
 
   /**
-   * @generated from field: bool evaluate = 14;
+   * @generated from field: map<string, bytes> frontend_inputs = 13;
+   */
+  frontendInputs: { [key: string]: Uint8Array };
+
+  /**
+   * @generated from field: bool evaluate = 14 [features.field_presence = EXPLICIT];
    */
   evaluate: boolean;
+
+  /**
+   * @generated from field: repeated bytes source_policies = 15;
+   */
+  sourcePolicies: Uint8Array[];
 };
 
 /**
@@ -894,7 +1008,29 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
  * Use `create(GatewaySolveRequestSchema)` to create a new message.
  */
 export const GatewaySolveRequestSchema: GenMessage<GatewaySolveRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19);
+  messageDesc(file_buildkit, 20);
+
+/**
+ * @generated from message buildkit.StatFileRequest
+ */
+export type StatFileRequest = Message<"buildkit.StatFileRequest"> & {
+  /**
+   * @generated from field: string ref = 1;
+   */
+  ref: string;
+
+  /**
+   * @generated from field: string path = 2;
+   */
+  path: string;
+};
+
+/**
+ * Describes the message buildkit.StatFileRequest.
+ * Use `create(StatFileRequestSchema)` to create a new message.
+ */
+export const StatFileRequestSchema: GenMessage<StatFileRequest> = /*@__PURE__*/
+  messageDesc(file_buildkit, 21);
 
 /**
  * @generated from message buildkit.GatewaySolveResponse
@@ -911,7 +1047,7 @@ export type GatewaySolveResponse = Message<"buildkit.GatewaySolveResponse"> & {
  * Use `create(GatewaySolveResponseSchema)` to create a new message.
  */
 export const GatewaySolveResponseSchema: GenMessage<GatewaySolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 20);
+  messageDesc(file_buildkit, 22);
 
 /**
  * @generated from message buildkit.ReturnRequest
@@ -933,12 +1069,21 @@ export type ReturnRequest = Message<"buildkit.ReturnRequest"> & {
  * Use `create(ReturnRequestSchema)` to create a new message.
  */
 export const ReturnRequestSchema: GenMessage<ReturnRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21);
+  messageDesc(file_buildkit, 23);
 
 /**
  * @generated from message buildkit.ReturnRequest.Error
  */
 export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
+  /**
+   * @generated from field: int32 code = 1;
+   */
+  code: number;
+
+  /**
+   * @generated from field: string message = 2;
+   */
+  message: string;
 };
 
 /**
@@ -946,7 +1091,7 @@ export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
  * Use `create(ReturnRequest_ErrorSchema)` to create a new message.
  */
 export const ReturnRequest_ErrorSchema: GenMessage<ReturnRequest_Error> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21, 0);
+  messageDesc(file_buildkit, 23, 0);
 
 /**
  * Another view of a `Definition`, only for reading: an operation is named by the digest of its bytes.
@@ -965,7 +1110,7 @@ export type DefinitionSources = Message<"buildkit.DefinitionSources"> & {
  * Use `create(DefinitionSourcesSchema)` to create a new message.
  */
 export const DefinitionSourcesSchema: GenMessage<DefinitionSources> = /*@__PURE__*/
-  messageDesc(file_buildkit, 22);
+  messageDesc(file_buildkit, 24);
 
 /**
  * @generated from message buildkit.DefinitionSources.Source
@@ -987,7 +1132,7 @@ export type DefinitionSources_Source = Message<"buildkit.DefinitionSources.Sourc
  * Use `create(DefinitionSources_SourceSchema)` to create a new message.
  */
 export const DefinitionSources_SourceSchema: GenMessage<DefinitionSources_Source> = /*@__PURE__*/
-  messageDesc(file_buildkit, 22, 0);
+  messageDesc(file_buildkit, 24, 0);
 
 /**
  * @generated from message buildkit.DefinitionSources.Op
@@ -1004,5 +1149,5 @@ export type DefinitionSources_Op = Message<"buildkit.DefinitionSources.Op"> & {
  * Use `create(DefinitionSources_OpSchema)` to create a new message.
  */
 export const DefinitionSources_OpSchema: GenMessage<DefinitionSources_Op> = /*@__PURE__*/
-  messageDesc(file_buildkit, 22, 1);
+  messageDesc(file_buildkit, 24, 1);
 

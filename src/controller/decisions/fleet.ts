@@ -1,7 +1,9 @@
 /** Builders and routers as the decisions see them, read from their pods. */
 import type { V1ContainerStatus, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
+import { troubleOf } from '../../api/builder-troubles.ts';
 import { ordinalOf, requests } from '../../api/names.ts';
 import { drainAnnotation, type RouterReport } from '../../api/router-contract.ts';
+import type { Problem } from '../problem.ts';
 import { daemonContainer } from '../resources/builder-pod.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
 import { routerContainer } from '../resources/router-deployment.ts';
@@ -79,6 +81,14 @@ export function readBuilder(pod: V1Pod, failed: boolean, { template, volume, rou
     drainingSince: Number.isNaN(since) ? undefined : new Date(since),
     ...workOn(pod, routers),
   };
+}
+
+/** What some router has found wrong with a daemon that runs. */
+export function reportedTrouble(builder: V1Pod, routers: Router[]): Problem | undefined {
+  const rows = routers.flatMap(
+    ({ report }) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? [],
+  );
+  return troubleOf(rows.find(({ stuck }) => stuck) ?? rows.find(({ unsupported }) => unsupported) ?? { name: '' });
 }
 
 /** A router that is leaving takes no new builds, and has no say. */

@@ -1,3 +1,4 @@
+import type { V1Pod } from '@kubernetes/client-node';
 import { builderName } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { BuilderRow } from '../../api/pool-status.ts';
@@ -5,7 +6,7 @@ import type { BuilderFacts } from '../../api/router-contract.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { builderRow, diskOf, pendingWork, slowSnapshotter } from '../decisions/builder-status.ts';
 import { podRejected, recentKill } from '../decisions/diagnosis.ts';
-import { isOutdated, isReady, isServing } from '../decisions/fleet.ts';
+import { isOutdated, isReady, isServing, reportedTrouble } from '../decisions/fleet.ts';
 import { askForFacts } from '../peer-client.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { selectorOf } from '../resources/metadata.ts';
@@ -34,7 +35,7 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
   const { wanted, builders, routers } = inputs;
   const { members, set, isSettled } = builders;
   const problems = [
-    ...members.map(({ builder, fault }) => fault ?? pendingWork(builder, wanted)),
+    ...members.map(({ pod, builder, fault }) => fault ?? whyStuck(pod, routers) ?? pendingWork(builder, wanted)),
     isSettled ? await whyMissing(pass, pool, inputs) : progressing("waiting for the builders' StatefulSet"),
   ].filter((problem) => problem !== undefined);
 
@@ -43,7 +44,9 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
   const isRoutine = autoscales && wasReady(pool) && set && !members.some(({ builder }) => isOutdated(builder));
   if (!isRoutine) findings.problems.push(...problems);
 
-  const serving = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted).length;
+  const serving = members.filter(
+    ({ pod, builder }) => isServing(builder) && builder.ordinal < wanted && !whyStuck(pod, routers),
+  ).length;
   const wakes = autoscales && (wanted === 0 || problems.length > 0);
   if (serving === 0 && !wakes && problems.length === 0) findings.problems.push(noBuilders);
   findings.available = routers.available && (serving > 0 || wakes);
@@ -55,6 +58,11 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
       .map((pair) => pair.join('='))
       .join(),
   });
+}
+
+function whyStuck(pod: V1Pod, routers: Routers): Problem | undefined {
+  const trouble = reportedTrouble(pod, routers.all);
+  return trouble?.reason === 'NoProgress' ? trouble : undefined;
 }
 
 const wasReady = ({ metadata, status }: Pool): boolean =>
@@ -74,7 +82,11 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
     const previous = pool.status?.builders?.find(isIt);
     const disk = diskOf(facts.find(isIt), previous);
     if (builder.ready && !facts.some(isIt)) lookAgainIn(pass, 5000);
-    const warnings = [recentKill({ role: 'builder', pod, now }), slowSnapshotter(builder.name, disk)];
+    const warnings = [
+      reportedTrouble(pod, inputs.routers.all),
+      recentKill({ role: 'builder', pod, now }),
+      slowSnapshotter(builder.name, disk),
+    ];
     findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
     const row = builderRow(builder, disk, fault ?? warnings.find(Boolean));
     const staysReady = row.state === 'Ready' && previous?.state === 'Ready';

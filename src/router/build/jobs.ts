@@ -1,18 +1,17 @@
 import { Code, GrpcError, Header } from '../../buildkit/grpc.ts';
-import { decode, SolveRequestSchema, SubjectSchema } from '../../buildkit/messages.ts';
+import { decode, SolveRequestSchema, SubjectSchema, type SolveRequest } from '../../buildkit/messages.ts';
 import type { Client } from '../accept/identify.ts';
 import type { Call } from '../calls/call.ts';
 import { Rendezvous } from '../calls/rendezvous.ts';
-import type { RepoKey } from '../../repo-key/index.ts';
 import { limits } from '../limits.ts';
-import type { Seat } from '../placement/dispatcher.ts';
 import type { Services } from '../services.ts';
 import { noSuchBuild, replayStatus } from '../whole-pool/history.ts';
 import { Binding, lingerMs } from './binding.ts';
+import { cluesOf } from './clues.ts';
 import { serveGateway } from './gateway.ts';
 import { Job, sessionsOf } from './job.ts';
-import { serveSession } from './session.ts';
-import { repoOf, serveSolve } from './solve.ts';
+import { serveSession, type Destination } from './session.ts';
+import { serveSolve } from './solve.ts';
 import { serveStatus } from './status.ts';
 
 /** A Status with no Solve after this long may be asking for the log of an earlier build. */
@@ -59,14 +58,7 @@ export class Jobs {
   async solve(call: Call, refusal?: GrpcError): Promise<void> {
     const bytes = await call.request();
     const solve = decode(SolveRequestSchema, bytes);
-    const repo = repoOf(solve, this.#client, this.#services.config().hostnames);
-    const bind =
-      ({ key }: RepoKey) =>
-      (): Binding =>
-        solve.internal ? this.anyBuilder(key) : this.#homeFor(key);
-    const job =
-      refusal ??
-      ('refusal' in repo ? new GrpcError(Code.invalidArgument, repo.refusal) : new Job(call, solve, repo, bind(repo)));
+    const job = refusal ?? this.#newJob(call, solve);
 
     // First, so that the Solve is also the first of the job's calls to go on once there is a seat.
     const serving = job instanceof Job ? serveSolve(job, bytes, this.#client, this.#services) : Promise.reject(job);
@@ -82,7 +74,10 @@ export class Jobs {
   }
 
   async session(call: Call): Promise<void> {
-    await serveSession(call, this.#destinationOf(call));
+    const { contexts } = this.#services;
+    await serveSession(call, this.#destinationOf(call), ({ seat, repo }) =>
+      contexts.open(call, this, seat.daemon, repo),
+    );
   }
 
   async status(call: Call): Promise<void> {
@@ -103,12 +98,26 @@ export class Jobs {
     await serveGateway(call, found(await this.#byRef.wait(ref, limits.solveMs, call.over), ref), this.#services);
   }
 
+  #newJob(call: Call, solve: SolveRequest): Job | GrpcError {
+    const { config, remoteCache } = this.#services;
+    try {
+      return new Job(call, solve, cluesOf(solve, this.#client, config().hostnames), {
+        connection: this,
+        bind: (key) => (solve.internal ? this.anyBuilder(key) : this.#homeFor(key)),
+        admit: (job, seat) => remoteCache.admit(job, seat),
+      });
+    } catch (error) {
+      if (error instanceof GrpcError) return error;
+      throw error;
+    }
+  }
+
   #homeFor(key: string): Binding {
     if (!this.#home || this.#home.closed) this.#home = new Binding(this.#services.dispatcher, { key, errand: false });
     return this.#home;
   }
 
-  async #destinationOf(call: Call): Promise<{ seat: Seat; repo?: RepoKey }> {
+  async #destinationOf(call: Call): Promise<Destination> {
     const id = call.header(Header.sessionId);
     for (const deadline = Date.now() + limits.idleMs; Date.now() < deadline;) {
       const job = await this.#bySession.wait(id, unnamedSessionMs, call.over);

@@ -1,12 +1,11 @@
 import { frame, MessageReader } from '../../buildkit/framing.ts';
-import { Header } from '../../buildkit/grpc.ts';
 import { headOf, preface, Type } from '../../buildkit/http2/frames.ts';
+import type { Headers } from '../../buildkit/http2/hpack.ts';
 import { BytesMessageSchema, decode, encode } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
 import { relay, type ReplyEditor } from '../calls/relay.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
 import type { Seat } from '../placement/dispatcher.ts';
-import { contextKey } from './additions.ts';
 
 /** Inside a session the daemon is the HTTP/2 client. The real client hangs up if this has not come in 10 s. */
 const greetingBytes = Buffer.concat([preface, headOf(Type.settings, 0, 0, 0)]);
@@ -14,8 +13,17 @@ const greetingBytes = Buffer.concat([preface, headOf(Type.settings, 0, 0, 0)]);
 /** How long a call is held before we answer in the builder's place. */
 export const standInAfterMs = 2000;
 
+export interface Destination {
+  seat: Seat;
+  repo?: RepoKey;
+}
+
 /** Holds a session until its builder is known, then relays it under the repo's context key. */
-export async function serveSession(call: Call, destination: Promise<{ seat: Seat; repo?: RepoKey }>): Promise<void> {
+export async function serveSession(
+  call: Call,
+  destination: Promise<Destination>,
+  headersFor: (found: Destination) => Headers,
+): Promise<void> {
   let greeted = false;
   const greeting = setTimeout(() => {
     greeted = true;
@@ -28,9 +36,7 @@ export async function serveSession(call: Call, destination: Promise<{ seat: Seat
   stopListening();
   // The Solve says what went wrong. Clients print a session's error as noise, also after a build that passed.
   if (!found) return call.finish();
-  const { seat, repo } = found;
-  const headers = { [Header.contextKey]: contextKey(repo, call.header(Header.contextKey)) };
-  relay(call, seat.link, { headers, replies: greeted ? withoutPreface() : undefined });
+  relay(call, found.seat.link, { headers: headersFor(found), replies: greeted ? withoutPreface() : undefined });
 }
 
 /** The builder's own SETTINGS still go through. It ignores the client's acknowledgement of ours. */

@@ -30,14 +30,15 @@ export async function serveStatus(call: Call, job: Job, announce: boolean): Prom
 
   const seat = await job.seatFor(call).finally(narrateWait(job, show));
   if (announce && !job.solve.internal) say(announcement(job.repo, seat));
-  job.cache?.onWarning((warning) => say(`warning: ${warning}`));
+  if (job.cache) answerWithClock(call);
 
   const replies = eachMessage((message) => {
     const status = decode(StatusResponseSchema, message);
+    const edited = job.cache?.output.edit(status);
     for (const vertex of status.vertexes) job.steps.see(vertex);
-    return job.cache?.editStatus(status) ? toBinary(StatusResponseSchema, status) : message;
+    return edited ? toBinary(StatusResponseSchema, status) : message;
   });
-  relay(call, seat.link, { replies, beforeEnd: job.cache?.deferred?.followOutput(call, show) });
+  relay(call, seat.link, { replies, beforeEnd: job.cache?.followOutput(call, show) });
 }
 
 /** One step for each reason to wait, until the returned function is called. */

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { frame, MessageReader } from '../../buildkit/framing.ts';
 import { cancelled, Code, GrpcError, responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
@@ -27,6 +28,8 @@ export class Call {
     this.headers = headers;
     this.method = this.header(':path');
     this.over = this.#ending.signal;
+    // A build's calls to its builder all end with it.
+    setMaxListeners(0, this.over);
     this.#stream = stream;
     this.#budget = budget;
     stream.on('data', this.#hold).once('close', () => this.#end());

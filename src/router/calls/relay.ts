@@ -1,6 +1,5 @@
 import { frame, MessageReader } from '../../buildkit/framing.ts';
 import { Code, errorOf, GrpcError, trailersOf } from '../../buildkit/grpc.ts';
-import { ErrorCode } from '../../buildkit/http2/errors.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { Call } from './call.ts';
@@ -49,13 +48,8 @@ export function relay(call: Call, link: Link, edits: Edits = {}): void {
   call.onDrain(() => upstream.resume());
 
   upstream.once('close', () => {
-    const last = trailers ?? trailersOf(whyCutOff(link, upstream.resetCode));
+    const last = trailers ?? trailersOf(link.whyCutOff(upstream));
     if (edits.beforeEnd) void edits.beforeEnd(!errorOf(last)).finally(() => call.finish(last));
     else call.finish(last);
   });
-}
-
-function whyCutOff(link: Link, resetCode: number | undefined): GrpcError {
-  if (!link.alive || resetCode !== ErrorCode.internal) return link.loss;
-  return new GrpcError(Code.internal, "the builder's error is over 1 MiB, too long to relay. See the failed step.");
 }

@@ -1,8 +1,10 @@
 import type { SecureContext } from 'node:tls';
+import { oldestSupported } from '../../api/builder-troubles.ts';
 import { Link } from '../../buildkit/link.ts';
-import { introduce, type Introduction } from '../../buildkit/queries.ts';
+import { describeVersion, introduce, type Introduction, type Release } from '../../buildkit/queries.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec } from '../config/config.ts';
+import { watchProgress } from './progress-watch.ts';
 import { SpareLinks } from './spare-links.ts';
 
 const probeEveryMs = 1000;
@@ -12,11 +14,14 @@ export interface DaemonHost {
   log: Logger;
   secureContext: () => SecureContext | undefined;
   onChange: () => void;
-  onIntroduction: (introduction: Introduction) => void;
+  onIntroduction: () => void;
 }
 
 /** A running buildkitd: whether it answers, and how much of our work it has. */
 export class Daemon {
+  /** What it said to the last probe. */
+  answered: (Release & { introduction: Introduction }) | undefined;
+
   readonly #host: DaemonHost;
   readonly #spares = new SpareLinks();
   #spec: DaemonSpec;
@@ -25,6 +30,8 @@ export class Daemon {
   #probing: Promise<void> | undefined;
   #retry: NodeJS.Timeout | undefined;
   #work = 0;
+  #stuck = false;
+  #watching: AbortController | undefined;
 
   constructor(spec: DaemonSpec, host: DaemonHost) {
     this.#spec = spec;
@@ -42,12 +49,22 @@ export class Daemon {
 
   /** Fit for new builds. */
   get up(): boolean {
-    return this.#answers === true && this.#wanted;
+    return this.#answers === true && this.promising;
+  }
+
+  /** It answers, but starts no step. */
+  get stuck(): boolean {
+    return this.#stuck;
+  }
+
+  /** Its version, if that is older than any which we support. */
+  get unsupported(): string | undefined {
+    return this.answered?.supported === false ? this.answered.version : undefined;
   }
 
   /** Up, or so new that its first probe is still under way. */
   get promising(): boolean {
-    return this.#answers !== false && this.#wanted;
+    return this.#answers !== false && this.#wanted && !this.#stuck;
   }
 
   /** Aborts when the daemon is to go. Calls that could last for ever listen to it. */
@@ -68,11 +85,12 @@ export class Daemon {
     this.#spec = spec;
     if (spec.draining) this.#leaving.abort();
     else if (this.#leaving.signal.aborted) this.#leaving = new AbortController();
+    if (this.#wanted) return void (this.#answers === undefined && this.probe());
     // A pod that is being deleted waits for our connections to close.
-    if (!this.#wanted) this.#spares.closeAll();
+    this.#spares.closeAll();
+    this.#watching?.abort();
     // A daemon that comes back may be another version, with other answers.
-    if (!this.#wanted) this.#answers = undefined;
-    else if (this.#answers === undefined) void this.probe();
+    [this.#answers, this.#watching] = [undefined, undefined];
   }
 
   /** Counts as work until the returned function is called. */
@@ -87,9 +105,8 @@ export class Daemon {
 
   /** A failure takes the daemon out of service until it answers a probe. */
   async dial(): Promise<Link> {
-    const { name, address } = this.#spec;
     try {
-      return await Link.dial(name, address, this.#host.secureContext());
+      return await this.#connect();
     } catch (error) {
       this.suspect(error);
       throw error;
@@ -138,13 +155,33 @@ export class Daemon {
 
   async #probe(): Promise<void> {
     try {
-      this.#host.onIntroduction(await this.use((link) => introduce(link, AbortSignal.timeout(probeTimeoutMs))));
+      const introduction = await this.use((link) => introduce(link, AbortSignal.timeout(probeTimeoutMs)));
+      this.answered = { introduction, ...describeVersion(introduction) };
     } catch (error) {
       return this.suspect(error);
     }
+    this.#host.onIntroduction();
     if (this.#answers) return;
     this.#answers = true;
-    this.#host.log.info('builder answers', { builder: this.name });
+    const { version, supported } = this.answered;
+    this.#host.log.info('builder answers', { builder: this.name, version });
+    if (!supported) {
+      const remedy = `upgrade it to BuildKit ${oldestSupported} or later`;
+      this.#host.log.warn('builder is too old to be supported', { builder: this.name, version, remedy });
+    }
+    this.#host.onChange();
+    if (this.#watching || !this.#wanted) return;
+    const { signal } = (this.#watching = new AbortController());
+    void watchProgress(this.#connect, (stuck) => signal.aborted || this.#setStuck(stuck), signal);
+  }
+
+  readonly #connect = (): Promise<Link> => Link.dial(this.name, this.#spec.address, this.#host.secureContext());
+
+  #setStuck(stuck: boolean): void {
+    if (stuck === this.#stuck) return;
+    this.#stuck = stuck;
+    if (stuck) this.#host.log.warn('builder makes no progress', { builder: this.name });
+    else this.#host.log.info('builder makes progress again', { builder: this.name });
     this.#host.onChange();
   }
 }

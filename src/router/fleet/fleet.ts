@@ -4,7 +4,7 @@ import type { Presence } from '../../api/pool-view.ts';
 import { describeWorker, type Introduction } from '../../buildkit/queries.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec, Member } from '../config/config.ts';
-import type { BuilderState } from '../placement/place.ts';
+import { minimum, type BuilderState } from '../placement/place.ts';
 import { Ring } from '../placement/ring.ts';
 import { Daemon, type DaemonHost } from './daemon.ts';
 
@@ -24,9 +24,9 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
 
   constructor(secureContext: () => SecureContext | undefined, log: Logger) {
     super();
-    const onIntroduction = (introduction: Introduction): void => {
-      [this.#introduction, this.#introducedAt] = [introduction, Date.now()];
-      this.emit('introduction', introduction);
+    const onIntroduction = (): void => {
+      this.#introducedAt = Date.now();
+      this.#chooseIntroduction();
     };
     this.#host = { log, secureContext, onIntroduction, onChange: () => this.#survey() };
   }
@@ -65,6 +65,7 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
     const names = members.map(({ name }) => name);
     if (names.join() !== this.#members.map(({ name }) => name).join()) this.ring = new Ring(names);
     this.#members = members;
+    this.#chooseIntroduction();
     this.#survey();
     await Promise.all(this.daemons.filter((daemon) => before.get(daemon.name) !== daemon).map((one) => one.probe()));
   }
@@ -74,6 +75,13 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
     if (known?.spec.uid !== spec.uid) return new Daemon(spec, this.#host);
     known.update(spec);
     return known;
+  }
+
+  /** The oldest daemon speaks for all, so that a client counts on nothing that its builder lacks. */
+  #chooseIntroduction(): void {
+    const known = this.daemons.flatMap(({ spec, answered }) => (spec.ready && !spec.draining && answered) || []);
+    const oldest = minimum(known, ({ features }) => features)?.introduction;
+    if (oldest && oldest !== this.#introduction) this.emit('introduction', (this.#introduction = oldest));
   }
 
   #survey(): void {

@@ -4,14 +4,13 @@ import type { Link } from '../../buildkit/link.ts';
 import { ContentReadResponseSchema, decode, encode } from '../../buildkit/messages.ts';
 import { HistoryRequestSchema, millisecondsOf, SubjectSchema } from '../../buildkit/messages.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
-import { historyEvents, labelsOfBlob } from '../../buildkit/queries.ts';
+import { blobInfo, historyEvents } from '../../buildkit/queries.ts';
 import { namespaceArgument } from '../build/additions.ts';
-import { cacheName } from '../remote-cache/entries.ts';
-import { exportMark } from '../remote-cache/export.ts';
+import { cacheName } from '../remote-cache/names.ts';
 
 const maxRecords = 5000;
-/** Of one repo. Each target, Dockerfile or platform counts once, and its export once more. */
-const maxLatest = 16;
+/** Of one repo: its targets, Dockerfiles and platforms. */
+const maxVariants = 16;
 const maxProvenanceBytes = 8n * 2n ** 20n;
 const diffIdLabel = 'buildkit.io/blob/annotation.containerd.io/uncompressed';
 
@@ -59,15 +58,16 @@ const provenancesOf = ({ result, results }: BuildRecord): string[] =>
     .flatMap(({ attestations }) => attestations)
     .flatMap(({ digest, size }) => (size <= maxProvenanceBytes ? digest : []));
 
-/** The provenance of the newest build of each variant, and of its newest export: a cached build lists less. */
+/** For each variant, the provenance of its newest build, and of the last one that ran more steps: a cached build lists less. */
 export function latestProvenances(key: string, records: BuildRecord[], architecture: string): string[] {
-  const latest = new Map<string, BuildRecord>();
+  const latest = new Map<string, BuildRecord[]>();
   for (const record of records) {
-    const exported = record.frontendAttrs[exportMark];
-    const variant = exported ? `export ${exported}` : cacheName(key, record.frontendAttrs, architecture);
-    if (!latest.has(variant) && latest.size < maxLatest) latest.set(variant, record);
+    const variant = cacheName(key, record.frontendAttrs, architecture);
+    const [newest, fuller] = latest.get(variant) ?? [];
+    if (!newest && latest.size < maxVariants) latest.set(variant, [record]);
+    else if (newest && !fuller && record.cachedSteps < newest.cachedSteps) latest.set(variant, [newest, record]);
   }
-  return [...latest.values()].flatMap(provenancesOf);
+  return [...latest.values()].flat().flatMap(provenancesOf);
 }
 
 export function chainsIn(
@@ -113,7 +113,7 @@ export async function readChains(
     const layers: Layer[] = [];
     held.push(layers);
     for (const { mediaType, digest, size } of chain) {
-      const diffId = (await labelsOfBlob(link, digest, signal))?.[diffIdLabel];
+      const diffId = (await blobInfo(link, digest, signal))?.labels[diffIdLabel];
       if (!diffId) break;
       layers.push({ mediaType, digest, size, diffId });
     }

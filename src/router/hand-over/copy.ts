@@ -1,103 +1,129 @@
-import type { StoredMount } from '../../buildkit/disk-usage.ts';
+/** Replaces one mount at a repo's new home with another builder's copy. */
+import { pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import { sizeOf } from '../../buildkit/framing.ts';
-import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { imageDefinition, ownedDirectoryDefinition, ownedPath, type OwnedMount } from '../../buildkit/llb.ts';
-import { Workshop, type Batch, type Mount } from '../../buildkit/workshop.ts';
-import { messageOf } from '../../telemetry/logger.ts';
+import type { Batch } from '../../buildkit/workshop.ts';
+import { isUsedSince, usedLast, type CacheMount } from './copies.ts';
+import { outputOf, type Container, type Helper } from './helper.ts';
 import * as scripts from './scripts.ts';
 
-export type CacheMount = OwnedMount | { id: string };
+/** One builder's copies of the mount. */
+export interface Side {
+  link: Link;
+  helper: () => Promise<Helper>;
+  copies: () => Promise<StoredMount[]>;
+}
 
-/** Which of a builder's mounts can be opened, given those whose owner we have seen in a build, and the ids of the rest. */
-export function movable(stored: StoredMount[], owned: OwnedMount[] = []): { mounts: CacheMount[]; stuck: string[] } {
-  const ids = (hasBase: boolean): string[] => [
-    ...new Set(stored.filter((one) => one.hasBase === hasBase).map(({ id }) => id)),
-  ];
-  const based = ids(true);
-  return {
-    mounts: [...ids(false).map((id) => ({ id })), ...owned.filter(({ id }) => based.includes(id))],
-    stuck: based.filter((id) => !owned.some((one) => one.id === id)),
+export type Copied = { mounts: number; bytes: number } | 'kept';
+
+const cannotOpen = 'a mount starts from an image or stage, or has an owner that this router has not seen';
+const maxPrunes = 3;
+
+/**
+ * Afterwards the target has one builder's copy, whole, or none: its own if a build has used that one last, and
+ * otherwise the source's. The source is only read.
+ */
+export async function copyMount(ways: CacheMount[], source: Side, target: Side, signal: AbortSignal): Promise<Copied> {
+  const originals = await source.copies();
+  const latest = usedLast(originals);
+  if (!latest) return { mounts: 0, bytes: 0 };
+  const present = await target.copies();
+  if (isUsedSince(present, latest) && (await areWhole(present, ways, target))) return 'kept';
+
+  const discard = (chosen: (copy: StoredMount) => boolean): Promise<boolean> => remove(target, chosen, signal);
+  // First, so that an outdated copy does not stand in for one that fails to come.
+  if (!(await discard(() => true))) return 'kept';
+  const copied: StoredMount[] = [];
+  let bytes = 0;
+  try {
+    for (const mount of ways) {
+      const original = await openLatest(mount, source, originals, signal);
+      if (!original) continue;
+      bytes += await transfer(original, mount, target);
+      copied.push(original.copy);
+    }
+    // With two copies, the daemon would give the next build either.
+    const arrived = await target.copies();
+    if (arrived.some(({ ours }) => !ours)) throw new Error(scripts.usedMeanwhile);
+    if (arrived.length < copied.length) throw new Error('the new home collected a mount as soon as it had come');
+  } catch (error) {
+    await discard(({ ours }) => ours).catch(() => undefined);
+    throw error;
+  }
+  if (!copied.includes(latest)) throw new Error(cannotOpen);
+  return { mounts: copied.length, bytes };
+}
+
+/** A copy that a router began, and died over, looks as recent as one that a build has used. */
+async function areWhole(copies: StoredMount[], ways: CacheMount[], { helper }: Side): Promise<boolean> {
+  if (!copies.some(({ ours }) => ours)) return true;
+  const whole = await Promise.all(ways.map(async (mount) => (await helper()).sweep(mount)));
+  return whole.includes(true);
+}
+
+/** False if a build has one of them open. A prune also passes over one that is being measured. */
+async function remove(side: Side, chosen: (copy: StoredMount) => boolean, signal: AbortSignal): Promise<boolean> {
+  for (let prunes = 0; ; prunes++) {
+    const copies = (await side.copies()).filter(chosen);
+    if (copies.length === 0) return true;
+    if (prunes === maxPrunes || copies.some(({ inUse }) => inUse)) return false;
+    await pruneRecords(side.link, copies, signal);
+  }
+}
+
+interface Original {
+  copy: StoredMount;
+  close: () => Promise<void>;
+  run: Container['run'];
+}
+
+/** Builds that overlap leave several copies, and the daemon opens any that is free. So we hold those until it is ours. */
+async function openLatest(
+  mount: CacheMount,
+  source: Side,
+  originals: StoredMount[],
+  signal: AbortSignal,
+): Promise<Original | undefined> {
+  const held = new Map<string | undefined, Container>();
+  const close = async (): Promise<void> => {
+    // In turn, so that the latest is still the one that was used last.
+    for (const container of held.values()) await container.close();
+    held.clear();
   };
-}
-
-/** The helper image on one builder. */
-export class Helper {
-  readonly #workshop: Workshop;
-  readonly #root: Mount;
-
-  static async on(link: Link, image: string, signal: AbortSignal): Promise<Helper> {
-    const workshop = new Workshop(link, signal);
-    const resultId = await workshop.solve(imageDefinition(image)).catch((error: unknown) => {
-      throw new Error(`cache.mounts.helperImage cannot be pulled: ${messageOf(error)}`);
-    });
-    return new Helper(workshop, { dest: '/', resultId });
-  }
-
-  private constructor(workshop: Workshop, root: Mount) {
-    this.#workshop = workshop;
-    this.#root = root;
-  }
-
-  /** Waits for any other router that is copying this repo here. The lock ends with the link, however that ends. */
-  async lock(namespace: string): Promise<void> {
-    await this.#workshop.container(await this.#mountsFor({ id: `/bkpool-hand-over/${namespace}` }, Sharing.LOCKED));
-  }
-
-  /** Waits until no build is writing to the mount. */
-  async *read(mount: CacheMount, script: string): AsyncGenerator<Batch> {
-    yield* this.#workshop.run(await this.#mountsFor(mount, Sharing.LOCKED), script);
-  }
-
-  /** Shares the mount: a build that found it locked would start a second, empty one. */
-  async write(mount: CacheMount, script: string, input?: AsyncIterable<Batch>): Promise<void> {
-    for await (const output of this.#workshop.run(await this.#mountsFor(mount, Sharing.SHARED), script, input))
-      void output;
-  }
-
-  /** Between two writes the mount could be locked to be measured, and the second would be given an empty one. */
-  async keeping(mount: CacheMount, writes: () => Promise<void>): Promise<void> {
-    await this.#workshop.holding(await this.#mountsFor(mount, Sharing.SHARED), writes);
-  }
-
-  /** How much can be written before less than a tenth of the builder's disk is free. */
-  async spareBytes(): Promise<number> {
-    let output = '';
-    for await (const batch of this.#workshop.run([this.#root], scripts.spareBytes))
-      output += Buffer.concat(batch).toString();
-    return Number(output);
-  }
-
-  async #mountsFor(mount: CacheMount, sharing: Sharing): Promise<Mount[]> {
-    const base = 'uid' in mount && {
-      resultId: await this.#workshop.solve(ownedDirectoryDefinition(mount)),
-      selector: ownedPath,
-    };
-    return [this.#root, { dest: '/cache', type: MountType.CACHE, cache: { id: mount.id, sharing }, ...base }];
+  for (;;) {
+    const container = await (await source.helper()).open(mount);
+    const opened = (await source.copies()).filter(({ inUse, record }) => inUse && !held.has(record));
+    const copy = originals.find(({ record }) => opened.some((one) => one.record === record));
+    held.set(copy?.record, container);
+    if (copy && copy === usedLast(originals.filter(({ base }) => base === copy.base))) {
+      return { copy, run: container.run, close };
+    }
+    if (copy) continue;
+    // The builder had none with this owner, and has made an empty one.
+    await close();
+    await pruneRecords(
+      source.link,
+      opened.filter(({ ours }) => ours),
+      signal,
+    );
+    return undefined;
   }
 }
 
-/** Streams one mount across, and gives the bytes that took. The source is only read, and a failure leaves the target as it was. */
-export async function copyMount(mount: CacheMount, size: number, source: Helper, target: Helper): Promise<number> {
+async function transfer({ copy, run, close }: Original, mount: CacheMount, target: Side): Promise<number> {
   let bytes = 0;
   async function* archive(): AsyncGenerator<Batch> {
-    for await (const batch of source.read(mount, scripts.pack)) {
+    for await (const batch of run(scripts.pack)) {
       bytes += sizeOf(batch);
       yield batch;
     }
+    // Before the target lets go of its copy, which so counts as the later one.
+    await close();
   }
-  await target.keeping(mount, async () => {
-    try {
-      await target.write(mount, scripts.unpack(size), archive());
-      await target.write(mount, scripts.commit, source.read(mount, scripts.listMetadata));
-    } catch (error) {
-      await sweepMount(mount, target);
-      throw error;
-    }
-  });
+  try {
+    await outputOf(await (await target.helper()).open(mount), scripts.unpack(copy.bytes), archive());
+  } finally {
+    await close();
+  }
   return bytes;
 }
-
-/** Frees what a copy that broke off has left. If this fails too, the next copy does it. */
-export const sweepMount = (mount: CacheMount, target: Helper): Promise<void> =>
-  target.write(mount, scripts.sweep).catch(() => undefined);

@@ -1,6 +1,5 @@
 import type { Cache } from '../../api/cache.ts';
 import { ownedMountsIn } from '../../buildkit/llb.ts';
-import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
@@ -62,9 +61,9 @@ export class HandOvers {
   }
 
   /** A builder does not tell with which owner a mount was made. The build's definition does. */
-  learnMounts(key: string, refs: Ref[]): void {
+  learnMounts(key: string, definitions: Uint8Array[]): void {
     if (!this.#enabled) return;
-    const mounts = refs.flatMap(({ definition }) => ownedMountsIn(definition));
+    const mounts = definitions.flatMap(ownedMountsIn);
     this.#parts.routes.noteMounts(
       key,
       mounts.filter(({ id }) => id.startsWith(`${namespaceOf(key)}/`)),
@@ -127,7 +126,10 @@ export class HandOvers {
     if (!this.#enabled) return { mounts: 0, bytes: 0 };
     const move = { route, target, helperImage: settings().mounts.helperImage };
     if (!source?.spec.ready) return giveUp(move, `${from} is not running`);
-    return moveRepo({ ...move, source, due: () => this.#isDue(route) });
+    if (source.stuck) return giveUp(move, `${from} makes no progress`);
+    const names = new Set([route.lastBuilder ?? from, ...fleet.ring.choicesFor(route.key)]);
+    const others = fleet.daemons.filter((one) => one.up && names.has(one.name) && one !== source && one !== target);
+    return moveRepo({ ...move, source, others, due: () => this.#isDue(route) });
   }
 
   /** A person, or another router, may have been quicker. */
@@ -136,12 +138,15 @@ export class HandOvers {
     return current?.builder === builder && current.cacheAt === cacheAt;
   }
 
-  #finish(key: string, from: string, result: Result): void {
+  #finish(key: string, from: string, { kept, ...result }: Result): void {
     const { routes, metrics, log } = this.#parts;
     const route = routes.get(key);
     if (!route) return;
     const to = route.builder;
-    if (result.mounts === 0 && !result.error) return routes.save({ ...route, cacheAt: to });
+    if (result.mounts === 0 && !result.error) {
+      if (kept) log.info('cache mounts stay as they are: the new home used them last', { key, from, to, kept });
+      return routes.save({ ...route, cacheAt: to });
+    }
 
     const handOver = { from, to, at: new Date().toISOString(), ...result };
     routes.save({ ...route, cacheAt: to, handOver });
@@ -152,7 +157,7 @@ export class HandOvers {
       log.warn('cache mounts not handed over', { key, from, to, ...result });
       this.#record?.({ type: 'Warning', reason: 'HandOverFailed', message });
     } else {
-      log.info('cache mounts handed over', { key, from, to, ...result });
+      log.info('cache mounts handed over', { key, from, to, kept, ...result });
       this.#record?.({ type: 'Normal', reason: 'HandedOver', message });
     }
   }

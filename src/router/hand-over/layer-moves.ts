@@ -8,7 +8,7 @@ import type { Fleet } from '../fleet/fleet.ts';
 import type { Metrics } from '../metrics.ts';
 import type { Route } from '../routes/route-book.ts';
 import { latestProvenances, readChains, readHistory } from './chains.ts';
-import { Helper } from './copy.ts';
+import { Helper } from './helper.ts';
 import { copyChains } from './layers.ts';
 
 const timeoutMs = 10 * 60_000;

@@ -8,16 +8,13 @@ import {
   ContentReadResponseSchema,
 } from '../../buildkit/messages.ts';
 import { decode, encode, SubjectSchema } from '../../buildkit/messages.ts';
-import { openSession } from '../../buildkit/own-session.ts';
+import { healthy, openSession } from '../../buildkit/own-session.ts';
 import { Workshop } from '../../buildkit/workshop.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { Budget } from '../calls/budget.ts';
 import { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
 import type { Layer } from './chains.ts';
-
-/** `{ status: SERVING }` */
-const healthy = Buffer.of(8, 1);
 
 /**
  * Has one builder unpack another's layers, and gives the bytes that it lacked. Each chain is offered as an image, whose

@@ -1,16 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { HandOver } from '../../api/route.ts';
-import { measureMounts, type StoredMount } from '../../buildkit/disk-usage.ts';
+import { measureMounts, pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Route } from '../routes/route-book.ts';
-import { copyMount, Helper, movable, sweepMount } from './copy.ts';
+import { copiesOf, isUsedSince, namesIn, usedLast, waysToOpen, type MountName } from './copies.ts';
+import { copyMount, type Side } from './copy.ts';
+import { Helper } from './helper.ts';
 
 const timeoutMs = 30 * 60_000;
 const measureTimeoutMs = 60_000;
+const lookAgainMs = 500;
 
-export type Result = Pick<HandOver, 'mounts' | 'bytes' | 'error'>;
+export type Result = Pick<HandOver, 'mounts' | 'bytes' | 'error'> & {
+  /** Mounts that the repo had used last at its new home. */
+  kept?: number;
+};
 
 interface Move {
   route: Route;
@@ -18,52 +25,95 @@ interface Move {
   helperImage: string;
 }
 
+interface Sources {
+  source: Daemon;
+  /** Where the repo may have spilled or failed over to, and so used a mount later than at its old home. */
+  others: Daemon[];
+  due: () => boolean;
+}
+
+type Held = StoredMount & { holder: Daemon };
+
 /** Copies all that it can of one repo's mounts. Gives nothing if, by the time it may begin, the move is no longer due. */
-export async function moveRepo(move: Move & { source: Daemon; due: () => boolean }): Promise<Result | undefined> {
-  const { route, source, target, helperImage } = move;
-  const stored = await source.use((link) => mountsOn(link, route)).catch(messageOf);
-  if (typeof stored === 'string') return giveUp(move, explain(stored));
-
-  const { mounts, stuck } = movable(stored, route.ownedMounts);
-  const result: Result = { mounts: 0, bytes: 0 };
-  const fail = (error: unknown): void => void (result.error ??= explain(error, source, target));
+export async function moveRepo(move: Move & Sources): Promise<Result | undefined> {
+  const { route, source, others, target, helperImage } = move;
   const signal = AbortSignal.timeout(timeoutMs);
+  const stored = await survey(move, signal).catch(messageOf);
+  if (typeof stored === 'string') return giveUp(move, explain(stored, source));
 
-  const copyAll = async (from: Link, to: Link): Promise<boolean> => {
-    const [reader, writer] = await Promise.all([
-      Helper.on(from, helperImage, signal),
-      Helper.on(to, helperImage, signal),
-    ]);
+  const result: Result = { mounts: 0, bytes: 0 };
+  const fail = (error: unknown): void => void (result.error ??= explain(error, source, target, ...others));
+  const latest = namesIn(stored).flatMap((name) => usedLast(copiesOf(name, stored)) ?? []);
+  const sidesOn = (link: Link): ((name: MountName) => Side) => {
+    let helper: Promise<Helper> | undefined;
+    return (name) => ({
+      link,
+      helper: () => (helper ??= Helper.on(link, helperImage, signal)),
+      copies: async () => copiesOf(name, await mountsOn(link, route)),
+    });
+  };
+
+  const copyAll = async (link: Link): Promise<boolean> => {
+    const to = sidesOn(link);
+    const writer = await to({ id: '', hasBase: false })
+      .helper()
+      .catch(async (error: unknown) => {
+        await dropOutdated(link, route, latest, signal);
+        throw error;
+      });
     await writer.lock(namespaceOf(route.key));
     if (!move.due()) return false;
-    // The new home's own collection would otherwise lock them to measure them: now, or as the next build starts.
-    const settle = (): Promise<unknown> => mountsOn(to, route).catch(() => undefined);
-    await settle();
-    for (const mount of mounts) {
-      const size = Math.max(...stored.map(({ id, bytes }) => (id === mount.id ? bytes : 0)));
-      await copyMount(mount, size, reader, writer).then((bytes) => {
-        result.mounts += 1;
-        result.bytes += bytes;
-      }, fail);
+    const copyFrom = async (holder: Daemon, from: (name: MountName) => Side): Promise<void> => {
+      for (const name of latest.filter((one) => one.holder === holder)) {
+        await copyMount(waysToOpen(name, route.ownedMounts), from(name), to(name), signal).then((copied) => {
+          if (copied === 'kept') return void (result.kept = (result.kept ?? 0) + 1);
+          result.mounts += copied.mounts;
+          result.bytes += copied.bytes;
+        }, fail);
+      }
+    };
+    for (const holder of new Set(latest.map((one) => one.holder))) {
+      await holder.use((from) => copyFrom(holder, sidesOn(from))).catch(fail);
     }
-    await settle();
     return true;
   };
-  if (mounts.length > 0 && (await source.use((from) => target.use((to) => copyAll(from, to))).catch(fail)) === false)
-    return undefined;
-  if (stuck.length > 0)
-    fail(`${stuck.length} start from an image or stage, or have an owner that this router has not seen`);
-  return result;
+  return latest.length > 0 && (await target.use(copyAll).catch(fail)) === false ? undefined : result;
+}
+
+/** Waits until no build has a mount open at the old home, where it would go on writing. */
+async function survey({ route, source, others }: Move & Sources, signal: AbortSignal): Promise<Held[]> {
+  const atRest = async (link: Link): Promise<StoredMount[]> => {
+    for (;;) {
+      const mounts = await mountsOn(link, route);
+      if (!mounts.some(({ inUse }) => inUse)) return mounts;
+      if (signal.aborted) throw new Error(`a build has kept a mount open on ${source.name} for 30 minutes`);
+      await sleep(lookAgainMs);
+    }
+  };
+  const held = (await source.use(atRest)).map((mount) => ({ ...mount, holder: source }));
+  for (const holder of others) {
+    const mounts = await holder.use((link) => mountsOn(link, route)).catch(() => []);
+    if (!mounts.some(({ inUse }) => inUse)) held.push(...mounts.map((mount) => ({ ...mount, holder })));
+  }
+  return held;
+}
+
+/** When nothing can be copied, the repo starts cold rather than from what it left here long ago. */
+async function dropOutdated(link: Link, route: Route, latest: Held[], signal: AbortSignal): Promise<void> {
+  const present = await mountsOn(link, route);
+  const outdated = latest.flatMap((one) => (isUsedSince(copiesOf(one, present), one) ? [] : copiesOf(one, present)));
+  await pruneRecords(link, outdated, signal);
 }
 
 /** For a move whose source is gone. A router may have died half-way through it, and left files at the target. */
 export async function giveUp({ route, target, helperImage }: Move, error: string): Promise<Result> {
   const sweep = async (link: Link): Promise<void> => {
-    const { mounts } = movable(await mountsOn(link, route), route.ownedMounts);
+    const begun = (await mountsOn(link, route)).filter(({ ours }) => ours);
+    const mounts = namesIn(begun).flatMap((name) => waysToOpen(name, route.ownedMounts));
     if (mounts.length === 0) return;
     const helper = await Helper.on(link, helperImage, AbortSignal.timeout(timeoutMs));
     await helper.lock(namespaceOf(route.key));
-    for (const mount of mounts) await sweepMount(mount, helper);
+    for (const mount of mounts) await helper.sweep(mount);
   };
   await target.use(sweep).catch(() => undefined);
   return { mounts: 0, bytes: 0, error };

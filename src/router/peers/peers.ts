@@ -18,6 +18,8 @@ export interface Notes {
   /** Grows with each copy that the router makes, also across its restarts. */
   version: number;
   tickets: Ticket[];
+  /** The builders on which it has an export that no build may run beside. */
+  exporting?: string[];
 }
 
 export const notesPath = '/tickets';
@@ -97,15 +99,16 @@ export class Peers {
   }
 
   #ours(): Notes {
-    return { router: this.#parts.self, version: (this.#version += 1), tickets: this.#parts.ledger.own };
+    const { own: tickets, exporting } = this.#parts.ledger;
+    return { router: this.#parts.self, version: (this.#version += 1), tickets, exporting };
   }
 
-  #hear({ router, version, tickets }: Notes): void {
+  #hear({ router, version, tickets, exporting }: Notes): void {
     const contact = this.#contacts.get(router);
     // A request and a reply may overtake each other.
     if (!contact || version <= contact.version) return;
     Object.assign(contact, { version, heardAt: Date.now() });
-    this.#parts.ledger.hear(router, tickets);
+    this.#parts.ledger.hear(router, tickets, exporting);
   }
 
   #beat(): void {

@@ -32,10 +32,12 @@ function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inn
   const wanted = dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []);
   return {
     tls: { outer: outer().digest, inner: inner().digest },
-    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, work }) => ({
+    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, stuck, unsupported, work }) => ({
       name,
       uid,
       up,
+      stuck,
+      unsupported,
       draining,
       builds: builds.get(name) ?? 0,
       work,

@@ -148,7 +148,7 @@ export class Dispatcher {
     if (ticket.errand) return daemon.lend().catch(() => undefined);
     if (await this.#lostTheRace(daemon.name)) return undefined;
     const link = await daemon.lend().catch(() => undefined);
-    if (link) this.#routes.noteBuild(ticket.key, home, Date.now());
+    if (link) this.#routes.noteBuild(ticket.key, home, Date.now(), daemon.name);
     return link;
   }
 

@@ -8,10 +8,13 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
   compareNotes: (() => Promise<void>) | undefined;
   /** When a build last came or went here. */
   lastActivity = Date.now();
+  /** The builders on which this router has an export that outlasts its build. */
+  exporting: string[] = [];
   readonly occupancy = new Occupancy<Ticket>();
 
   readonly #own = new Map<string, Ticket>();
   readonly #others = new Map<string, Ticket[]>();
+  readonly #othersExporting = new Map<string, string[]>();
 
   get own(): Ticket[] {
     return [...this.#own.values()];
@@ -19,6 +22,19 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
 
   get otherRouters(): string[] {
     return [...this.#others.keys()];
+  }
+
+  othersAreOn(builder: string): boolean {
+    return [...this.#others.values()].some((tickets) => tickets.some((ticket) => ticket.builder === builder));
+  }
+
+  othersExportOn(builder: string): boolean {
+    return [...this.#othersExporting.values()].some((builders) => builders.includes(builder));
+  }
+
+  setExporting(builders: string[]): void {
+    this.exporting = builders;
+    this.emit('own');
   }
 
   /** Also after a change to the ticket. */
@@ -34,11 +50,13 @@ export class Ledger extends EventEmitter<{ own: []; others: [] }> {
   }
 
   /** With no tickets at all, the router is gone. */
-  hear(router: string, tickets?: Ticket[]): void {
+  hear(router: string, tickets?: Ticket[], exporting?: string[]): void {
     for (const ticket of this.#others.get(router) ?? []) this.occupancy.remove(ticket);
     for (const ticket of tickets ?? []) this.occupancy.put(ticket);
     if (tickets) this.#others.set(router, tickets);
     else this.#others.delete(router);
+    if (exporting) this.#othersExporting.set(router, exporting);
+    else this.#othersExporting.delete(router);
     this.emit('others');
   }
 

@@ -1,130 +1,118 @@
-import { toBinary } from '@bufbuild/protobuf';
-import { errorOf } from '../../buildkit/grpc.ts';
-import { decode, SolveResponseSchema } from '../../buildkit/messages.ts';
-import type { StatusResponse, StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
-import type { Additions } from '../build/additions.ts';
-import type { Job } from '../build/job.ts';
-import { digestOf } from '../build/notes.ts';
-import type { Daemon } from '../fleet/daemon.ts';
-import { DeferredExport } from './deferred-export.ts';
-import { withAttrs, type CacheEntry } from './entries.ts';
-import type { ExportQueue } from './export-queue.ts';
-import type { Operation, Store } from './store.ts';
+import { Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { emptyMessage, refsOf, type GatewayResult } from '../../buildkit/messages.ts';
+import { blobInfo, describeWorker } from '../../buildkit/queries.ts';
+import type { Note } from '../build/notes.ts';
+import type { Call } from '../calls/call.ts';
+import { BuildExport, type ExportParts } from './build-export.ts';
+import { BuildImport, type ImportParts } from './build-import.ts';
+import { Definitions } from './definitions.ts';
+import { Output } from './output.ts';
+import type { LastBuild } from './store.ts';
 
-const importPrefix = 'importing cache manifest from ';
+const maxBlobsChecked = 8;
 
-/** The remote cache's part in one build: what to add, what to keep from the client, and when to warn it. */
+type Parts = Omit<ImportParts & ExportParts, 'output'>;
+
+/** The remote cache's part in one build. The client's own build never names the store, so the store cannot fail it. */
 export class BuildCache {
-  readonly additions: Pick<Additions, 'cacheImport' | 'cacheExport'>;
-  readonly deferred: DeferredExport | undefined;
-  readonly #job: Job;
-  readonly #entry: CacheEntry;
-  readonly #store: Store;
-  readonly #exported: () => void;
+  readonly definitions = new Definitions();
+  readonly output: Output;
 
-  /** Our export comes first among the build's, and BuildKit names their steps by position. */
-  readonly #exportStep: string;
-  readonly #importSteps = new Set<string>();
-  readonly #reported = new Set<Operation>();
-  #warning: string | undefined;
-  #warn: ((warning: string) => void) | undefined;
+  readonly #parts: Parts;
+  readonly #import: BuildImport;
+  readonly #export: BuildExport;
+  /** What the builder has of the last build. It is asked while the frontend runs. */
+  readonly #builder: Promise<{ workerId: string; has: LastBuild | undefined }>;
+  /** The builder's last steps may come after its reply to the Solve. */
+  #lastStep: Promise<unknown> = Promise.resolve();
 
-  constructor(
-    job: Job,
-    daemon: Daemon,
-    target: { name: string; entry: CacheEntry; mode: string },
-    store: Store,
-    queue: ExportQueue,
-  ) {
-    const { name, entry, mode } = target;
-    [this.#job, this.#entry, this.#store] = [job, entry, store];
-    this.#exportStep = digestOf(`${job.solve.session}-cache-0`);
-    this.#exported = () => store.exported({ key: job.repo.key, builder: daemon.name, name });
-    const cacheImport = store.resting ? undefined : entry;
-    if (store.resting) this.#warnOf('import');
-    else if (store.exportFailed) this.#warnOf('export');
-
-    // A registry needs the client's login, and a frontend that the daemon runs shows us no definition to export later.
-    const inBuild = entry.type === 'registry' || job.solve.frontend !== '';
-    // Azure's exporter fails a build for an outage, whatever ignore-error says.
-    const cacheExport =
-      inBuild && entry.type !== 'azblob' ? withAttrs(entry, { mode, 'ignore-error': 'true' }) : undefined;
-    this.additions = { cacheImport, cacheExport };
-    if (inBuild) return;
-    const entries = { cacheImport, cacheExport: withAttrs(entry, { mode }) };
-    this.deferred = new DeferredExport({ job, daemon, name, entries, store, queue });
+  constructor(parts: Parts) {
+    const { job, seat, settings, names, store } = (this.#parts = parts);
+    const output = (this.output = new Output(job, settings));
+    this.#import = new BuildImport({ ...parts, output });
+    this.#export = new BuildExport({ ...parts, output });
+    this.#builder = inspect(seat.link, store.about(names.own).lastBuild, job.call.over);
+    if (store.exportFailed) output.warn('export');
+    job.call.onOver(() => {
+      // The next build may find these steps cached, and must not conclude that they were exported.
+      if (!job.call.trailers && this.#ranSteps) store.about(names.own).upToDateWith = undefined;
+    });
   }
 
-  /** Is called once at most. */
-  onWarning(warn: (warning: string) => void): void {
-    this.#warn = warn;
-    if (this.#warning) warn(this.#warning);
+  async beforeEvaluation(ids: string[]): Promise<void> {
+    const { has } = await this.#builder;
+    await this.#import.prepare([...this.definitions.of(ids).values()], has?.partial === false);
   }
 
-  /** Takes out the import that the client never asked for, and any error of ours. True if there was one. */
-  editStatus(status: StatusResponse): boolean {
-    let edited = false;
-    for (const vertex of status.vertexes) {
-      if (this.#isOurImport(vertex)) {
-        this.#importSteps.add(vertex.digest);
-        // A repo's first build finds nothing, which is no fault.
-        if (vertex.error && !/not found$/.test(vertex.error)) this.#failed('import', vertex.error);
-      } else if (this.additions.cacheExport && vertex.digest === this.#exportStep && vertex.completed) {
-        if (vertex.error) this.#failed('export', vertex.error);
-        else this.#once('export', this.#exported);
-        [vertex.error, edited] = ['', true];
-      }
+  /** `evaluate` does in the client's build what Return would, and rejects if that fails. */
+  async beforeReturn(returned: GatewayResult, evaluate: (ids: string[]) => Promise<void>): Promise<void> {
+    const solved = this.definitions.of(refsOf(returned).map(({ id }) => id));
+    if (solved.size === 0) return;
+    try {
+      await evaluate([...solved.keys()]);
+    } catch {
+      // The client gets the error from its Solve.
+      return;
     }
-    const size = (): number => status.vertexes.length + status.statuses.length + status.logs.length;
-    const before = size();
-    status.vertexes = status.vertexes.filter(({ digest }) => !this.#importSteps.has(digest));
-    status.statuses = status.statuses.filter(({ vertex }) => !this.#importSteps.has(vertex));
-    status.logs = status.logs.filter(({ vertex }) => !this.#importSteps.has(vertex));
-    return edited || size() < before;
+    await this.#export.hold({ solve: this.#parts.job.solve, returned, solved });
   }
 
-  /** A registry export describes itself in the reply, which ends up in the client's metadata file. */
-  editSolveReply(reply: Buffer): Uint8Array {
-    const own = this.#job.solve.cache?.exports.some(({ type }) => type === 'registry' || type === 'local');
-    if (own || this.#entry.type !== 'registry') return reply;
-    const response = decode(SolveResponseSchema, reply);
-    delete response.exporterResponse['cache.manifest'];
-    return toBinary(SolveResponseSchema, response);
+  /** Gives what the Status call does before it ends: it stays open while the client waits, to say why. */
+  followOutput(call: Call, show: (note: Note) => void): () => Promise<void> {
+    let seenAll = (): void => undefined;
+    this.#lastStep = new Promise<void>((resolve) => (seenAll = resolve));
+    call.onOver(seenAll);
+    this.output.attach(call, show);
+    return () => {
+      seenAll();
+      return new Promise((resolve) => this.#parts.job.call.onOver(resolve));
+    };
   }
 
-  #isOurImport({ name }: Vertex): boolean {
-    const { type, attrs } = this.#entry;
-    if (!name.startsWith(importPrefix)) return false;
-    // Other types are named by a hash. If the client has an import of that type too, we cannot tell which is which.
-    const label = type === 'registry' ? attrs['ref'] : undefined;
-    const own = this.#job.solve.cache?.imports.some((one) => one.type === type && one.attrs['ref'] === label);
-    return !own && (label ? name === importPrefix + label : name.startsWith(`${importPrefix}${type}:`));
+  /** Once this has resolved, no step of the build is loaded, unless by an export in the background. */
+  readonly beforeSolveEnds = async (succeeded: boolean): Promise<void> => {
+    const { job, names, store, background } = this.#parts;
+    await this.#import.end();
+    if (succeeded) await this.#lastStep;
+    background.built(job.call);
+    const known = store.about(names.own);
+    if (this.#ranSteps) known.upToDateWith = undefined;
+    if (succeeded) {
+      known.lastBuild = await this.#asLastBuild();
+      if (known.upToDateWith) store.count('skipped');
+      else await this.#export.run();
+    }
+    await this.#export.release();
+  };
+
+  get #ranSteps(): boolean {
+    const { cached, total } = this.#parts.job.steps;
+    return cached < total;
   }
 
-  #failed(operation: Operation, error: string): void {
-    const { call, repo } = this.#job;
-    // A step that was cut short says nothing of the store.
-    if (/context canceled/.test(error) || (call.over.aborted && (!call.trailers || errorOf(call.trailers)))) return;
-    const shared = operation === 'import' && this.#entry.type !== 'registry';
-    this.#once(operation, () => this.#store.failed(operation, { key: repo.key, error, shared }));
-    this.#warnOf(operation);
+  async #asLastBuild(): Promise<LastBuild> {
+    const { workerId, has } = await this.#builder;
+    const downloaded = [...this.#import.blobs];
+    // Layers that a hand-over has brought need no download, so there the placement has to tell.
+    const isNewHere = has ? has.partial : downloaded.length > 0 || this.#parts.seat.placement !== 'home';
+    return { workerId, blobs: has?.blobs ?? downloaded, partial: isNewHere && !this.#ranSteps };
   }
+}
 
-  /** BuildKit may repeat a step's last state. */
-  #once(operation: Operation, report: () => void): void {
-    if (!this.#reported.has(operation)) report();
-    this.#reported.add(operation);
-  }
-
-  /** Without the store's own words, which may name the pool's accounts. */
-  #warnOf(operation: Operation): void {
-    if (this.#warning) return;
-    const { type, attrs } = this.#entry;
-    const remedy =
-      type === 'registry'
-        ? `Check your login for ${attrs['ref']?.replace(/:[^:]*$/, '')}`
-        : "The router's log says why";
-    this.#warning = `the pool's ${type} cache could not be ${operation === 'import' ? 'read' : 'written'}; the build goes on. ${remedy}`;
-    this.#warn?.(this.#warning);
+async function inspect(
+  link: Link,
+  last: LastBuild | undefined,
+  signal: AbortSignal,
+): Promise<{ workerId: string; has: LastBuild | undefined }> {
+  try {
+    const [workers, ...blobs] = await Promise.all([
+      link.unary(Method.listWorkers, emptyMessage, { signal }),
+      ...(last?.blobs.slice(-maxBlobsChecked) ?? []).map((digest) => blobInfo(link, digest, signal)),
+    ]);
+    const workerId = describeWorker(workers).id;
+    return { workerId, has: last?.workerId === workerId && blobs.every(Boolean) ? last : undefined };
+  } catch {
+    return { workerId: '', has: undefined };
   }
 }

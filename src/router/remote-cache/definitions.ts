@@ -1,56 +1,58 @@
 import { toBinary } from '@bufbuild/protobuf';
-import { decode, DefinitionSchema, DefinitionSourcesSchema } from '../../buildkit/messages.ts';
-import type {
-  DefinitionSources_Source as Source,
-  GatewayResult,
-  GatewayResult_Ref as Ref,
-} from '../../buildkit/messages.ts';
+import { sourcesIn } from '../../buildkit/llb.ts';
+import { decode, DefinitionSchema } from '../../buildkit/messages.ts';
+import type { DefinitionSources_Source as Source, GatewaySolveRequest } from '../../buildkit/messages.ts';
+import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
+import { importsIn, type CacheEntry } from './entries.ts';
 
 /** For one build. Its result is nearly always of the last definitions. */
 const maxBytes = 32 * 2 ** 20;
 
-export const refsOf = (result: GatewayResult | undefined): Ref[] =>
-  [result?.ref ?? [], Object.values(result?.refs?.refs ?? {})].flat();
+/** What it takes to load a ref's steps in another build. */
+export interface Solved {
+  definition: Uint8Array;
+  sourcePolicies: Uint8Array[];
+  /** The client's own. */
+  cacheImports: CacheEntry[];
+}
 
 /** The definitions that a build has solved, by ref. A client returns only the refs. */
 export class Definitions {
-  readonly byRef = new Map<string, Uint8Array>();
+  readonly #byRef = new Map<string, Solved>();
   #bytes = 0;
 
-  add(refs: Ref[]): void {
+  add(refs: Ref[], { sourcePolicies, cacheImports: given, frontendOpt }: GatewaySolveRequest): void {
+    const cacheImports = [...given, ...importsIn(frontendOpt)];
     for (const { id, definition } of refs) {
       if (definition.length === 0) continue;
-      this.byRef.set(id, definition);
+      this.#byRef.set(id, { definition, sourcePolicies, cacheImports });
       this.#bytes += definition.length;
     }
-    for (const [id, { length }] of this.byRef) {
+    for (const [id, { definition }] of this.#byRef) {
       if (this.#bytes <= maxBytes) break;
-      this.byRef.delete(id);
-      this.#bytes -= length;
+      this.#byRef.delete(id);
+      this.#bytes -= definition.length;
     }
   }
 
-  of(result: GatewayResult): Uint8Array[] {
-    return refsOf(result).flatMap(({ id }) => this.byRef.get(id) ?? []);
+  of(ids: string[]): Map<string, Solved> {
+    return new Map([...this.#byRef].filter(([id]) => ids.includes(id)));
   }
 }
 
-/**
- * Whether the same definition may rightly give another result a moment later. Builds share the steps that are loaded,
- * so while an export holds such a one, the next build would get the old commit, or skip steps despite --no-cache.
- */
-export function goesStale(definition: Uint8Array): boolean {
-  const ignoresCache = Object.values(decode(DefinitionSchema, definition).metadata).some((op) => op.ignoreCache);
-  return (
-    ignoresCache || decode(DefinitionSourcesSchema, definition).ops.some(({ source }) => source && mayChange(source))
-  );
-}
+export const ignoresCache = (definition: Uint8Array): boolean =>
+  Object.values(decode(DefinitionSchema, definition).metadata).some(({ ignoreCache }) => ignoreCache);
 
-/** Local files and uploads belong to one session, so no other build has the same source. */
-function mayChange({ identifier, attrs }: Source): boolean {
-  if (identifier.startsWith('git://')) return !attrs['git.checksum'] && !/#[0-9a-f]{40,64}(:|$)/.test(identifier);
-  if (/^https?:\/\/(?!buildkit-session\/)/.test(identifier)) return !attrs['http.checksum'];
-  return identifier.startsWith('docker-image://') && !identifier.includes('@');
+/** Whether whoever has the same steps is sure to want the same result. What is not known to be so is not. */
+export const isRepeatable = (definition: Uint8Array, sessions: string[]): boolean =>
+  !ignoresCache(definition) && sourcesIn(definition).every((source) => isFixed(source, sessions));
+
+/** It is named by its content, or by a session that ends with this build. */
+function isFixed({ identifier, attrs }: Source, sessions: string[]): boolean {
+  if (identifier.startsWith('local://')) return sessions.includes(attrs['local.session'] ?? '');
+  if (/^(docker-image|oci-layout):\/\//.test(identifier)) return identifier.includes('@');
+  if (/^https?:\/\//.test(identifier)) return Boolean(attrs['http.checksum']);
+  return identifier.startsWith('git://') && /#[0-9a-f]{40,64}(:|$)/.test(identifier);
 }
 
 /** After --no-cache, the definition as it stands would empty the build's cache mounts again. */

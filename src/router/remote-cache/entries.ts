@@ -1,27 +1,13 @@
-import { createHash } from 'node:crypto';
+import { z } from 'zod';
 import type { RemoteCache } from '../../api/cache.ts';
 
-/** A cache import or export, as BuildKit takes it. It never holds a credential: frontends can read it. */
+/** A cache import or export, as BuildKit takes it. */
 export interface CacheEntry {
-  type: 's3' | 'azblob' | 'registry';
+  type: string;
   attrs: Record<string, string>;
 }
 
-/**
- * An export replaces the last one of its name, so builds that differ in more than their commit get names of their own.
- * The name is also a valid image tag.
- */
-export function cacheName(key: string, attrs: Record<string, string>, architecture: string): string {
-  const { target = '', filename = 'Dockerfile', platform = `linux/${architecture}` } = attrs;
-  const directory = attrs['vcs:localdir:context'] ?? attrs['contextsubdir'] ?? gitSubdirectory(attrs['context']) ?? '.';
-  const identity = JSON.stringify([key, target, architecture, platform, filename, directory]);
-  const readable = [key.slice(-64), target.slice(0, 24), architecture].filter(Boolean).join('-');
-  const hash = createHash('sha256').update(identity).digest('hex').slice(0, 16);
-  return `${readable.replace(/[^\w.]+/g, '-')}-${hash}`.replace(/^[.-]+/, '');
-}
-
-const gitSubdirectory = (context = ''): string | undefined => /(?:#[^:]*:|[?&]subdir=)([^&#]+)/.exec(context)?.[1];
-
+/** It never holds a credential. */
 export function entryFor({ s3, azblob, registry }: RemoteCache, name: string): CacheEntry {
   if (s3) {
     const { bucket, region, endpoint, pathStyle, prefix } = s3;
@@ -32,7 +18,28 @@ export function entryFor({ s3, azblob, registry }: RemoteCache, name: string): C
   return { type: 'registry', attrs: { ref: `${registry?.repository}:${name}` } };
 }
 
+/** An export never replaces a blob that is there, however corrupt. This one's blobs have other names. */
+export function spareEntryFor(settings: RemoteCache, name: string): CacheEntry {
+  const entry = entryFor(settings, `${name}-spare`);
+  if (settings.registry) return withAttrs(entry, { compression: 'zstd', 'force-compression': 'true' });
+  return withAttrs(entry, { blobs_prefix: 'blobs/spare/' });
+}
+
 export const withAttrs = ({ type, attrs }: CacheEntry, more: Record<string, string>): CacheEntry => ({
   type,
   attrs: { ...attrs, ...more },
 });
+
+/** The client's own caches, as it names them to a frontend. What is not a list is for the frontend to complain about. */
+export function importsIn(options: Record<string, string>): CacheEntry[] {
+  const refs = (options['cache-from'] ?? '').split(',').filter(Boolean);
+  const fromRegistries = refs.map((ref) => ({ type: 'registry', attrs: { ref } }));
+  try {
+    const listed = importsSchema.parse(JSON.parse(options['cache-imports'] || '[]'));
+    return [...listed.map(({ Type, Attrs }) => ({ type: Type, attrs: Attrs ?? {} })), ...fromRegistries];
+  } catch {
+    return fromRegistries;
+  }
+}
+
+const importsSchema = z.array(z.object({ Type: z.string(), Attrs: z.record(z.string(), z.string()).nullish() }));

@@ -1,33 +1,35 @@
-import type { Daemon } from '../fleet/daemon.ts';
-import { runExport, type ExportPlan } from './export.ts';
-
 /** For each builder and router. An export that waits keeps its layers from being collected. */
 const maxRunning = 2;
 const maxOwed = 32;
 const timeoutMs = 30 * 60_000;
 
-/** `merged`: a later build's export took its place. `dropped`: too many were owed. */
+/** `merged`: a later build's export takes its place. `dropped`: too many were owed, or it held others up. */
+export type Stop = 'merged' | 'dropped';
 export type ExportEnd =
-  { result: 'exported' | 'merged' | 'dropped' | 'cancelled' } | { result: 'failed'; error: unknown };
+  { result: 'exported'; blobs: string[] } | { result: Stop } | { result: 'failed'; error: unknown };
 
 export interface OwedExport {
-  /** The builder holds the result for us, whether or not the client's build goes on. */
-  joined: Promise<void>;
-  /** The client's build has succeeded, so the export may take its turn. */
-  confirm: () => void;
-  cancel: () => void;
+  name: string;
+  builder: string;
+  /** Whether a build waits for it, its own or another. */
+  awaited: boolean;
+  stop: (why: Stop) => void;
+  /** By then the builder has let go of its steps. */
   ended: Promise<ExportEnd>;
 }
 
+/** Is to hold its steps, wait for its turn, and export. */
+export type ExportTask = (turn: Promise<void>, signal: AbortSignal) => Promise<string[]>;
+
 interface Entry {
   name: string;
-  daemon: Daemon;
-  state: 'unconfirmed' | 'waiting' | 'running';
+  builder: string;
+  running: boolean;
   go: () => void;
-  stop: (result: 'merged' | 'cancelled') => void;
+  stop: (why: Stop) => void;
 }
 
-/** The exports that run after their builds. Each counts as work on its builder from the moment that it is owed. */
+/** Makes exports take turns. */
 export class ExportQueue {
   readonly #entries = new Set<Entry>();
 
@@ -36,40 +38,30 @@ export class ExportQueue {
     while (this.#entries.size > 0) await new Promise((resolve) => setTimeout(resolve, 200));
   }
 
-  owe(name: string, daemon: Daemon, plan: ExportPlan): OwedExport {
-    if (this.#on(daemon).length >= maxOwed) {
-      const nothing = (): void => undefined;
-      return {
-        joined: Promise.resolve(),
-        confirm: nothing,
-        cancel: nothing,
-        ended: Promise.resolve({ result: 'dropped' }),
-      };
-    }
+  owe(name: string, builder: string, task: ExportTask): OwedExport {
     const stopping = new AbortController();
     let stopped: ExportEnd | undefined;
-    let go = (): void => undefined;
-    const turn = new Promise<void>((resolve) => (go = resolve));
-    const stop = (result: 'merged' | 'cancelled'): void => {
-      stopped = { result };
-      this.#entries.delete(entry);
+    let timer: NodeJS.Timeout | undefined;
+    const stop = (result: Stop): void => {
+      stopped ??= { result };
       stopping.abort();
     };
-    const entry: Entry = { name, daemon, state: 'unconfirmed', go, stop };
-    this.#entries.add(entry);
-    let onJoined = (): void => undefined;
-    const joined = new Promise<void>((resolve) => (onJoined = resolve));
-    const awaitTurn = (): Promise<void> => {
-      onJoined();
-      return turn;
-    };
+    const entry: Entry = { name, builder, running: false, go: () => undefined, stop };
+    const turn = new Promise<void>((resolve, reject) => {
+      entry.go = () => {
+        timer = setTimeout(() => stopping.abort(new Error('it took over 30 minutes')), timeoutMs);
+        resolve();
+      };
+      stopping.signal.addEventListener('abort', () => reject(stopping.signal.reason as Error));
+    });
+    turn.catch(() => undefined);
 
-    let timer: NodeJS.Timeout | undefined;
-    void turn.then(() => (timer = setTimeout(() => stopping.abort(new Error('it took over 30 minutes')), timeoutMs)));
-    const ended = daemon
-      .use((link) => runExport(link, plan, awaitTurn, stopping.signal))
+    for (const older of this.#entries) if (older.name === name && !older.running) older.stop('merged');
+    if ([...this.#entries].filter((one) => one.builder === builder).length >= maxOwed) stop('dropped');
+    else this.#entries.add(entry);
+    const ended = (stopped ? turn.then(() => []) : task(turn, stopping.signal))
       .then(
-        (): ExportEnd => ({ result: 'exported' }),
+        (blobs): ExportEnd => ({ result: 'exported', blobs }),
         (error: unknown): ExportEnd => stopped ?? { result: 'failed', error },
       )
       .finally(() => {
@@ -77,29 +69,19 @@ export class ExportQueue {
         this.#entries.delete(entry);
         this.#advance();
       });
-    return { joined, confirm: () => this.#confirm(entry), cancel: () => stop('cancelled'), ended };
-  }
-
-  #confirm(entry: Entry): void {
-    if (!this.#entries.has(entry)) return;
-    for (const older of this.#entries) if (older.name === entry.name && older.state === 'waiting') older.stop('merged');
-    entry.state = 'waiting';
     this.#advance();
+    return { name, builder, awaited: true, stop, ended };
   }
 
   #advance(): void {
     for (const entry of this.#entries) {
-      if (entry.state !== 'waiting') continue;
-      const running = [...this.#entries].filter(({ state }) => state === 'running');
+      if (entry.running) continue;
+      const running = [...this.#entries].filter((one) => one.running);
       // Two exports of one name would race, and the older could win.
       if (running.some(({ name }) => name === entry.name)) continue;
-      if (running.filter(({ daemon }) => daemon === entry.daemon).length >= maxRunning) continue;
-      entry.state = 'running';
+      if (running.filter(({ builder }) => builder === entry.builder).length >= maxRunning) continue;
+      entry.running = true;
       entry.go();
     }
-  }
-
-  #on(daemon: Daemon): Entry[] {
-    return [...this.#entries].filter((entry) => entry.daemon === daemon);
   }
 }

@@ -1,72 +1,91 @@
-import { randomUUID } from 'node:crypto';
-
-import { Header, Method } from '../../buildkit/grpc.ts';
+import type { MessageInitShape } from '@bufbuild/protobuf';
 import type { Link } from '../../buildkit/link.ts';
-import { decode, encode, GatewaySolveRequestSchema } from '../../buildkit/messages.ts';
-import { GatewaySolveResponseSchema, ReturnRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
 import type { GatewayResult, GatewayResult_Ref as Ref, SolveRequest } from '../../buildkit/messages.ts';
-import { usingCache } from './definitions.ts';
+import type { GatewayResultSchema } from '../../buildkit/messages.ts';
+import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
+import { blobInfo } from '../../buildkit/queries.ts';
+import { within } from '../../kube/timing.ts';
+import { usingCache, type Solved } from './definitions.ts';
 import type { CacheEntry } from './entries.ts';
+import { StoreIsSilent, Uploads } from './transfers.ts';
 
-/** Marks the record of an export, which clients are not shown. Its value is the name of the cache. */
-export const exportMark = 'buildkitpool.dev/export';
+const lookEveryMs = 200;
+const letGoTimeoutMs = 5000;
 
-export interface ExportPlan {
+export interface BuildResult {
   /** The client's, whose permissions and policies the definitions need. */
   solve: SolveRequest;
   /** What the client returned, and the definitions of the refs in it. */
-  result: GatewayResult;
-  definitions: ReadonlyMap<string, Uint8Array>;
-  cacheExport: CacheEntry;
-  /** Without it, the export would lose the stages that this builder never had to load. */
-  cacheImport: CacheEntry | undefined;
-  /** To leave a record in the history, the only place where a daemon tells which layers it has exported. */
-  recordAs: Record<string, string> | undefined;
+  returned: GatewayResult;
+  solved: ReadonlyMap<string, Solved>;
 }
 
 /**
- * Exports a client's result from a build of our own. It joins the client's steps while they are still loaded, and holds
- * them until `turn` resolves. Solved afresh from the cache, they would be exported without the hashes of the files that
- * they copied, and no other builder could match them.
+ * Keeps a result's steps loaded. Solved afresh from the cache, they would be exported without the hashes of the files
+ * that they copied, and no other builder could match them.
  */
+export class Hold {
+  readonly joined: Promise<unknown>;
+  readonly #build: OwnBuild;
+  #released: Promise<unknown> | undefined;
+
+  constructor(link: Link, result: BuildResult, signal: AbortSignal) {
+    this.#build = new OwnBuild(link, signal, onBehalfOf(result.solve));
+    this.joined = join(this.#build, result);
+  }
+
+  /** Never rejects. */
+  async release(): Promise<void> {
+    await (this.#released ??= within(letGoTimeoutMs, this.#build.end()).catch(() => undefined));
+  }
+}
+
+/** Exports steps that are being held, and gives the layers that it wrote. Once it settles, it holds nothing itself. */
 export async function runExport(
   link: Link,
-  plan: ExportPlan,
-  turn: () => Promise<void>,
-  signal: AbortSignal,
-): Promise<void> {
-  const ref = randomUUID();
-  const { session, entitlements, sourcePolicy, compatibilityVersion, proxyNetwork } = plan.solve;
-  const inherited = { session, entitlements, sourcePolicy, compatibilityVersion, proxyNetwork };
-  const solve = encode(SolveRequestSchema, {
-    ...inherited,
-    ref,
-    frontendAttrs: plan.recordAs,
-    internal: !plan.recordAs,
-    cache: { exports: [plan.cacheExport] },
-  });
-  const inBuild = { signal, headers: { [Header.buildId]: ref } };
+  result: BuildResult,
+  options: { entries: CacheEntry[]; patienceMs: () => number; signal: AbortSignal },
+): Promise<string[]> {
+  const [stopping, leaving] = [new AbortController(), new AbortController()];
+  const signal = AbortSignal.any([options.signal, stopping.signal]);
+  const sizeOf = async (digest: string): Promise<number | undefined> =>
+    Number((await blobInfo(link, digest, leaving.signal))?.size ?? 0);
+  const uploads = new Uploads(sizeOf, Date.now());
+  const look = (): unknown =>
+    uploads.isOverdue(Date.now(), options.patienceMs()) && stopping.abort(new StoreIsSilent());
+  const timer = setInterval(look, lookEveryMs);
 
-  const join = async ({ id }: Ref): Promise<{ id: string }> => {
-    const definition = plan.definitions.get(id);
-    if (!definition) return { id: '' };
-    const request = encode(GatewaySolveRequestSchema, {
-      definition: usingCache(definition),
-      cacheImports: plan.cacheImport ? [plan.cacheImport] : [],
-      allowResultReturn: true,
-      allowResultArrayRef: true,
-      evaluate: true,
-    });
-    const { result } = decode(GatewaySolveResponseSchema, await link.unary(Method.gatewaySolve, request, inBuild));
-    return { id: result?.ref?.id ?? '' };
+  const build = new OwnBuild(link, signal, { ...onBehalfOf(result.solve), cache: { exports: options.entries } });
+  let following: Promise<unknown> = Promise.resolve();
+  const follow = async (): Promise<void> => {
+    for await (const status of build.progress(leaving.signal)) await uploads.see(status, Date.now());
   };
-  const drive = async (): Promise<void> => {
-    const { ref: only, refs: byPlatform, metadata } = plan.result;
-    const joining = Object.entries(byPlatform?.refs ?? {}).map(async ([name, one]) => [name, await join(one)] as const);
-    const [single, several] = await Promise.all([only && join(only), Promise.all(joining)]);
-    const result = { ref: single, refs: byPlatform && { refs: Object.fromEntries(several) }, metadata };
-    await turn();
-    await link.unary(Method.gatewayReturn, encode(ReturnRequestSchema, { result }), inBuild);
+  try {
+    // Azure's exporter asks its store a question before the build begins.
+    await build.begun();
+    following = follow().catch(() => undefined);
+    await build.end(await join(build, result));
+  } finally {
+    clearInterval(timer);
+    stopping.abort();
+    await within(letGoTimeoutMs, following);
+    leaving.abort();
+  }
+  return [...uploads.blobs];
+}
+
+async function join(
+  build: OwnBuild,
+  { returned, solved }: BuildResult,
+): Promise<MessageInitShape<typeof GatewayResultSchema>> {
+  const joinOne = async ({ id }: Ref): Promise<{ id: string }> => {
+    const { definition, sourcePolicies } = solved.get(id) ?? {};
+    return { id: definition ? await build.solve({ definition: usingCache(definition), sourcePolicies }) : '' };
   };
-  await Promise.all([link.unary(Method.solve, solve, { signal }), drive()]);
+  const { ref: only, refs: byPlatform, metadata } = returned;
+  const joining = Object.entries(byPlatform?.refs ?? {}).map(
+    async ([name, one]) => [name, await joinOne(one)] as const,
+  );
+  const [single, several] = await Promise.all([only && joinOne(only), Promise.all(joining)]);
+  return { ref: single, refs: byPlatform && { refs: Object.fromEntries(several) }, metadata };
 }

@@ -1,57 +1,71 @@
 import { LRUCache } from 'lru-cache';
-import type { Logger } from '../../telemetry/logger.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Metrics } from '../metrics.ts';
 
 export type Operation = 'import' | 'export';
 
-/** A build waits for its import, through all the retries of a cloud SDK. So after one fails, the next are left out. */
-const restAfterImportMs = 30_000;
+/** So that only one build in this time waits to find out that the store is still silent. */
+const restMs = 30_000;
 const maxNames = 10_000;
+
+/** The builder that last built under a name. */
+export interface LastBuild {
+  /** It is kept on the builder's volume, and so goes with that. */
+  workerId: string;
+  /** Some of the layers. A prune or a collection takes them with the rest. */
+  blobs: string[];
+  /** Its result came from the store, which may have stages that the builder has yet to hear of. */
+  partial: boolean;
+}
+
+interface Known {
+  /** The export that holds all that has been built since. */
+  upToDateWith?: object;
+  /** Its last export had to make way for a build. */
+  cutShort?: boolean;
+  /** One of its blobs is corrupt. */
+  spare?: boolean;
+  lastBuild?: LastBuild;
+}
 
 /** What a router has learnt of one remote cache. */
 export class Store {
+  /** The last export that ran after its build failed, and that build could not be told. */
+  exportFailed = false;
+
   readonly #log: Logger;
   readonly #metrics: Metrics;
-  /** Names whose last export holds all that has been built since. */
-  readonly #current = new LRUCache<string, true>({ max: maxNames });
+  readonly #names = new LRUCache<string, Known>({ max: maxNames });
   #restingUntil = 0;
-  #exportFailed = false;
 
   constructor(log: Logger, metrics: Metrics) {
     this.#log = log;
     this.#metrics = metrics;
   }
 
+  /** No build waits for it meanwhile. */
   get resting(): boolean {
     return Date.now() < this.#restingUntil;
   }
 
-  /** The last export that ran after its build failed, and that build could not be told. */
-  get exportFailed(): boolean {
-    return this.#exportFailed;
+  rest(): void {
+    this.#restingUntil = Date.now() + restMs;
   }
 
-  isCurrent(name: string): boolean {
-    return this.#current.has(name);
+  about(name: string): Known {
+    const known = this.#names.get(name) ?? {};
+    this.#names.set(name, known);
+    return known;
   }
 
-  setCurrent(name: string, current: boolean): void {
-    if (current) this.#current.set(name, true);
-    else this.#current.delete(name);
-  }
-
-  /** `shared`: the fault is not in one client's login, so the next build would meet it too. */
-  failed(operation: Operation, fault: { key: string; error: string; shared: boolean }): void {
-    this.#log.warn(`cache ${operation} failed`, { key: fault.key, error: fault.error.slice(0, 1000) });
+  failed(operation: Operation, key: string, error: unknown): void {
+    this.#log.warn(`cache ${operation} failed`, { key, error: messageOf(error).slice(0, 1000) });
     this.#metrics.remoteCacheFailures.inc({ operation });
     if (operation === 'export') this.count('failed');
-    if (!fault.shared) return;
-    if (operation === 'import') this.#restingUntil = Date.now() + restAfterImportMs;
-    else this.#exportFailed = true;
   }
 
   exported(fields: { key: string; builder: string; name: string }): void {
-    [this.#restingUntil, this.#exportFailed] = [0, false];
+    [this.#restingUntil, this.exportFailed] = [0, false];
     this.count('exported');
     this.#log.info('cache exported', fields);
   }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { requests } from '../../api/names.ts';
 import type { RouteRecord } from '../../api/route.ts';
-import { measureMounts, pruneRecords } from '../../buildkit/disk-usage.ts';
+import { measureMounts, pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
@@ -49,8 +49,7 @@ export function startResets(fleet: Fleet, records: RouteRecords, leading: () => 
 /** False while a build is using one of them. */
 async function empty(link: Link, key: string): Promise<boolean> {
   const signal = AbortSignal.timeout(timeoutMs);
-  const mounts = async (): Promise<string[]> =>
-    (await measureMounts(link, namespaceOf(key), signal)).map(({ record }) => record);
+  const mounts = (): Promise<StoredMount[]> => measureMounts(link, namespaceOf(key), signal);
   await pruneRecords(link, await mounts(), signal);
   return (await mounts()).length === 0;
 }

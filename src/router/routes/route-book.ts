@@ -5,6 +5,9 @@ import type { Home } from '../placement/place.ts';
 export interface Route extends Home {
   key: string;
   lastBuildAt: number;
+  lastBuilder?: string;
+  /** When `lastBuilder` last changed. */
+  switchedAt?: string;
   /** The builder that has its cache mounts. */
   cacheAt?: string;
   ownedMounts?: OwnedMount[];
@@ -67,10 +70,11 @@ export class RouteBook {
     this.#routes.set(key, route);
   }
 
-  noteBuild(key: string, home: string, now: number): void {
+  noteBuild(key: string, home: string, now: number, lastBuilder = home): void {
     const route = this.#routes.get(key);
     const fresh = route && now - route.lastBuildAt < Math.min(maxStalenessMs, this.#keepForMs() / 4);
-    if (fresh && route.builder === home && route.lastHome === home) return;
+    const switched = route !== undefined && (route.lastBuilder ?? route.lastHome ?? lastBuilder) !== lastBuilder;
+    if (fresh && route.builder === home && route.lastHome === home && !switched) return;
     if (!route && this.#routes.size >= maxRoutes) return;
     this.save({
       pinned: false,
@@ -79,6 +83,8 @@ export class RouteBook {
       builder: home,
       lastHome: home,
       lastBuildAt: now,
+      lastBuilder,
+      ...(switched && { switchedAt: new Date(now).toISOString() }),
       cacheAt: route?.cacheAt ?? home,
     });
   }

@@ -157,10 +157,12 @@ function routeOf({ metadata, spec: { key, builder, pinned }, status }: RouteReco
   return { ...status, key, builder, pinned, lastBuildAt };
 }
 
-function statusOf({ lastHome, lastBuildAt, cacheAt, ownedMounts, handOver }: Route): Record<string, unknown> {
+function statusOf(route: Route): Record<string, unknown> {
+  const { lastHome, lastBuilder, switchedAt, cacheAt, ownedMounts, handOver } = route;
+  const lastBuildAt = new Date(route.lastBuildAt).toISOString();
   // In a merge patch only null removes a field, and an old error must not outlive its hand-over.
   const whole = handOver && { ...handOver, error: handOver.error ?? null };
-  return { lastHome, lastBuildAt: new Date(lastBuildAt).toISOString(), cacheAt, ownedMounts, handOver: whole };
+  return { lastHome, lastBuilder, switchedAt, lastBuildAt, cacheAt, ownedMounts, handOver: whole };
 }
 
 const changesBetween = (before: Record<string, unknown> | undefined, after: Record<string, unknown>): object =>

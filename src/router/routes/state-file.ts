@@ -15,6 +15,8 @@ const stateSchema = z.object({
       builder: z.string(),
       pinned: z.boolean().default(false),
       lastHome: z.string().optional(),
+      lastBuilder: z.string().optional(),
+      switchedAt: z.string().optional(),
       cacheAt: z.string().optional(),
       ownedMounts: z.array(ownedMountSchema).optional(),
       handOver: handOverSchema.optional(),

@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { troubleOf } from '../../api/builder-troubles.ts';
 import type { BuilderView, PoolView, RouteView } from '../../api/pool-view.ts';
 import { within } from '../../kube/timing.ts';
 import type { Peers } from '../peers/peers.ts';
@@ -36,6 +37,7 @@ function buildersOf({ fleet, dispatcher, disks }: Router): BuilderView[] {
   return all.map(({ name, presence, maxBuilds }) => ({
     name,
     state: presence,
+    trouble: troubleOf(fleet.daemon(name) ?? { name })?.message,
     builds: buildsOn(name),
     maxBuilds: Number.isFinite(maxBuilds) ? maxBuilds : undefined,
     repos: reposOn(name),

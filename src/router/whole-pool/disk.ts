@@ -1,25 +1,30 @@
 import { settleForPrune } from '../../buildkit/disk-usage.ts';
+import { maxMessageBytes } from '../../buildkit/framing.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Call } from '../calls/call.ts';
+import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import { askEachBuilder, onEachBuilder } from './fan-out.ts';
+import { usageReport } from './usage-report.ts';
 
 /** Each reply is a list of records, and lists that are put one after another are one list. */
 export async function serveDiskUsage(call: Call, fleet: Fleet): Promise<void> {
   const request = await call.request();
-  call.reply(...(await askEachBuilder(fleet, (link) => link.unary(call.method, request, { signal: call.over }))));
+  const replies = await askEachBuilder(fleet, (link) => link.unary(call.method, request, { signal: call.over }));
+  call.reply(...usageReport(replies, maxMessageBytes, Date.now()));
 }
 
-/** Limits such as --keep-storage hold for each builder on its own. */
-export async function servePrune(call: Call, fleet: Fleet): Promise<void> {
+/** Limits such as --keep-storage hold for each builder on its own. `release` frees what the pool itself has in use there. */
+export async function servePrune(call: Call, fleet: Fleet, release: (daemon: Daemon) => Promise<void>): Promise<void> {
   const request = await call.request();
-  const pruned = await onEachBuilder(fleet, async (link, { name }) => {
+  const pruned = await onEachBuilder(fleet, async (link, daemon) => {
+    await release(daemon);
     // If a filter is wrong, the prune says so in its own words.
     await settleForPrune(link, request, call.over).catch(() => undefined);
     for await (const record of link.stream(call.method, request, { signal: call.over })) {
       if (!call.send(record)) await call.drained();
     }
-    return name;
+    return daemon.name;
   });
   if (pruned.errors[0]) throw pruned.errors[0];
 

@@ -6,28 +6,28 @@ import {
   HistoryRequestSchema,
   millisecondsOf,
   SubjectSchema,
+  UpdateHistoryRequestSchema,
   type HistoryRequest,
 } from '../../buildkit/messages.ts';
-import { historyEvents, labelsOfBlob } from '../../buildkit/queries.ts';
+import { blobInfo, historyEvents } from '../../buildkit/queries.ts';
 import { answerWithClock } from '../build/status.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { exportMark } from '../remote-cache/export.ts';
 import { askEachBuilder, onEachBuilder } from './fan-out.ts';
 
 /** buildx asks for this ref in most commands, only to see whether the call exists. */
 const featureTestRef = 'buildx-test-history-api-feature';
+/** Release 0.1.0 left a record of each export, with a copy of its build's log. */
+const exportMark = 'buildkitpool.dev/export';
 const lookUpMs = 10_000;
 
 export const noSuchBuild = (ref: string): GrpcError =>
   new GrpcError(Code.notFound, `no such job ${ref.slice(0, 64)} on any builder that is up`);
 
 export async function serveHistory(call: Call, request: HistoryRequest, fleet: Fleet): Promise<void> {
-  // A daemon's own limit also counts the records of our exports.
-  const limit = request.limit > 0 ? Math.min(2 * request.limit + 1, 2 ** 31 - 1) : 0;
-  const bytes = Buffer.concat([await call.request(), encode(HistoryRequestSchema, { limit })]);
+  const bytes = await call.request();
   answerWithClock(call);
   if (request.ref === featureTestRef) return call.finish();
   if (!request.earlyExit) return follow(call, bytes, fleet);
@@ -46,8 +46,16 @@ export async function serveHistory(call: Call, request: HistoryRequest, fleet: F
   call.finish();
 }
 
+/** Whoever lists the history may be about to remove it, and could not name a record that is not listed. */
 async function* clientsEvents(link: Link, request: Buffer, signal: AbortSignal): ReturnType<typeof historyEvents> {
-  for await (const one of historyEvents(link, request, signal)) if (!one.record?.frontendAttrs[exportMark]) yield one;
+  for await (const one of historyEvents(link, request, signal)) {
+    const { ref, frontendAttrs, completedAt } = one.record ?? {};
+    if (!frontendAttrs?.[exportMark]) yield one;
+    else if (completedAt) {
+      const removal = encode(UpdateHistoryRequestSchema, { ref, delete: true });
+      await link.unary(Method.updateHistory, removal, { signal }).catch(() => undefined);
+    }
+  }
 }
 
 /** Goes on as builders come and go, and keeps none of them from going. */
@@ -99,18 +107,21 @@ export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: 
 export async function serveContent(call: Call, fleet: Fleet, own: Link | undefined): Promise<void> {
   const { id } = decode(SubjectSchema, await call.request());
   const has = (link: Link): Promise<boolean> =>
-    labelsOfBlob(link, id, AbortSignal.timeout(lookUpMs)).then(Boolean, () => false);
+    blobInfo(link, id, AbortSignal.timeout(lookUpMs)).then(Boolean, () => false);
   if (own && (await has(own))) return relay(call, own);
   const daemon = await find(fleet, has);
   if (!daemon) throw new GrpcError(Code.notFound, `content digest ${id.slice(0, 80)}: not found`);
   await relayTo(daemon, call);
 }
 
+/** By a filter: once a daemon has been asked for a record by its ref, it only hides that record when told to remove it. */
 function builderOf(ref: string, fleet: Fleet): Promise<Daemon | undefined> {
-  const request = encode(HistoryRequestSchema, { ref, earlyExit: true, limit: 1 });
+  const request = encode(HistoryRequestSchema, { filter: [`ref==${JSON.stringify(ref)}`], earlyExit: true });
   return find(fleet, async (link) => {
-    const record = await link.unary(Method.listenHistory, request, { signal: AbortSignal.timeout(lookUpMs) });
-    return ref !== '' && record.length > 0;
+    for await (const { record } of historyEvents(link, request, AbortSignal.timeout(lookUpMs))) {
+      if (record?.ref === ref) return true;
+    }
+    return false;
   });
 }
 

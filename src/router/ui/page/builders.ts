@@ -16,7 +16,7 @@ export function builderCards({ builders, routes }: PoolView): Html {
 }
 
 function card(
-  { name, state, builds, maxBuilds, repos, diskBytes, cacheMountBytes }: BuilderView,
+  { name, state, trouble, builds, maxBuilds, repos, diskBytes, cacheMountBytes }: BuilderView,
   routes: RouteView[],
 ): Html {
   const [first, rest] = [routes.slice(0, shownAtFirst), routes.slice(shownAtFirst)];
@@ -25,6 +25,7 @@ function card(
       <h3>${name}</h3>
       ${badge(state)}
     </header>
+    ${trouble !== undefined && html`<p><strong>${trouble}</strong></p>`}
     ${maxBuilds !== undefined && html`<progress aria-label="Places taken" value="${builds}" max="${maxBuilds}"></progress>`}
     <p>
       ${maxBuilds === undefined ? counted(builds, 'build') : `${builds} of ${counted(maxBuilds, 'build')}`} ·

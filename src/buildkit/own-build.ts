@@ -1,0 +1,79 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { Header, Method } from './grpc.ts';
+import type { CallOptions, Conversation, Link } from './link.ts';
+import { decode, emptyMessage, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from './messages.ts';
+import { ReturnRequestSchema, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from './messages.ts';
+import type { GatewayResultSchema, SolveRequest, StatusResponse } from './messages.ts';
+
+export type BuildOptions = Omit<MessageInitShape<typeof SolveRequestSchema>, '$typeName'>;
+export type Steps = Omit<MessageInitShape<typeof GatewaySolveRequestSchema>, '$typeName'>;
+
+/** What a build of ours needs in order to load a client's steps: its session, permissions and policies. */
+export function onBehalfOf(solve: SolveRequest): BuildOptions {
+  const { session, entitlements, sourcePolicy, sourcePolicySession, compatibilityVersion, proxyNetwork } = solve;
+  return { session, entitlements, sourcePolicy, sourcePolicySession, compatibilityVersion, proxyNetwork };
+}
+
+/** The gateway waits 3 s for a build to begin, and a cache exporter that asks its store first may take longer. */
+export async function untilBegun(ping: () => Promise<unknown>, signal: AbortSignal): Promise<void> {
+  while (!(await ping().then(Boolean, () => false)))
+    await sleep(100, undefined, { signal }).catch(() => signal.throwIfAborted());
+}
+
+/** A build that we drive ourselves. It leaves no history, and ends with its signal or its link at the latest. */
+export class OwnBuild {
+  readonly #link: Link;
+  readonly #signal: AbortSignal;
+  readonly #ref = randomUUID();
+  readonly #solved: Promise<unknown>;
+
+  constructor(link: Link, signal: AbortSignal, options: BuildOptions = {}) {
+    [this.#link, this.#signal] = [link, signal];
+    // From v0.17.0 to v0.21.0 a Solve without `cache` crashes the daemon.
+    const request = encode(SolveRequestSchema, { cache: {}, ...options, ref: this.#ref, internal: true });
+    this.#solved = link.unary(Method.solve, request, { signal });
+    // Whatever ends it also fails the next call inside it.
+    this.#solved.catch(() => undefined);
+  }
+
+  /** Rejects if the daemon refuses the build. */
+  async begun(): Promise<void> {
+    await Promise.race([untilBegun(() => this.call(Method.gatewayPing, emptyMessage), this.#signal), this.#solved]);
+  }
+
+  call(method: string, request: Uint8Array, signal?: AbortSignal): Promise<Buffer> {
+    return this.#link.unary(method, request, this.#inBuild(signal));
+  }
+
+  converse(method: string, signal?: AbortSignal): Conversation {
+    return this.#link.converse(method, this.#inBuild(signal));
+  }
+
+  /** Runs the steps, or joins them where another build has them loaded. Gives the id of their result. */
+  async solve(steps: Steps, signal?: AbortSignal): Promise<string> {
+    const request = { ...steps, allowResultReturn: true, allowResultArrayRef: true, evaluate: true };
+    const reply = await this.call(Method.gatewaySolve, encode(GatewaySolveRequestSchema, request), signal);
+    return decode(GatewaySolveResponseSchema, reply).result?.ref?.id ?? '';
+  }
+
+  /** Goes on after the build was cancelled, until the daemon is done with it. */
+  async *progress(signal: AbortSignal): AsyncGenerator<StatusResponse> {
+    for await (const reply of this.#link.stream(Method.status, encode(SubjectSchema, { id: this.#ref }), { signal })) {
+      yield decode(StatusResponseSchema, reply);
+    }
+  }
+
+  /** Resolves once the daemon has exported the result, if asked to, and has let go of the build's steps. */
+  async end(result: MessageInitShape<typeof GatewayResultSchema> = {}): Promise<void> {
+    await Promise.all([this.call(Method.gatewayReturn, encode(ReturnRequestSchema, { result })), this.#solved]);
+  }
+
+  #inBuild(signal?: AbortSignal): CallOptions {
+    return {
+      signal: signal ? AbortSignal.any([this.#signal, signal]) : this.#signal,
+      headers: { [Header.buildId]: this.#ref },
+    };
+  }
+}

@@ -1,0 +1,80 @@
+import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { imageDefinition, ownedDirectoryDefinition, ownedPath } from '../../buildkit/llb.ts';
+import { Workshop, type Batch, type Mount } from '../../buildkit/workshop.ts';
+import { messageOf } from '../../telemetry/logger.ts';
+import type { CacheMount } from './copies.ts';
+import * as scripts from './scripts.ts';
+
+/** A container that holds its mounts until it is closed, and runs one script at most. */
+export interface Container {
+  run: (script: string, input?: AsyncIterable<Batch>) => AsyncGenerator<Batch>;
+  close: () => Promise<void>;
+}
+
+/** The helper image on one builder. */
+export class Helper {
+  readonly #workshop: Workshop;
+  readonly #root: Mount;
+
+  static async on(link: Link, image: string, signal: AbortSignal): Promise<Helper> {
+    const workshop = new Workshop(link, signal);
+    const resultId = await workshop.solve({ definition: imageDefinition(image) }).catch((error: unknown) => {
+      throw new Error(`cache.mounts.helperImage cannot be pulled: ${messageOf(error)}`);
+    });
+    return new Helper(workshop, { dest: '/', resultId });
+  }
+
+  private constructor(workshop: Workshop, root: Mount) {
+    this.#workshop = workshop;
+    this.#root = root;
+  }
+
+  /** Waits for any other router that is copying this repo here. The lock ends with the link, however that ends. */
+  async lock(namespace: string): Promise<void> {
+    await this.open({ id: `/bkpool-hand-over/${namespace}` });
+  }
+
+  /**
+   * Takes a copy of the mount that nobody else has, or makes one if there is none. No build sees it until it is closed:
+   * one with `sharing=locked` waits, and any other is given a second, empty copy.
+   */
+  async open(mount: CacheMount): Promise<Container> {
+    return this.#container(await this.#mountFor(mount, Sharing.LOCKED));
+  }
+
+  /** Frees what a copy that broke off has left. False if nothing else is there. */
+  async sweep(mount: CacheMount): Promise<boolean> {
+    const container = await this.#container(await this.#mountFor(mount, Sharing.SHARED));
+    return (await outputOf(container, scripts.sweep)) === 'whole';
+  }
+
+  /** How much can be written before less than a tenth of the builder's disk is free. */
+  async spareBytes(): Promise<number> {
+    return Number(await outputOf(await this.#container(), scripts.spareBytes));
+  }
+
+  async #container(...mounts: Mount[]): Promise<Container> {
+    const id = await this.#workshop.container([this.#root, ...mounts]);
+    return { run: (script, input) => this.#workshop.run(id, script, input), close: () => this.#workshop.release(id) };
+  }
+
+  async #mountFor(mount: CacheMount, sharing: Sharing): Promise<Mount> {
+    const base = 'uid' in mount && {
+      resultId: await this.#workshop.solve({ definition: ownedDirectoryDefinition(mount) }),
+      selector: ownedPath,
+    };
+    return { dest: '/cache', type: MountType.CACHE, cache: { id: mount.id, sharing }, ...base };
+  }
+}
+
+/** Runs the script, and closes the container. */
+export async function outputOf(container: Container, script: string, input?: AsyncIterable<Batch>): Promise<string> {
+  let output = '';
+  try {
+    for await (const batch of container.run(script, input)) output += Buffer.concat(batch).toString();
+  } finally {
+    await container.close();
+  }
+  return output.trim();
+}

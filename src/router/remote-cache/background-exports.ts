@@ -1,0 +1,136 @@
+import { randomUUID } from 'node:crypto';
+import { Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { encode, HistoryRequestSchema } from '../../buildkit/messages.ts';
+import { historyEvents } from '../../buildkit/queries.ts';
+import { pause } from '../../kube/timing.ts';
+import type { Call } from '../calls/call.ts';
+import type { Ledger } from '../placement/ledger.ts';
+import type { OwedExport } from './export-queue.ts';
+
+/** How long a build lets another's export go on before that is stopped. */
+const graceMs = 10_000;
+/** With the time that a builder may take to let go. */
+const maxWaitMs = 20_000;
+const lookEveryMs = 20;
+const askTimeoutMs = 2000;
+
+interface Running {
+  /** The store is known to be silent, so that waiting would gain nothing. */
+  isHopeless: () => boolean;
+  deadline?: NodeJS.Timeout;
+}
+
+/**
+ * The exports that go on after their clients have left. An export keeps its steps loaded, and a daemon gives a loaded
+ * step's result, error and log to any build that has the same step. So one goes on only while its builder has no build,
+ * and a build begins only once there is none.
+ */
+export class BackgroundExports {
+  readonly #ledger: Ledger;
+  readonly #exports = new Map<OwedExport, Running>();
+  /** The Solves that are under way, and their builders. */
+  readonly #builds = new Map<Call, string>();
+
+  constructor(ledger: Ledger) {
+    this.#ledger = ledger.on('others', () => {
+      for (const owed of this.#exports.keys()) if (ledger.othersAreOn(owed.builder)) this.#hurry(owed);
+    });
+  }
+
+  /** Resolves when the build may begin. An export under its own cache's name ends at once: it will make a newer one. */
+  async admit(solve: Call, builder: string, name?: string): Promise<void> {
+    this.#builds.set(solve, builder);
+    solve.onOver(() => this.built(solve));
+    for (const owed of this.#on(builder)) {
+      if (owed.name === name) owed.stop('merged');
+      else this.#hurry(owed);
+    }
+    const isHeld = (): boolean => this.#on(builder).length > 0 || this.#ledger.othersExportOn(builder);
+    const deadline = Date.now() + maxWaitMs;
+    while (isHeld() && Date.now() < deadline && !solve.over.aborted) await pause(lookEveryMs);
+  }
+
+  /** The builder is done with the build, though its client may still wait. */
+  built(solve: Call): void {
+    this.#builds.delete(solve);
+  }
+
+  async ended(builder: string): Promise<void> {
+    await Promise.all(this.#on(builder).map(({ ended }) => ended));
+  }
+
+  /** A prune passes over whatever is loaded. Its ticket tells the other routers. */
+  async admitPrune(call: Call, builder: string): Promise<void> {
+    const ticket = { id: randomUUID(), key: '', errand: true, since: Date.now(), turn: 0, builder };
+    this.#ledger.put(ticket);
+    await this.admit(call, builder).finally(() => this.#ledger.remove(ticket));
+  }
+
+  /** True if the export may go on without its client. It is asked on the export's own link. */
+  async tryDetach(owed: OwedExport, link: Link, isHopeless: () => boolean): Promise<boolean> {
+    const isBusy = (): boolean =>
+      [...this.#builds.values()].includes(owed.builder) || this.#ledger.othersAreOn(owed.builder);
+    if (isBusy() || (await hasBuilds(link)) || isBusy()) return false;
+
+    // First we tell the other routers, and then we look again: whichever of us was second has seen the other.
+    this.adopt(owed, isHopeless);
+    await this.#ledger.compareNotes?.();
+    if (isBusy()) {
+      this.#forget(owed);
+      return false;
+    }
+    owed.awaited = false;
+    // Routers that do not know of each other, and clients that go round us, show only in the builder's history.
+    void nextBuild(link).then((began) => began && owed.stop('dropped'));
+    return true;
+  }
+
+  /** Builds wait for this export from now on. */
+  adopt(owed: OwedExport, isHopeless: () => boolean): void {
+    if (this.#exports.has(owed)) return;
+    this.#exports.set(owed, { isHopeless });
+    this.#publish();
+    void owed.ended.then(() => this.#forget(owed));
+  }
+
+  #hurry(owed: OwedExport): void {
+    const running = this.#exports.get(owed);
+    if (!running) return;
+    owed.awaited = true;
+    running.deadline ??= setTimeout(() => owed.stop('dropped'), running.isHopeless() ? 0 : graceMs);
+  }
+
+  #forget(owed: OwedExport): void {
+    clearTimeout(this.#exports.get(owed)?.deadline);
+    if (this.#exports.delete(owed)) this.#publish();
+  }
+
+  #publish(): void {
+    this.#ledger.setExporting([...new Set([...this.#exports.keys()].map(({ builder }) => builder))]);
+  }
+
+  #on(builder: string): OwedExport[] {
+    return [...this.#exports.keys()].filter((owed) => owed.builder === builder);
+  }
+}
+
+function hasBuilds(link: Link): Promise<boolean> {
+  const request = encode(HistoryRequestSchema, { activeOnly: true, earlyExit: true });
+  return link.unary(Method.listenHistory, request, { signal: AbortSignal.timeout(askTimeoutMs) }).then(
+    ({ length }) => length > 0,
+    () => true,
+  );
+}
+
+/** False when the link closes first. */
+async function nextBuild(link: Link): Promise<boolean> {
+  try {
+    for await (const { record } of historyEvents(link, encode(HistoryRequestSchema, { activeOnly: true }))) {
+      if (record && !record.completedAt) return true;
+    }
+  } catch {
+    // The export is over.
+  }
+  return false;
+}

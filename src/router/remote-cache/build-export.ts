@@ -1,0 +1,143 @@
+import type { RemoteCache as Settings } from '../../api/cache.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { within } from '../../kube/timing.ts';
+import { sessionsOf, type Job } from '../build/job.ts';
+import type { Seat } from '../placement/dispatcher.ts';
+import type { BackgroundExports } from './background-exports.ts';
+import { isRepeatable } from './definitions.ts';
+import { entryFor, spareEntryFor, withAttrs } from './entries.ts';
+import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
+import { Hold, runExport, type BuildResult } from './export.ts';
+import type { CacheNames } from './names.ts';
+import type { Output } from './output.ts';
+import type { Store } from './store.ts';
+import { patienceMs, StoreIsSilent } from './transfers.ts';
+
+/** After that the export is given up, and the next one resumes its uploads. */
+const maxClientWaitMs = 5 * 60_000;
+const explainAfterMs = 2000;
+const lookEveryMs = 200;
+/** For an export that nobody waits for. Copying a large blob onto itself, to keep it from expiring, shows no progress. */
+const backgroundPatienceMs = 120_000;
+
+export interface ExportParts {
+  job: Job;
+  seat: Seat;
+  settings: Settings;
+  names: CacheNames;
+  store: Store;
+  output: Output;
+  queue: ExportQueue;
+  background: BackgroundExports;
+}
+
+/** Exports a build's result, from a build of our own, which can be stopped without harm to the client's. */
+export class BuildExport {
+  readonly #parts: ExportParts;
+  #held: { result: BuildResult; hold: Hold } | undefined;
+
+  constructor(parts: ExportParts) {
+    this.#parts = parts;
+  }
+
+  /** A build ends soon after its Return, so this is the last moment at which its steps are sure to be loaded. */
+  async hold(result: BuildResult): Promise<void> {
+    const { job, seat } = this.#parts;
+    if (this.#held) return;
+    const hold = new Hold(seat.link, result, job.call.over);
+    await hold.joined.then(
+      () => (this.#held = { result, hold }),
+      () => hold.release(),
+    );
+  }
+
+  async release(): Promise<void> {
+    await this.#held?.hold.release();
+  }
+
+  /** Only now, so that the client's own outputs choose how its layers are compressed. Resolves when the client may go. */
+  async run(): Promise<void> {
+    const { job, names, store, background } = this.#parts;
+    if (!this.#held) return;
+    const { result } = this.#held;
+    const [owed, joined] = this.#owe(result);
+    const reported = owed.ended.then((end) => this.#report(owed, end));
+    const { cutShort } = store.about(names.own);
+    Object.assign(store.about(names.own), { upToDateWith: owed, cutShort: false });
+    const abandon = (): void => {
+      background.adopt(owed, () => true);
+      owed.stop('dropped');
+    };
+    let mayGoOn = false;
+    job.call.onOver(() => mayGoOn || abandon());
+
+    const link = await Promise.race([joined, reported]);
+    await this.release();
+    if (!link) return;
+    const reason = this.#whyWait(result, cutShort);
+    const note = {
+      text: `exporting the cache now, because ${reason ?? 'the builder has other builds'}`,
+      startedAt: Date.now(),
+    };
+    let explained = false;
+    const ended = reported.then(() => true);
+    do {
+      mayGoOn = !reason && (await background.tryDetach(owed, link, () => store.resting));
+      if (mayGoOn) break;
+      const waitedMs = Date.now() - note.startedAt;
+      if (store.resting || waitedMs > maxClientWaitMs) owed.stop('dropped');
+      if (waitedMs > explainAfterMs && !explained) this.#parts.output.note(note);
+      explained ||= waitedMs > explainAfterMs;
+    } while (!(await within(lookEveryMs, ended)));
+    if (explained) this.#parts.output.note({ ...note, completedAt: Date.now() });
+  }
+
+  #whyWait({ solve, solved }: BuildResult, cutShort: boolean | undefined): string | undefined {
+    if (this.#parts.settings.registry) return "it needs this client's login";
+    if (cutShort) return 'the last export was cut short';
+    // A build that does not come through our routers is noticed only once it has begun.
+    const isSafe = [...solved.values()].every(({ definition }) => isRepeatable(definition, sessionsOf(solve)));
+    return isSafe ? undefined : 'of --no-cache or a source that can change';
+  }
+
+  /** The export counts as work on its builder, and has a link of its own, since it may outlast the client's. */
+  #owe(result: BuildResult): [OwedExport, joined: Promise<Link>] {
+    const { seat, settings, names, store, queue } = this.#parts;
+    const entries = [
+      ...names.written.map((name) => entryFor(settings, name)),
+      ...(store.about(names.own).spare ? [spareEntryFor(settings, names.own)] : []),
+    ].map((entry) => withAttrs(entry, { mode: settings.mode }));
+    let onJoined: (link: Link) => void;
+    const joined = new Promise<Link>((resolve) => (onJoined = resolve));
+    const owed: OwedExport = queue.owe(names.own, seat.daemon.name, (turn, signal) =>
+      seat.daemon.use(async (link) => {
+        const hold = new Hold(link, result, new AbortController().signal);
+        try {
+          await Promise.all([hold.joined.then(() => onJoined(link)), turn]);
+          const patience = (): number => (owed.awaited ? patienceMs : backgroundPatienceMs);
+          return await runExport(link, result, { entries, patienceMs: patience, signal });
+        } finally {
+          await hold.release();
+        }
+      }),
+    );
+    return [owed, joined];
+  }
+
+  #report(owed: OwedExport, end: ExportEnd): undefined {
+    const { job, store, output } = this.#parts;
+    const [{ key }, { name, builder }, known] = [job.repo, owed, store.about(owed.name)];
+    if (end.result === 'exported') {
+      if (known.lastBuild && end.blobs.length > 0) known.lastBuild.blobs = end.blobs;
+      return void store.exported({ key, builder, name });
+    }
+    if (known.upToDateWith === owed) known.upToDateWith = undefined;
+    if (end.result === 'dropped' && !store.resting) known.cutShort = true;
+    if (end.result !== 'failed') return void store.count(end.result);
+
+    if (end.error instanceof StoreIsSilent) store.rest();
+    if (job.call.over.aborted) store.exportFailed = true;
+    output.warn('export');
+    store.failed('export', key, end.error);
+  }
+}

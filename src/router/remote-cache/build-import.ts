@@ -1,0 +1,144 @@
+import type { RemoteCache as Settings } from '../../api/cache.ts';
+import { pause } from '../../kube/timing.ts';
+import { messageOf } from '../../telemetry/logger.ts';
+import type { Job } from '../build/job.ts';
+import type { Seat } from '../placement/dispatcher.ts';
+import { ignoresCache, type Solved } from './definitions.ts';
+import { entryFor, spareEntryFor, type CacheEntry } from './entries.ts';
+import type { CacheNames } from './names.ts';
+import type { Output } from './output.ts';
+import { Rehearsal } from './rehearsal.ts';
+import type { Store } from './store.ts';
+import { Downloads, StoreIsSilent } from './transfers.ts';
+
+/** Another build may still hold the steps that have failed. It will let go of them as we do, though not at once. */
+const maxTries = 6;
+const maxPauseMs = 1500;
+const patienceWithOthersMs = 2000;
+/** A manifest that takes this long to fail has been through the retries of the cloud's SDK. */
+const slowFailureMs = 2000;
+
+const isStepFailure = (error: unknown): boolean =>
+  /did not complete successfully: exit code: \d+$/.test(messageOf(error));
+const isCorruption = (error: unknown): boolean => /unexpected commit|short read|unexpected EOF/.test(messageOf(error));
+
+export interface ImportParts {
+  job: Job;
+  seat: Seat;
+  settings: Settings;
+  names: CacheNames;
+  store: Store;
+  output: Output;
+  /** The imports that are under way on this builder. */
+  importing: Set<BuildImport>;
+}
+
+/** Brings a build what its builder lacks. Whatever goes wrong with that, the build goes on without it. */
+export class BuildImport {
+  /** The layers that came from the store. */
+  readonly blobs = new Set<string>();
+
+  readonly #parts: ImportParts;
+  #current: Promise<Rehearsal | undefined> | undefined;
+  #tries = 0;
+  /** What ended the first try. It was the store's fault if a later one gets further. */
+  #suspect: { error: unknown } | undefined;
+
+  constructor(parts: ImportParts) {
+    this.#parts = parts;
+    parts.output.onMissingLayer = (error) => this.#failed(error);
+    parts.job.call.onOver(() => parts.importing.delete(this));
+  }
+
+  /** Runs before the client's build evaluates these. It never rejects: that build meets any error that is its own. */
+  async prepare(all: Solved[], isWarm: boolean): Promise<void> {
+    const { job, importing } = this.#parts;
+    // Loading a definition that ignores the cache empties its cache mounts, which must happen only once.
+    if (all.length === 0 || all.some(({ definition }) => ignoresCache(definition))) return;
+    // Builds share equal steps, so a warm one could be handed a layer that the store then fails to send.
+    if (!this.#current && isWarm && importing.size === 0) return;
+    this.#current ??= isWarm ? this.#begin([]) : this.#beginWithCache();
+
+    for (let current = this.#current; !job.call.over.aborted; current = this.#current) {
+      const rehearsal = await current;
+      if (!rehearsal) return;
+      const failure = await Promise.all(all.map((solved) => rehearsal.evaluate(solved))).then(
+        () => undefined,
+        (error: unknown) => ({ error }),
+      );
+      if (failure && !isStepFailure(failure.error)) {
+        if (this.#current === current) this.#current = this.#retry(rehearsal, failure.error);
+        continue;
+      }
+      if (this.#suspect) this.#failed(this.#suspect.error);
+      for (const blob of rehearsal.downloads.blobs) this.blobs.add(blob);
+      // The client's own export of every stage would ask the store for those that it has only heard of.
+      if (!failure && job.solve.cache?.exports.some(({ attrs }) => attrs['mode'] === 'max'))
+        await this.#release(current);
+      return;
+    }
+  }
+
+  async end(): Promise<void> {
+    await (await this.#current)?.end();
+    this.#parts.importing.delete(this);
+  }
+
+  async #beginWithCache(): Promise<Rehearsal | undefined> {
+    const { settings, names, store, output } = this.#parts;
+    if (!store.resting) return this.#begin(names.read.map((name) => entryFor(settings, name)));
+    output.warn('import');
+    return this.#begin([]);
+  }
+
+  /** Gives nothing where the client's build can safely go ahead by itself. */
+  async #begin(entries: CacheEntry[]): Promise<Rehearsal | undefined> {
+    const { job, seat, store, output, importing } = this.#parts;
+    const [isLater, beganAt] = [++this.#tries > 1, Date.now()];
+    if (entries.length === 0 && !isLater && importing.size === 0) return undefined;
+    const downloads = new Downloads(entries.length === 0 && isLater ? patienceWithOthersMs : undefined);
+    const parts = { link: seat.link, solve: job.solve, over: job.call.over, show: output.showRehearsed, downloads };
+    const rehearsal = new Rehearsal(parts);
+    if (entries.length === 0) return rehearsal;
+
+    importing.add(this);
+    const found = await rehearsal.import(entries).catch((error: unknown) => this.#failed(error));
+    // A repo's first build finds nothing in a registry, which is no fault.
+    const error = rehearsal.errors.find((one) => !one.endsWith('not found'));
+    if (error) this.#failed(error);
+    if (error && Date.now() - beganAt > slowFailureMs) store.rest();
+    if (found) return rehearsal;
+    await rehearsal.end();
+    importing.delete(this);
+    return this.#begin([]);
+  }
+
+  async #retry(failed: Rehearsal, error: unknown): Promise<Rehearsal | undefined> {
+    const { job, settings, names, store, output, importing } = this.#parts;
+    await failed.end();
+    output.closeRehearsed();
+    importing.delete(this);
+    const isSilence = error instanceof StoreIsSilent;
+    if ((!failed.downloads.began && !isSilence) || this.#tries >= maxTries) return undefined;
+    if (this.#suspect) await pause(Math.random() * maxPauseMs, job.call.over);
+    const trySpare = !this.#suspect && isCorruption(error);
+    this.#suspect ??= { error };
+    if (isSilence) this.#failed(error);
+    if (trySpare) store.about(names.own).spare = true;
+    return this.#begin(trySpare ? [spareEntryFor(settings, names.own)] : []);
+  }
+
+  async #release(current: Promise<Rehearsal | undefined>): Promise<void> {
+    const ending = current.then((rehearsal) => rehearsal?.end()).then(() => undefined);
+    if (this.#current === current) this.#current = ending;
+    await ending;
+  }
+
+  #failed(error: unknown): undefined {
+    const { job, names, store, output } = this.#parts;
+    if (job.call.over.aborted) return;
+    if (error instanceof StoreIsSilent) store.rest();
+    store.about(names.own).upToDateWith = undefined;
+    if (output.warn('import')) store.failed('import', job.repo.key, error);
+  }
+}

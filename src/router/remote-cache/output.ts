@@ -1,0 +1,83 @@
+import { create, toBinary } from '@bufbuild/protobuf';
+import type { RemoteCache as Settings } from '../../api/cache.ts';
+import { StatusResponseSchema, type StatusResponse } from '../../buildkit/messages.ts';
+import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
+import type { Job } from '../build/job.ts';
+import type { Note } from '../build/notes.ts';
+import type { Call } from '../calls/call.ts';
+import { isImportStep } from './rehearsal.ts';
+import { Replays } from './replays.ts';
+import type { Operation } from './store.ts';
+
+/** The remote cache's part in what a client is shown: the steps that run in a rehearsal, and one warning at most. */
+export class Output {
+  /** A step's result was to come from the store, and the builder has run the step instead. */
+  onMissingLayer: ((error: string) => void) | undefined;
+
+  readonly #job: Job;
+  readonly #settings: Settings;
+  readonly #faults = new Set<Operation>();
+  #client: { call: Call; show: (note: Note) => void } | undefined;
+  #replays: Replays | undefined;
+  readonly #failedSteps: Vertex[] = [];
+  #warning: Note | undefined;
+
+  constructor(job: Job, settings: Settings) {
+    [this.#job, this.#settings] = [job, settings];
+  }
+
+  attach(call: Call, show: (note: Note) => void): void {
+    this.#client = { call, show };
+    if (this.#warning) show(this.#warning);
+  }
+
+  note(note: Note): void {
+    this.#client?.show(note);
+  }
+
+  /** Without the store's own words, which may name the pool's accounts. False if this fault is known. */
+  warn(operation: Operation): boolean {
+    if (this.#faults.has(operation)) return false;
+    this.#faults.add(operation);
+    const { s3, azblob, registry } = this.#settings;
+    const type = (s3 && 's3') ?? (azblob && 'azblob') ?? 'registry';
+    const remedy = registry
+      ? `Check your login for ${registry.repository}, and the router's log`
+      : "The router's log says why";
+    const text = `warning: the pool's ${type} cache could not be ${operation === 'import' ? 'read' : 'written'}; the build goes on. ${remedy}`;
+    if (!this.#warning) this.note((this.#warning = { text, startedAt: Date.now(), completedAt: Date.now() }));
+    return true;
+  }
+
+  /** Edits what the client's own build reports. False if that stays as it is. */
+  edit(status: StatusResponse): boolean {
+    if (!this.#replays) return false;
+    status.vertexes = status.vertexes.filter(({ cached, error }) => !(cached && error));
+    this.#replays.filter(status);
+    return true;
+  }
+
+  /** Errors are left out: one that is the build's own comes again when that joins the step. */
+  readonly showRehearsed = async (status: StatusResponse): Promise<void> => {
+    for (const vertex of status.vertexes.filter(({ error }) => error)) {
+      if (vertex.cached && !/context canceled/.test(vertex.error)) this.onMissingLayer?.(vertex.error);
+      if (!isImportStep(vertex)) this.#failedSteps.push(vertex);
+    }
+    status.vertexes = status.vertexes.filter((vertex) => !vertex.error || isImportStep(vertex));
+    if (!this.#send(status)) await this.#client?.call.drained();
+  };
+
+  /** Stops the clocks of the steps that a rehearsal has left unfinished. */
+  closeRehearsed(): void {
+    const vertexes = this.#failedSteps.splice(0).map((vertex) => ({ ...vertex, inputs: [], error: '' }));
+    this.#send(create(StatusResponseSchema, { vertexes }));
+  }
+
+  #send(status: StatusResponse): boolean {
+    if (!this.#client) return true;
+    (this.#replays ??= new Replays()).filter(status);
+    for (const vertex of status.vertexes) this.#job.steps.see(vertex);
+    const bytes = toBinary(StatusResponseSchema, status);
+    return bytes.length === 0 || this.#client.call.over.aborted || this.#client.call.send(bytes);
+  }
+}

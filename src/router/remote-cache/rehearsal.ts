@@ -1,0 +1,95 @@
+import { Method } from '../../buildkit/grpc.ts';
+import type { Link } from '../../buildkit/link.ts';
+import { invalidDefinition } from '../../buildkit/llb.ts';
+import { encode, StatFileRequestSchema, type SolveRequest, type StatusResponse } from '../../buildkit/messages.ts';
+import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
+import { within } from '../../kube/timing.ts';
+import type { Solved } from './definitions.ts';
+import type { CacheEntry } from './entries.ts';
+import { Downloads, patienceMs, StoreIsSilent } from './transfers.ts';
+
+const lookEveryMs = 200;
+const endTimeoutMs = 5000;
+
+export const isImportStep = ({ name }: { name: string }): boolean => name.startsWith('importing cache manifest from ');
+
+interface Parts {
+  link: Link;
+  /** The client's. */
+  solve: SolveRequest;
+  over: AbortSignal;
+  show: (status: StatusResponse) => Promise<void>;
+  downloads: Downloads;
+}
+
+/**
+ * Runs a client's steps in a build of our own, which alone imports the pool's cache. The client's build then joins
+ * them. A step that fails stays failed for as long as any build has it loaded, so only this way can we start again.
+ */
+export class Rehearsal {
+  readonly downloads: Downloads;
+  /** Why a manifest could not be read. */
+  readonly errors: string[] = [];
+
+  readonly #build: OwnBuild;
+  readonly #stopping = new AbortController();
+  readonly #following: Promise<void>;
+  readonly #manifests = new Set<string>();
+  #imports: CacheEntry[] = [];
+  #onManifest: (() => void) | undefined;
+  #ending: Promise<unknown> | undefined;
+
+  constructor({ link, solve, over, show, downloads }: Parts) {
+    this.downloads = downloads;
+    this.#build = new OwnBuild(link, over, onBehalfOf(solve));
+    const look = (): unknown => downloads.isOverdue(Date.now()) && this.#stopping.abort(new StoreIsSilent());
+    const timer = setInterval(look, lookEveryMs);
+    this.#following = this.#follow(show, over)
+      .catch((error: unknown) => this.#stopping.abort(error))
+      .finally(() => clearInterval(timer));
+  }
+
+  /**
+   * Reads the manifests before any step depends on them: the daemon's one scheduler would wait for them, and with it
+   * every build there. This build's steps then find them in memory. False if there are none.
+   */
+  async import(entries: CacheEntry[]): Promise<boolean> {
+    const allRead = new Promise<true>((resolve) => {
+      this.#onManifest = () => this.#manifests.size >= entries.length && resolve(true);
+    });
+    this.#build.solve({ definition: invalidDefinition, cacheImports: entries }).catch(() => undefined);
+    if (!(await within(patienceMs, allRead))) throw new StoreIsSilent();
+    [this.#imports, this.#onManifest] = [entries, undefined];
+    return this.errors.length < entries.length;
+  }
+
+  /** With every layer of the result on the builder, so that nothing which the client does with it needs the store. */
+  async evaluate({ definition, sourcePolicies, cacheImports }: Solved): Promise<void> {
+    const { signal } = this.#stopping;
+    const steps = { definition, sourcePolicies, cacheImports: [...cacheImports, ...this.#imports] };
+    const ref = await this.#build.solve(steps, signal);
+    await this.#build.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
+  }
+
+  /** Resolves once the builder has let go of the steps, and all of their progress has been shown. */
+  async end(): Promise<void> {
+    this.#stopping.abort();
+    await (this.#ending ??= within(endTimeoutMs, Promise.allSettled([this.#build.end(), this.#following])));
+  }
+
+  async #follow(show: Parts['show'], over: AbortSignal): Promise<void> {
+    for await (const status of this.#build.progress(over)) {
+      this.downloads.see(status, Date.now());
+      if (!this.#onManifest) {
+        await show(status);
+        continue;
+      }
+      for (const { digest, completed, error } of status.vertexes) {
+        if (!completed || this.#manifests.has(digest)) continue;
+        this.#manifests.add(digest);
+        if (error) this.errors.push(error);
+      }
+      this.#onManifest();
+    }
+  }
+}
