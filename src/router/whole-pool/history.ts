@@ -116,7 +116,9 @@ export async function serveContent(call: Call, fleet: Fleet, own: Link | undefin
 
 /** By a filter: once a daemon has been asked for a record by its ref, it only hides that record when told to remove it. */
 function builderOf(ref: string, fleet: Fleet): Promise<Daemon | undefined> {
-  const request = encode(HistoryRequestSchema, { filter: [`ref==${JSON.stringify(ref)}`], earlyExit: true });
+  // Filters have no quoting that every version reads, so an unusual ref is looked for among all records.
+  const filter = /^[\w.-]+$/.test(ref) ? [`ref==${ref}`] : [];
+  const request = encode(HistoryRequestSchema, { filter, earlyExit: true });
   return find(fleet, async (link) => {
     for await (const { record } of historyEvents(link, request, AbortSignal.timeout(lookUpMs))) {
       if (record?.ref === ref) return true;
