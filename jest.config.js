@@ -1,7 +1,11 @@
+/** `npm test` runs the short suite, and `npm run test:long` the long one. Without SUITE, a path may name a file of either. */
+const suites = { short: ['**/*.test.ts', '!**/*.long.test.ts'], long: ['**/*.long.test.ts'] };
+const testMatch = suites[process.env.SUITE] ?? ['**/*.test.ts'];
+
 const project = (name) => ({
   displayName: name,
-  roots: ['<rootDir>/test'],
-  testMatch: [`<rootDir>/test/${name}/**/*.test.ts`],
+  roots: [`<rootDir>/test/${name}`],
+  testMatch,
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023' } }] },
 });

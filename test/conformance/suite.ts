@@ -10,8 +10,7 @@ import { outputCases } from './cases/outputs.ts';
 import { newLab, type Case } from './lab.ts';
 import type { Site } from './site.ts';
 
-/** Those that need nothing but a default pool and the site. */
-export const commonCases = [
+const areas = [
   dockerfileCases,
   contextCases,
   mountCases,
@@ -20,7 +19,13 @@ export const commonCases = [
   cacheCases,
   bakeCases,
   failureCases,
-].flat();
+];
+
+/** Those that need nothing but a default pool and the site. */
+export const commonCases = areas.flat();
+
+/** The first of each area. */
+export const sampleCases = areas.map(([first]) => first);
 
 interface Sides {
   site: Site;

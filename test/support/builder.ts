@@ -1,9 +1,10 @@
 import { readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { stringify } from 'smol-toml';
 import type { Authority } from './certificates.ts';
 import { tempDir } from './cleanup.ts';
 import { buildctl, type Endpoint } from './clients.ts';
+import { toolPath } from './images.ts';
 import { freePort, requireSandbox } from './network.ts';
 import { start, succeeded, type Running } from './process.ts';
 
@@ -15,6 +16,10 @@ export interface BuilderOptions {
   registries?: { host: string }[];
   entitlements?: string[];
   env?: Record<string, string>;
+  /** The newest by default. */
+  release?: 'oldest' | 'unsupported';
+  /** Whether BuildKit collects garbage. It then takes whatever has been unused for two seconds. */
+  collects?: boolean;
   /** Top-level keys of buildkitd.toml. */
   config?: object;
 }
@@ -25,7 +30,8 @@ const ownNamespaces = ['--pid', '--mount', '--fork', '--kill-child', '--mount-pr
 /** A real buildkitd with an empty cache. It is an `Endpoint` too, for builds that bypass the router. */
 export async function startBuilder(options: BuilderOptions = {}) {
   requireSandbox();
-  const { name = 'b0', authority, env } = options;
+  const { name = 'b0', authority, env, release } = options;
+  const program = release ? join(dirname(toolPath('buildkitd')), `buildkit-${release}/buildkitd`) : 'buildkitd';
   const dir = tempDir();
   const address = authority ? `tcp://127.0.0.1:${await freePort()}` : `unix://${dir}/buildkitd.sock`;
   const endpoint: Endpoint = { address, tls: await authority?.client('direct') };
@@ -39,7 +45,7 @@ export async function startBuilder(options: BuilderOptions = {}) {
 
   let daemon: Running;
   async function launch() {
-    daemon = start('unshare', [...ownNamespaces, 'buildkitd', '--config', configFile], { env });
+    daemon = start('unshare', [...ownNamespaces, program, '--config', configFile], { env });
     await daemon.printed('running server on');
     succeeded(await buildctl(endpoint, ['debug', 'workers']));
   }
@@ -54,6 +60,7 @@ export async function startBuilder(options: BuilderOptions = {}) {
   return {
     ...endpoint,
     name,
+    root: join(dir, 'root'),
     /** For signals that do not end it, such as SIGSTOP. */
     pid,
     log: () => daemon.output(),
@@ -68,11 +75,12 @@ export async function startBuilder(options: BuilderOptions = {}) {
   };
 }
 
-function daemonSettings({ name = 'b0', registries = [], entitlements = [], config }: BuilderOptions) {
+function daemonSettings({ name = 'b0', registries = [], entitlements = [], collects, config }: BuilderOptions) {
   const mirror = registries[0] && { 'docker.io': { mirrors: [registries[0].host] } };
+  const collection = collects ? { gc: true, gcpolicy: [{ all: true, keepDuration: '2s' }] } : { gc: false };
   return {
     'insecure-entitlements': entitlements,
-    worker: { oci: { networkMode: 'host', gc: false, labels: { builder: name } }, containerd: { enabled: false } },
+    worker: { oci: { networkMode: 'host', ...collection, labels: { builder: name } }, containerd: { enabled: false } },
     registry: { ...mirror, ...Object.fromEntries(registries.map(({ host }) => [host, { http: true }])) },
     ...config,
   };

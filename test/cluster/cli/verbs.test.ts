@@ -4,11 +4,9 @@ import { parse } from 'yaml';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { checkout, markCacheMount, readFiles } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
-import { kube, kubectl, uidsOf, unique } from '../../support/cluster/api.ts';
-import { signalProgram } from '../../support/cluster/node.ts';
+import { kube, kubectl, unique } from '../../support/cluster/api.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
-import { holdBuild, placementOf } from '../../support/cluster/traffic.ts';
-import { eventually } from '../../support/eventually.ts';
+import { placementOf } from '../../support/cluster/traffic.ts';
 import { mustRun, start } from '../../support/process.ts';
 import { commandFor, main } from './bkpool.ts';
 
@@ -86,20 +84,6 @@ test("reset --repo asks first, then empties that repo's cache mounts and no othe
   expect((await markCacheMount(pool, 'after', { route: 'billing' })).found).toEqual(['kept']);
 });
 
-test('drain waits for a build and says so; --undo and reset bring the builder back', async () => {
-  const build = await holdBuild(pool);
-  expect(await bkpool.text('status')).toMatch(new RegExp(`${build.builder} +Ready +1/8 +\\d`));
-  const drain = bkpool.begin(['drain', build.builder]);
-  await drain.printed(`waiting for the builds on ${build.builder}`);
-  await build.finish();
-  expect(await drain.done).toMatchObject({ code: 0, stdout: expect.stringContaining('is drained') });
-  expect(await bkpool.text('drain', build.builder, '--undo')).toContain('back in service');
-
-  const claims = uidsOf(await pool.claims());
-  expect(await bkpool.text('reset', build.builder, '--yes')).toContain('on an empty volume');
-  expect(uidsOf(await pool.claims()).filter((uid) => claims.includes(uid))).toHaveLength(1);
-});
-
 test('ui serves the status page on loopback', async () => {
   const ui = bkpool.begin(['ui', '--no-open']);
   await ui.printed('Ctrl-C');
@@ -146,16 +130,4 @@ test('without the right to forward ports, status prints what the pool itself say
   expect(await bkpool.text('status', '--kubeconfig', kubeconfig)).toMatch(
     /web-builder-0 +Ready[^]*Missing: .*pods\/portforward/,
   );
-});
-
-test('status still prints when a router and a builder are down', async () => {
-  const [router] = await pool.routers();
-  await pool.change({ builder: { image: 'moby/buildkit:no-such-tag' } });
-  await pool.until(({ status }) => status.builders.some(({ state }) => state === 'Failed'));
-  signalProgram(router, 'node', 'SIGSTOP');
-  const printed = await bkpool.text('status').finally(() => signalProgram(router, 'node', 'SIGCONT'));
-  expect(printed).toMatch(/State: +Stalled \(builds work\)[^]*web-builder-0 +Failed[^]*web-builder-1 +Ready/);
-  expect(printed).toMatch(/^ImageUnavailable: builder web-builder-0/m);
-  expect(printed).toMatch(/^Missing: router \S+ did not answer/m);
-  await eventually(async () => expect((await bkpool.data('status')).gaps).toEqual([]));
 });

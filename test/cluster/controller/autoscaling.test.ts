@@ -2,7 +2,7 @@ import { markCacheMount } from '../../support/build.ts';
 import { tools } from '../../support/clients.ts';
 import { isReady, unique } from '../../support/cluster/api.ts';
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
-import { holdBuild, placementOf, routeTo } from '../../support/cluster/traffic.ts';
+import { giveHome, holdBuild, placementOf } from '../../support/cluster/traffic.ts';
 import { eventsOf, startController } from './harness.ts';
 
 const namespace = unique('scaling');
@@ -13,7 +13,8 @@ test.concurrent(
   'an idle pool sleeps and is Ready, and one build wakes its home and finds its cache mount',
   async () => {
     const pool = await startPool(smallSpec({ replicas: 3 }), { namespace, name: 'sleepy' });
-    const route = await routeTo(pool, 'sleepy-builder-1');
+    const route = await giveHome(pool, 'shop', 'sleepy-builder-1');
+    await markCacheMount(pool, 'first', { route });
     await pool.change({ autoscaling: { maxReplicas: 3, idleTimeout: '15s' } });
 
     for (const tool of tools) {

@@ -2,7 +2,7 @@ import { builderNetworkPolicy } from '../../../src/controller/resources/network-
 import { kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount } from '../../support/build.ts';
 import { clientKind, kube, kubectl, readSecret, uidsOf, unique } from '../../support/cluster/api.ts';
-import { smallSpec, startPool, withCollection } from '../../support/cluster/pool.ts';
+import { smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startController } from './harness.ts';
 
@@ -116,34 +116,10 @@ test.each([
   await eventually(async () => expect(content(await kube.get(kind, ref(name)))).toEqual(before));
 });
 
-test('deleted children are put back, and the cache outlives them', async () => {
-  await markCacheMount(pool, 'before');
-  const claims = uidsOf(await pool.claims());
-  const children = [
-    [kinds.service, 'web'],
-    [kinds.configMap, 'web-router'],
-    [kinds.configMap, 'web-builder'],
-    [kinds.networkPolicy, 'web-builder'],
-    [kinds.podDisruptionBudget, 'web-builder'],
-    [kinds.roleBinding, 'web-router'],
-    [kinds.statefulSet, 'web-builder'],
-  ];
-  const [pod] = uidsOf(await pool.builders());
-  for (const [kind, name] of children) {
-    const { metadata } = await kube.get(kind, ref(name));
-    await kube.delete(kind, ref(name));
-    await eventually(async () => expect((await kube.get(kind, ref(name))).metadata.uid).not.toBe(metadata.uid));
-  }
-  await pool.until(async () => uidsOf(await pool.builders())[0] !== pod);
-  await pool.ready();
-  expect(uidsOf(await pool.claims())).toEqual(claims);
-  // The new Service has a new address, which DNS learns within seconds.
-  expect((await eventually(() => markCacheMount(pool, unique('after')))).found).toContain('before');
-});
-
 test('damaged and deleted certificates are repaired under the same CAs', async () => {
   const authorities = () => Promise.all(['web-client-ca', 'web-inner-ca'].map((name) => readSecret(namespace, name)));
   const before = await authorities();
+  const [pod] = uidsOf(await pool.builders());
   const damage = (name, key) => kube.patch(kinds.secret, ref(name), { data: { [key]: btoa('garbage') } });
   await damage('web-client-ca', 'tls.crt');
   await damage('web-inner-ca', 'ca.crt');
@@ -152,7 +128,7 @@ test('damaged and deleted certificates are repaired under the same CAs', async (
   await kube.delete(kinds.secret, ref('web-router-tls'));
   await damage('web-builder-tls', 'tls.crt');
 
-  await pool.until(({ status }) => status.builders[0]?.state !== 'Ready');
+  await pool.until(async () => uidsOf(await pool.builders())[0] !== pod);
   await pool.ready();
   expect(await authorities()).toEqual(before);
   await markCacheMount(await pool.endpoint(), 'repaired');
@@ -165,27 +141,4 @@ test('a deleted CA is replaced, while certificates from it go on working', async
   expect((await readSecret(namespace, 'web-client-ca'))['tls.crt']).not.toBe(oldCa['tls.crt']);
   await markCacheMount(old, 'old');
   await markCacheMount(await pool.endpoint(), 'new');
-});
-
-test("the daemon's garbage collection is sized from the claim, and keeps cache mounts for two weeks", async () => {
-  await pool.change({ buildkitd: withCollection });
-  await pool.ready();
-  const command = ['buildctl', 'debug', 'workers', '--format', '{{json .}}'];
-  const [{ gcPolicy }] = JSON.parse(await kubectl('exec', '--namespace', namespace, 'web-builder-0', '--', ...command));
-  const limit = 375 * 2 ** 30;
-  expect(gcPolicy).toMatchObject([
-    { filter: ['type==exec.cachemount'], keepDuration: 336 * 3600e9, maxUsedSpace: 0 },
-    { filter: ['type!=exec.cachemount'], maxUsedSpace: limit },
-    { all: false, keepDuration: 0, maxUsedSpace: limit },
-    { all: true, keepDuration: 0, maxUsedSpace: limit },
-  ]);
-});
-
-test('a cache mount goes once it has been unused for keepFor', async () => {
-  const usage = ['exec', '--namespace', namespace, 'web-builder-0', '--', 'buildctl', 'du', '--verbose'];
-  expect(await kubectl(...usage)).toContain('cached mount');
-  await pool.change({ cache: { mounts: { keepFor: '1s' } } });
-  await pool.ready();
-  await eventually(async () => expect(await kubectl(...usage)).not.toContain('cached mount'), { intervalMs: 1000 });
-  expect((await markCacheMount(await pool.endpoint(), 'later')).found).toEqual([]);
 });

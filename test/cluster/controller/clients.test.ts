@@ -25,19 +25,6 @@ beforeAll(async () => {
   pool = await startPool(smallSpec({ clients: { namespaces: [{ name: team }] } }), { namespace });
 });
 
-test.concurrent('a certificate is renewed in its Secret, at two thirds of its life', async () => {
-  await ready(await create(team, 'brief', { duration: '1m' }));
-  const first = await certificateIn(team, 'brief');
-  await eventually(async () => (await certificateIn(team, 'brief')).serialNumber !== first.serialNumber, {
-    timeoutMs: 70_000,
-    intervalMs: 1000,
-  });
-  const gained = Date.parse((await certificateIn(team, 'brief')).validTo) - Date.parse(first.validTo);
-  expect(gained).toBeGreaterThanOrEqual(38_000);
-  expect(gained).toBeLessThan(60_000);
-  expect(await works(await pool.endpoint('brief', team))).toBe(true);
-});
-
 test.concurrent('deleting a client revokes it for good, and takes its Secret', async () => {
   const ref = await create(team, 'agents', { secretName: 'buildkit-client' });
   await ready(ref);

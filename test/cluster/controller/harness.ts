@@ -8,7 +8,15 @@ import { Controller } from '../../../src/controller/controller.ts';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { onCleanUp } from '../../support/cleanup.ts';
-import { adminCredentials, clusterCa, ensureNamespace, kube, kubectl, poolKind } from '../../support/cluster/api.ts';
+import {
+  adminCredentials,
+  clientKind,
+  clusterCa,
+  ensureNamespace,
+  kube,
+  kubectl,
+  poolKind,
+} from '../../support/cluster/api.ts';
 import { release, scaleController } from '../../support/cluster/chart.ts';
 import { patiently } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
@@ -95,6 +103,7 @@ export async function startController(namespaces: string[], { killAfterEachWrite
 
   return {
     writes,
+    statuses,
     secretsListed,
     metrics: () => living.registry.metrics(),
     async restart() {
@@ -124,4 +133,11 @@ export function awaitReason(kind, ref, reason: string, type = 'Stalled') {
 
 export async function eventsOf({ namespace, name }) {
   return (await kube.list(kinds.event, { namespace, fieldSelector: `involvedObject.name=${name}` })).items;
+}
+
+/** All that carries the pool's label, as `Kind name`. */
+export async function childrenOf({ namespace, name }: { namespace: string; name: string }) {
+  const selection = { namespace, labelSelector: `buildkitpool.dev/pool=${name}` };
+  const lists = await Promise.all([...Object.values(kinds), clientKind].map((kind) => kube.list(kind, selection)));
+  return lists.flatMap(({ items }) => items.map(({ kind, metadata }) => `${kind} ${metadata.name}`));
 }

@@ -1,9 +1,9 @@
 import { kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount, tryBuild, cacheMountProbe } from '../../support/build.ts';
-import { clientKind, isReady, kube, kubectl, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
-import { noCollection, patiently, smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { clientKind, kube, poolKind, uidsOf, unique } from '../../support/cluster/api.ts';
+import { noCollection, smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
-import { awaitReason, conditionOf, eventsOf, startController } from './harness.ts';
+import { awaitReason, childrenOf, conditionOf, eventsOf, startController } from './harness.ts';
 
 const namespace = unique('specs');
 const ref = (name: string) => ({ namespace, name });
@@ -45,13 +45,13 @@ test.each([
   const name = unique('wrong');
   await create(name, spec);
   expect(await awaitReason(poolKind, ref(name), 'InvalidSpec')).toMatch(message);
-  expect(await childrenOf(name)).toEqual([]);
+  expect(await childrenOf(ref(name))).toEqual([]);
   await eventually(async () =>
     expect(await eventsOf(ref(name))).toMatchObject([{ type: 'Warning', reason: 'InvalidSpec' }]),
   );
 });
 
-test.concurrent('a pool with a wrong spec goes on serving, revoking and repairing', async () => {
+test('a pool with a wrong spec goes on serving, revoking and repairing', async () => {
   const pool = await startPool(smallSpec(), ref('edited'));
   const guest = await pool.addClient('guest');
   const pods = uidsOf(await pool.builders());
@@ -71,47 +71,3 @@ test.concurrent('a pool with a wrong spec goes on serving, revoking and repairin
   await pool.ready();
   expect(uidsOf(await pool.builders())).toEqual(pods);
 });
-
-test.concurrent("someone else's Service is left alone, and the pool starts once it has gone", async () => {
-  const theirs = await kube.create(kinds.service, { metadata: ref('web'), spec: { ports: [{ port: 80 }] } });
-  await create('web', {});
-  expect(await awaitReason(poolKind, ref('web'), 'NameConflict')).toMatch(/^Service web exists/);
-  expect(await kube.get(kinds.service, ref('web'))).toEqual(theirs);
-
-  await kube.delete(kinds.service, ref('web'));
-  await eventually(async () => isReady(await kube.get(poolKind, ref('web'))), patiently);
-  await kube.delete(poolKind, ref('web'));
-  await eventually(async () => expect(await childrenOf('web')).toEqual(claimsNamed('web', 2)), patiently);
-});
-
-test.concurrent('whenDeleted: Delete takes every volume, also of a builder that was scaled in', async () => {
-  const name = 'w'.repeat(44);
-  const pool = await startPool(smallSpec({ replicas: 2 }), ref(name));
-  await kubectl('scale', 'bkp', name, '--namespace', namespace, '--replicas=1');
-  await pool.ready();
-  expect(await pool.builders()).toHaveLength(1);
-  expect(await pool.claims()).toHaveLength(2);
-  await pool.remove();
-  await eventually(async () => expect(await childrenOf(name)).toEqual([]), patiently);
-});
-
-test.concurrent(
-  'a Delete that is taken back keeps the volume, and the next pool of that name finds its cache',
-  async () => {
-    const first = await startPool(smallSpec(), ref('kept'));
-    await markCacheMount(first, 'inherited');
-    await first.change({ storage: { whenDeleted: 'Retain' } });
-    await first.remove();
-    const second = await startPool(smallSpec(), ref('kept'));
-    expect((await markCacheMount(second, 'again')).found).toEqual(['inherited']);
-  },
-);
-
-const claimsNamed = (pool: string, count: number) =>
-  Array.from({ length: count }, (_, ordinal) => `PersistentVolumeClaim cache-rootless-${pool}-builder-${ordinal}`);
-
-async function childrenOf(pool: string) {
-  const selection = { namespace, labelSelector: `buildkitpool.dev/pool=${pool}` };
-  const lists = await Promise.all([...Object.values(kinds), clientKind].map((kind) => kube.list(kind, selection)));
-  return lists.flatMap(({ items }) => items.map(({ kind, metadata }) => `${kind} ${metadata.name}`));
-}

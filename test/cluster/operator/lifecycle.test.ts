@@ -1,23 +1,18 @@
-/** What happens to the operator and the control plane. It touches every pool, so nothing runs beside it. */
+/** The chart is upgraded, uninstalled and installed again. That touches every pool, so nothing runs beside it. */
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defineKind, kinds } from '../../../src/kube/kinds.ts';
 import { markCacheMount } from '../../support/build.ts';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
 import { buildxEnv } from '../../support/clients.ts';
-import { ensureNamespace, isReady, kube, kubectl, uidsOf } from '../../support/cluster/api.ts';
+import { ensureNamespace, isReady, kubectl, uidsOf } from '../../support/cluster/api.ts';
 import { chart, helm, release, scaleController } from '../../support/cluster/chart.ts';
-import { signalProgram, withoutApiServer } from '../../support/cluster/node.ts';
 import { startPool, testSpec } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild } from '../../support/cluster/traffic.ts';
 import { eventually } from '../../support/eventually.ts';
 import { reach } from '../../support/network.ts';
 import { mustRun, run } from '../../support/process.ts';
 
-const leaseKind = defineKind('coordination.k8s.io/v1', 'Lease');
 const crd = 'crd/buildkitpools.buildkitpool.dev';
-const lease = async () => (await kube.get(leaseKind, { namespace: release.namespace, name: release.deployment })).spec;
-
 let pool;
 beforeAll(async () => {
   // The controller's tests leave it stopped.
@@ -65,30 +60,6 @@ test('a controller that is limited to some namespaces has no rights in the other
   expect((await mayRead('default')).stdout).toBe('no\n');
 });
 
-test('no build fails when the leader is killed in mid-rollout, and its successor ends the rollout', async () => {
-  const before = uidsOf(await pool.builders());
-  await amidBuilds(pool, async () => {
-    const held = await holdBuild(pool);
-    await pool.change({ buildkitd: { maxParallelism: 7 } });
-    await pool.until(({ status }) =>
-      status.builders.some(({ name, state }) => name === held.builder && state === 'Draining'),
-    );
-
-    const { holderIdentity } = await lease();
-    const { items } = await kube.list(kinds.pod, { namespace: release.namespace });
-    signalProgram(
-      items.find(({ metadata }) => holderIdentity.startsWith(metadata.name)),
-      'node',
-      'SIGKILL',
-    );
-    await pool.until(async () => (await lease()).holderIdentity !== holderIdentity);
-    await sleep(3000);
-    await held.finish();
-    await pool.ready();
-  });
-  expect(uidsOf(await pool.builders()).filter((uid) => before.includes(uid))).toEqual([]);
-});
-
 test('uninstalling the chart keeps the CRDs and the pools, which go on building', async () => {
   await helm('uninstall', release.name, '--wait');
   expect((await pool.read()).metadata.deletionTimestamp).toBeUndefined();
@@ -113,26 +84,3 @@ test("the README's commands install the chart, make a pool and build on it", asy
   const { output } = await mustRun('sh', script('mkdir certs'), { cwd });
   expect(output).toMatch(/\[pool\] github.com\/acme\/shop: web-builder-\d/);
 }, 400_000);
-
-// Last, since Kubernetes' own controllers take a minute to notice the server again, and miss what happens meanwhile.
-test('no build fails in 60 s without the API server, and the pool follows changes again afterwards', async () => {
-  await pool.ready();
-  const staying = (pod) => isReady(pod) && !pod.metadata.deletionTimestamp;
-  const pods = async () => (await pool.routers()).concat(await pool.builders()).filter(staying);
-  const containers = async () => (await pods()).map(({ status }) => status.containerStatuses[0].containerID);
-  const before = await containers();
-  const held = await holdBuild(pool);
-  await withoutApiServer(() =>
-    amidBuilds(
-      pool,
-      () => sleep(60_000),
-      () => pool,
-    ),
-  );
-  await held.finish();
-
-  // A router's next try at its watch may come up to 4 s after the controller's.
-  const latecomer = await pool.addClient('latecomer');
-  await eventually(() => markCacheMount(latecomer, 'after'));
-  expect(await containers()).toEqual(before);
-});

@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'yaml';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { build, markCacheMount, tryBuild } from '../../support/build.ts';
 import { buildctl } from '../../support/clients.ts';
 import { clientKind, ensureNamespace, isReady, kube, kubectl, nodeIp, unique } from '../../support/cluster/api.ts';
 import { localRegistries, startPool, testSpec, through } from '../../support/cluster/pool.ts';
-import { eventually } from '../../support/eventually.ts';
+import { giveHome } from '../../support/cluster/traffic.ts';
 import { mustRun } from '../../support/process.ts';
 import { startRegistry } from '../../support/registry.ts';
 
@@ -64,7 +65,7 @@ test("the pool holds no login: without the client's own, the same push is refuse
 
 test('only an admin client may prune, and that empties every builder', async () => {
   const admin = await pool.addClient(unique('ops'), { role: 'admin' });
-  const routes = ['a', 'b', 'c', 'd', 'e', 'f'];
+  const routes = await Promise.all([0, 1].map((n) => giveHome(pool, `on-${n}`, `web-builder-${n}`)));
   const markAll = (mark) =>
     Promise.all(routes.map(async (route) => (await markCacheMount(pool, `${route}-${mark}`, { route })).found));
   await markAll('first');
@@ -85,13 +86,9 @@ test('deleting a client revokes it at every router within 5 s, and a successor o
   await viaEach(first, build);
 
   await kube.delete(clientKind, { namespace: pool.namespace, name });
-  const deletedAt = Date.now();
-  let triedAt;
-  await eventually(async () => {
-    triedAt = Date.now();
-    return (await viaEach(first, tryBuild)).every(({ code }) => code === 1);
-  });
-  expect(triedAt - deletedAt).toBeLessThan(5000);
+  // One attempt at the limit. Polling up to it would count against the routers the time that clients take.
+  await sleep(5000);
+  expect(await viaEach(first, tryBuild)).toMatchObject([{ code: 1 }, { code: 1 }]);
 
   await viaEach(await pool.addClient(name), build);
   for (const refusal of await viaEach(first, tryBuild)) expect(refusal.output).toMatch(/revoked/);

@@ -1,27 +1,13 @@
-import { startSite } from '../../conformance/site.ts';
-import { commonCases, compareSides } from '../../conformance/suite.ts';
+import { compareSides, sampleCases } from '../../conformance/suite.ts';
 import { tryBuild } from '../../support/build.ts';
-import { startBuilder } from '../../support/builder.ts';
-import { nodeIp } from '../../support/cluster/api.ts';
-import { noCollection, startPool } from '../../support/cluster/pool.ts';
+import { startSides } from './conformance.ts';
 
 let sides;
-beforeAll(async () => {
-  const site = await startSite(nodeIp);
-  const registries = [
-    { host: 'docker.io', mirrors: [site.mirror.host] },
-    ...site.registries.map(({ host }) => ({ host, plainHttp: true })),
-  ];
-  const [pool, lone, elsewhere] = await Promise.all([
-    startPool({ buildkitd: { registries, ...noCollection }, storage: { whenDeleted: 'Delete' } }),
-    startBuilder({ registries: site.registries }),
-    startBuilder({ registries: site.registries }),
-  ]);
-  sides = { site, pool, lone, elsewhere };
-});
+beforeAll(async () => (sides = await startSides()));
 
 describe('a default pool, which is rootless, against a lone daemon that runs as root', () => {
-  compareSides(commonCases, () => sides);
+  // The standalone suite runs every case, and so does the long one on a cluster.
+  compareSides(sampleCases, () => sides);
 });
 
 describe('what rootless mode does differently', () => {

@@ -1,10 +1,10 @@
+import { routeKind } from '../../../src/api/kinds.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
-import { buildFiles, markCacheMount, tryBuild } from '../../support/build.ts';
+import { buildFiles, markCacheMount } from '../../support/build.ts';
 import { isReady, kube, kubectl } from '../../support/cluster/api.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
 import { startPool, testSpec, through } from '../../support/cluster/pool.ts';
-import { holdBuild, placementOf } from '../../support/cluster/traffic.ts';
-import { eventually } from '../../support/eventually.ts';
+import { giveHome, holdBuild, placementOf } from '../../support/cluster/traffic.ts';
 
 let pool, routers;
 beforeAll(async () => {
@@ -14,31 +14,27 @@ beforeAll(async () => {
 
 test('twelve repos use all three builders, and each finds its own cache mount through either router', async () => {
   expect(routers).toHaveLength(2);
-  const homes = await Promise.all(
-    Array.from({ length: 12 }, async (_, index) => {
-      const route = `github.com/acme/repo-${index}`;
-      const marks = [];
-      const builders = new Set();
-      for (let round = 0; round < 3; round++) {
-        const mark = `repo-${index}-round-${round}`;
-        const result = await markCacheMount(routers[(index + round) % 2], mark, { route });
-        expect(result.found).toEqual(marks);
-        marks.push(mark);
-        builders.add(placementOf(result).builder);
-      }
-      expect(builders.size).toBe(1);
-      return [...builders][0];
-    }),
-  );
-  expect(new Set(homes).size).toBe(3);
-});
+  const repos = Array.from({ length: 12 }, (_, index) => `repo-${index}`);
+  /** Gives the builder that each repo went to. */
+  const buildAll = (round, earlier) =>
+    Promise.all(
+      repos.map(async (repo, index) => {
+        const router = routers[(index + earlier.length) % 2];
+        const result = await markCacheMount(router, `${repo}-${round}`, { route: `github.com/acme/${repo}` });
+        expect(result.found).toEqual(earlier.map((each) => `${repo}-${each}`));
+        return placementOf(result).builder;
+      }),
+    );
 
-test('a hundred builds at once pass through two routers, each with its own context', async () => {
-  const builds = Array.from({ length: 100 }, async (_, index) => {
-    const context = { Dockerfile: 'FROM scratch\nCOPY number /', number: String(index) };
-    return (await buildFiles(routers[index % 2], { route: `crowd-${index}`, context })).files.number;
-  });
-  expect(await Promise.all(builds)).toEqual(builds.map((_, index) => String(index)));
+  const homes = await buildAll(1, []);
+  // A home is recorded in the background, and the other router can learn of it no sooner.
+  await pool.until(
+    async () =>
+      (await kube.list(routeKind, { namespace: pool.namespace })).items.filter(({ status }) => status).length === 12,
+  );
+  expect(await buildAll(2, [1])).toEqual(homes);
+  expect(await buildAll(3, [1, 2])).toEqual(homes);
+  expect(new Set(homes).size).toBe(3);
 });
 
 test("the volume is at the rootless daemon's own state path", async () => {
@@ -48,7 +44,8 @@ test("the volume is at the rootless daemon's own state path", async () => {
 });
 
 test('a repo builds elsewhere while its builder is away, and comes home to its cache mount and layers', async () => {
-  const route = 'github.com/acme/returning';
+  const home = 'web-builder-1';
+  const route = await giveHome(pool, 'github.com/acme/returning', home);
   const Dockerfile = `FROM busybox AS layer
 RUN mkdir /d && touch /d/f && chown -R 123:456 /d && chmod 700 /d && chmod 400 /d/f && cat /proc/sys/kernel/random/uuid >/made
 ARG ROUND
@@ -58,7 +55,7 @@ COPY --from=layer /owners /made /
 `;
   const inspectLayer = async (ROUND) =>
     (await buildFiles(pool, { route, context: { Dockerfile }, buildArgs: { ROUND } })).files;
-  const { builder: home } = placementOf(await markCacheMount(pool, 'before', { route }));
+  await markCacheMount(pool, 'before', { route });
   const layer = await inspectLayer('1');
   expect(layer.owners).toBe('123:456 700\n123:456 400\n');
 
@@ -74,11 +71,10 @@ COPY --from=layer /owners /made /
 
   await setFinalizers(null);
   await pool.until(async () => isReady(await pool.pod(home)));
-  await eventually(
-    async () => placementOf(await tryBuild(pool, { route, context: { Dockerfile: 'FROM busybox' } })).builder === home,
-    { timeoutMs: 30_000, intervalMs: 1000 },
-  );
-  expect((await markCacheMount(pool, 'after', { route })).found).toEqual(['before']);
+  await pool.routersSee(home, 'up');
+  const back = await markCacheMount(pool, 'after', { route });
+  expect(placementOf(back).builder).toBe(home);
+  expect(back.found).toEqual(['before']);
   expect(await inspectLayer('2')).toEqual(layer);
 });
 

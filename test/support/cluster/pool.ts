@@ -1,10 +1,12 @@
+import { ports } from '../../../src/api/router-contract.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { tlsFiles } from '../certificates.ts';
 import { onCleanUp } from '../cleanup.ts';
-import type { Endpoint } from '../clients.ts';
+import { buildctl, type Endpoint } from '../clients.ts';
 import { eventually } from '../eventually.ts';
 import { reach } from '../network.ts';
-import { run } from '../process.ts';
+import { run, succeeded } from '../process.ts';
+import { sumOf } from '../router.ts';
 import { clientKind, ensureNamespace, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
 import { installChart } from './chart.ts';
 
@@ -68,6 +70,14 @@ export async function startPool(spec: object, { name = 'web', namespace = unique
     tls: tlsFiles(await readSecret(home, secret)),
   });
   const remove = () => kube.delete(poolKind, ref);
+  const routers = () => owned(kinds.pod, ',app.kubernetes.io/component=router');
+
+  /** Each router follows the API server on its own, so that what one of them or the controller knows proves nothing. */
+  const atEveryRouter = (check: (pod) => Promise<unknown>) =>
+    until(async () => {
+      const outcomes = await Promise.all((await routers()).filter(isReady).map(check));
+      return outcomes.length > 0 && !outcomes.includes(false);
+    });
 
   await installChart();
   await ensureNamespace(namespace);
@@ -90,14 +100,23 @@ export async function startPool(spec: object, { name = 'web', namespace = unique
     pod: (pod: string) => kube.get(kinds.pod, { namespace, name: pod }),
     deletePod: (pod: string) => kube.delete(kinds.pod, { namespace, name: pod }),
     builders: () => owned(kinds.pod, ',app.kubernetes.io/component=builder'),
-    routers: () => owned(kinds.pod, ',app.kubernetes.io/component=router'),
+    routers,
+    atEveryRouter,
+    /** Waits until every router would give this builder a new build, or until none would. */
+    routersSee: (builder: string, state: 'up' | 'away') =>
+      atEveryRouter(async ({ status }) => {
+        const metrics = await (await fetch(`http://${status.podIP}:${ports.admin}/metrics`)).text();
+        return sumOf(metrics, 'bkpool_builder_up', { builder }) === Number(state === 'up');
+      }),
     claims: () => owned(kinds.persistentVolumeClaim),
-    /** Makes a BuildkitClient, and gives its endpoint once it is Ready. */
+    /** Makes a BuildkitClient, and gives its endpoint once every router admits it. Ready says only that its Secret is there. */
     async addClient(client: string, clientSpec = {}) {
       const metadata = { namespace, name: client };
       await kube.create(clientKind, { metadata, spec: { poolRef: { name }, ...clientSpec } });
       await until(async () => isReady(await kube.get(clientKind, metadata)));
-      return endpoint(client);
+      const added = await endpoint(client);
+      await atEveryRouter((pod) => buildctl(through(pod, added), ['debug', 'info']).then(succeeded));
+      return added;
     },
   };
 }

@@ -2,12 +2,14 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { markCacheMount, readFiles, startBuild } from '../build.ts';
+import { routeKind } from '../../../src/api/kinds.ts';
+import { routeName } from '../../../src/api/route.ts';
+import { build, markCacheMount, readFiles, startBuild } from '../build.ts';
 import { onCleanUp, tempDir } from '../cleanup.ts';
 import { tools, type Endpoint } from '../clients.ts';
 import { succeeded } from '../process.ts';
-import { nodeIp, unique } from './api.ts';
-import type { Pool } from './pool.ts';
+import { kube, nodeIp, unique } from './api.ts';
+import { through, type Pool } from './pool.ts';
 
 /** From the last `[pool]` line that names one. */
 export function placementOf({ output }: { output: string }) {
@@ -56,13 +58,16 @@ COPY --from=step /answer /
   };
 }
 
-/** A route whose builds go to this builder. */
-export async function routeTo(endpoint: Endpoint, builder: string) {
-  for (let tries = 0; tries < 40; tries++) {
-    const route = unique('repo');
-    if (placementOf(await markCacheMount(endpoint, 'first', { route })).builder === builder) return route;
-  }
-  throw new Error(`none of 40 repos went to ${builder}`);
+/** Records a new repo's home, as its first build would have, and waits until every router sends the repo there. */
+export async function giveHome(pool: Pool, route: string, builder: string) {
+  const metadata = { namespace: pool.namespace, name: routeName(pool.name, route) };
+  await kube.create(routeKind, { metadata, spec: { pool: pool.name, key: route, builder } });
+  const context = { Dockerfile: 'FROM scratch\nCOPY Dockerfile /' };
+  await pool.atEveryRouter(async (pod) => {
+    const placement = placementOf(await build(through(pod, pool), { route, context }));
+    return placement.builder === builder && placement.how === 'home';
+  });
+  return route;
 }
 
 /** Short builds of several repos, one after another until `stop`. Each takes the certificate that `endpoint` gives then. */

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
-import { pipeline } from 'node:stream';
+import { pipeline, Transform } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TlsFiles } from '../certificates.ts';
 import { serve } from '../network.ts';
 
@@ -18,37 +19,96 @@ interface GateOptions {
   refuse?: (request: http.IncomingMessage, response: http.ServerResponse) => boolean;
 }
 
+/** What a store does with each request. `about` limits a fault to layers or to manifests. */
+export interface Fault {
+  about?: 'blobs' | 'manifests';
+  method?: string;
+  status?: number;
+  /** Infinity: it never answers, until it is mended. */
+  delayMs?: number;
+  /** Its answers stop after their first bytes. */
+  stalls?: boolean;
+}
+
+/** The name under which the store keeps what a request reads or writes. A registry is told it at an upload's end. */
+function objectOf(url: string) {
+  const { pathname, searchParams } = new URL(url, 'http://store');
+  const digest = searchParams.get('digest');
+  return decodeURIComponent(digest ? pathname.replace(/uploads\/.*/, digest) : pathname);
+}
+
+/** In the words of both S3 and Azure. */
+function answerWith(response: http.ServerResponse, status: number) {
+  const [s3, azure] = status === 404 ? ['NoSuchKey', 'BlobNotFound'] : ['Refused', 'Refused'];
+  const body = `<Error><Code>${s3}</Code></Error>`;
+  response.writeHead(status, { 'x-ms-error-code': azure }).end(body);
+}
+
+const garbled = () =>
+  new Transform({
+    transform: (chunk, _, done) =>
+      done(
+        null,
+        chunk.map((byte) => byte ^ 1),
+      ),
+  });
+
 /** Stands in front of a real store, to record its requests and stage the faults that it cannot show by itself. */
 export async function startGate(upstream: string, { tls, refuse }: GateOptions = {}) {
   const [protocol, scheme, credentials] = tls ? [https, 'https', readTls(tls)] : [http, 'http', {}];
   const requests: string[] = [];
-  let held: Promise<void> | undefined;
+  const written = new Set<string>();
+  const damaged = new Map<string, 'missing' | 'corrupt'>();
+  let current: { fault: Fault; mended: Promise<void> } | undefined;
 
   const server = protocol.createServer(credentials, async (request, response) => {
     const { method, headers, url } = request;
     requests.push(`${method} ${url}`);
     if (refuse?.(request, response)) return;
-    if (method === 'PUT') await held;
+    const object = objectOf(url);
+    const { about = '', method: only = method } = current?.fault ?? {};
+    const { fault = {} as Fault, mended } = (object.includes(`/${about}`) && method === only && current) || {};
+    if (fault.status) return answerWith(response, fault.status);
+    if (fault.delayMs) await (fault.delayMs === Infinity ? mended : Promise.race([mended, sleep(fault.delayMs)]));
+    if (response.destroyed) return;
+    if (method === 'PUT') damaged.delete(object);
+    if (method === 'PUT') written.add(object);
+    if (damaged.get(object) === 'missing') return answerWith(response, 404);
+
     const forwarded = protocol.request(`${scheme}://${upstream}${url}`, { method, headers, ca: credentials.ca });
-    forwarded.on('response', (answer) =>
-      pipeline(answer, response.writeHead(answer.statusCode, answer.rawHeaders), () => {}),
-    );
+    forwarded.on('response', async (answer) => {
+      response.writeHead(answer.statusCode, answer.rawHeaders).flushHeaders();
+      if (fault.stalls) await mended;
+      pipeline(answer, ...(damaged.has(object) ? [garbled()] : []), response, () => {});
+    });
     forwarded.on('error', () => response.destroy());
     pipeline(request, forwarded, () => {});
   });
   const host = await serve(server);
+
+  /** Lasts until the result is called. */
+  function fail(fault: Fault) {
+    let mend: () => void;
+    current = { fault, mended: new Promise((resolve) => (mend = resolve)) };
+    return () => {
+      current = undefined;
+      mend();
+    };
+  }
 
   return {
     host,
     url: `${scheme}://${host}`,
     /** Each as `METHOD /path`. */
     requests,
+    fail,
     /** Uploads hang until the result is called. */
-    holdUploads() {
-      let release: () => void;
-      held = new Promise((resolve) => (release = resolve));
-      return release;
+    holdUploads: () => fail({ method: 'PUT', delayMs: Infinity }),
+    /** Lasts, for each of those that it has now, until that one is written again. */
+    damage(what: 'blobs' | 'manifests', how: 'missing' | 'corrupt') {
+      for (const object of written) if (object.includes(`/${what}`)) damaged.set(object, how);
     },
+    repair: () => damaged.clear(),
     /** Connections are refused until the result is called. */
     takeDown() {
       server.close().closeAllConnections();

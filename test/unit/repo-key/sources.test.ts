@@ -63,6 +63,15 @@ test.each([
   expect(keyFrom(source, text)).toEqual({ key: 'agents', source: 'client' }),
 );
 
+test.each([
+  [{ 'input:context': 'https://github.com/acme/shop.git#main:api' }, 'github.com/acme/shop'],
+  [{ 'input:context': 'https://github.com/acme/shop?ref=main' }, 'github.com/acme/shop'],
+  [{ contextkey: 'source', source: 'git@github.com:acme/shop.git' }, 'github.com/acme/shop'],
+  [{ contextkey: 'constructor' }, 'agents'],
+  [{ context: 'https://example.com/context.tar', 'input:context': 'https://github.com/acme/shop.git' }, 'agents'],
+  [{ 'context:docs': 'https://github.com/acme/docs.git' }, 'agents'],
+])('the options %j give the key %s', (attrs, key) => expect(keyOf({ ...noClues, attrs }).key).toBe(key));
+
 test('each source outranks those after it', () => {
   let clues = noClues;
   for (const [source, text] of [

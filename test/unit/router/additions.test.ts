@@ -1,38 +1,47 @@
+import { Code, GrpcError } from '../../../src/buildkit/grpc.ts';
 import { decode, encode, GatewaySolveRequestSchema, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
-import { addToGatewaySolve, addToSolve, contextKey, namespaceOf } from '../../../src/router/build/additions.ts';
-import { cacheName } from '../../../src/router/remote-cache/entries.ts';
+import { addToSolve, mayRefuseNamespace, namespaceOf, namespaceOption } from '../../../src/router/build/additions.ts';
+import { contextKey } from '../../../src/router/build/contexts.ts';
 
 const namespaceArgument = 'build-arg:BUILDKIT_CACHE_MOUNT_NS';
-const ours = { type: 's3', attrs: { name: 'shop' } };
-const additions = { namespace: 'shop', cacheImport: ours, cacheExport: ours };
-const oursAsJson = '{"Type":"s3","Attrs":{"name":"shop"}}';
 
-function merged(add, schema, fields) {
-  const bytes = encode(schema, fields);
-  const parts = add(bytes, decode(schema, bytes), additions);
+function solveWith(fields) {
+  const bytes = encode(SolveRequestSchema, fields);
+  const parts = addToSolve(bytes, decode(SolveRequestSchema, bytes), 'shop');
   expect(parts).toContain(bytes);
-  return decode(schema, Buffer.concat(parts));
+  return decode(SolveRequestSchema, Buffer.concat(parts));
+}
+
+function gatewayOptionsWith(fields) {
+  const bytes = encode(GatewaySolveRequestSchema, fields);
+  const addition = namespaceOption(decode(GatewaySolveRequestSchema, bytes), 'shop');
+  return decode(GatewaySolveRequestSchema, Buffer.concat([bytes, addition])).frontendOpt;
 }
 
 test.each([
-  ['none', {}, { [namespaceArgument]: 'shop', 'cache-imports': `[${oursAsJson}]` }],
+  ['none', { target: 'app' }, { target: 'app', [namespaceArgument]: 'shop' }],
   ['a namespace', { [namespaceArgument]: 'mine' }, { [namespaceArgument]: 'mine' }],
   ['an empty namespace', { [namespaceArgument]: '' }, { [namespaceArgument]: '' }],
-  ['an import', { 'cache-imports': '[{"Type":"gha"}]' }, { 'cache-imports': `[{"Type":"gha"},${oursAsJson}]` }],
-  ['a broken import', { 'cache-imports': '{' }, { 'cache-imports': '{' }],
-])("a client's options (%s) are merged with ours, wherever it names the frontend", (_, options, expected) => {
-  const frontend = 'dockerfile.v0';
-  expect(
-    merged(addToGatewaySolve, GatewaySolveRequestSchema, { frontend, frontendOpt: options }).frontendOpt,
-  ).toMatchObject(expected);
-  expect(merged(addToSolve, SolveRequestSchema, { frontend, frontendAttrs: options }).frontendAttrs).toMatchObject(
-    expected,
-  );
+])("a client's options (%s) are merged with ours, in either Solve", (_, options, expected) => {
+  expect(gatewayOptionsWith({ frontend: 'dockerfile.v0', frontendOpt: options })).toEqual(expected);
+  expect(solveWith({ frontendAttrs: options }).frontendAttrs).toEqual(expected);
 });
 
-test("our export comes before the client's", () => {
-  const { cache } = merged(addToSolve, SolveRequestSchema, { cache: { exports: [{ type: 'local' }] } });
-  expect(cache.exports.map(({ type }) => type)).toEqual(['s3', 'local']);
+test('a definition, which no frontend reads, is given no namespace', () => expect(gatewayOptionsWith({})).toEqual({}));
+
+test("a Solve always has cache options, and the client's stay as they are", () => {
+  expect(solveWith({}).cache).toMatchObject({ exports: [], imports: [] });
+  expect(solveWith({ cache: { exports: [{ type: 'local' }] } }).cache.exports).toMatchObject([{ type: 'local' }]);
+});
+
+test.each([
+  [Code.unknown, 'unknown arg "BUILDKIT_CACHE_MOUNT_NS"', true],
+  [Code.invalidArgument, 'too many build arguments', true],
+  [Code.unknown, 'process "/bin/sh -c make args" did not complete successfully: exit code: 2', false],
+  [Code.unknown, 'dockerfile parse error on line 3: unknown instruction: RNU', false],
+  [Code.unavailable, 'builder option went away', false],
+])('status %i with "%s" may be a refusal of the namespace: %s', (code, message, expected) => {
+  expect(mayRefuseNamespace(new GrpcError(code, message))).toBe(expected);
 });
 
 test('a context key is stable only for one named repo and one directory', () => {
@@ -46,23 +55,4 @@ test('a context key is stable only for one named repo and one directory', () => 
 
 test('namespaces have no slash, and stay apart', () => {
   expect(['a/b', 'a%2Fb'].map(namespaceOf)).toEqual(['a%2Fb', 'a%252Fb']);
-});
-
-test('cache names are image tags, and differ by repo, target, architecture, platform, file and directory', () => {
-  const variants = [
-    {},
-    { target: 'test' },
-    { platform: 'linux/arm64' },
-    { filename: 'Other' },
-    { 'vcs:localdir:context': 'api' },
-    { context: 'https://host/repo.git#main:web' },
-  ];
-  const names = [
-    ...variants.map((attrs) => cacheName('acme/shop', attrs, 'amd64')),
-    cacheName('acme/shop', {}, 'arm64'),
-    ...['acme-shop', '../..', 'é;'.repeat(80)].map((key) => cacheName(key, { target: 't'.repeat(200) }, 'amd64')),
-  ];
-  expect(new Set(names).size).toBe(names.length);
-  for (const name of names) expect(name).toMatch(/^\w[\w.-]{0,127}$/);
-  expect(cacheName('acme/shop', { filename: 'Dockerfile', 'vcs:localdir:context': '.' }, 'amd64')).toBe(names[0]);
 });

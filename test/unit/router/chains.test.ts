@@ -1,7 +1,6 @@
 import { create } from '@bufbuild/protobuf';
 import { HistoryEvent_RecordSchema } from '../../../src/buildkit/messages.ts';
 import { chainsIn, latestProvenances, longest } from '../../../src/router/hand-over/chains.ts';
-import { exportMark } from '../../../src/router/remote-cache/export.ts';
 
 const chain = (digests) =>
   digests
@@ -39,17 +38,17 @@ test('a provenance gives one chain for each step, or only for those that pull an
   expect(chainsIn({}, { imagesOnly: false })).toEqual([]);
 });
 
-test('the newest build of each target counts, and the newest export, up to a limit', () => {
-  const record = (digest, frontendAttrs) =>
-    create(HistoryEvent_RecordSchema, { frontendAttrs, result: { attestations: [{ digest }] } });
+test('the newest build of each target counts, and the last that ran more steps, up to a limit', () => {
+  const record = (digest, frontendAttrs, cachedSteps = 0) =>
+    create(HistoryEvent_RecordSchema, { frontendAttrs, cachedSteps, result: { attestations: [{ digest }] } });
   const records = [
-    record('new', {}),
-    record('export', { [exportMark]: 'name' }),
+    record('new', {}, 5),
+    record('as cached', {}, 5),
+    record('fuller', {}, 2),
     record('old', {}),
-    record('older export', { [exportMark]: 'name' }),
     record('tests', { target: 'tests' }),
   ];
-  expect(latestProvenances('shop', records, 'amd64')).toEqual(['new', 'export', 'tests']);
+  expect(latestProvenances('shop', records, 'amd64')).toEqual(['new', 'fuller', 'tests']);
   const many = Array.from({ length: 40 }, (_, index) => record('any', { target: `t${index}` }));
   expect(latestProvenances('shop', many, 'amd64')).toHaveLength(16);
 });

@@ -44,9 +44,13 @@ func main() {
 	}
 }
 
-// The result is what the script leaves in /out.
+// The result is what the script leaves in /out. It is given the secret `build`, if the client has one.
 func running(ctx context.Context, script string) (*llb.Definition, error) {
-	step := llb.Image("busybox").Run(llb.Args([]string{"sh", "-c", script}), llb.AddMount("/src", llb.Local("context"), llb.Readonly))
+	step := llb.Image("busybox").Run(
+		llb.Args([]string{"sh", "-c", script}),
+		llb.AddMount("/src", llb.Local("context"), llb.Readonly),
+		llb.AddSecret("/run/secrets/build", llb.SecretID("build"), llb.SecretOptional),
+	)
 	return step.AddMount("/out", llb.Scratch()).Marshal(ctx)
 }
 

@@ -1,8 +1,6 @@
-import { Method } from '../../../../src/buildkit/grpc.ts';
 import { ExportQueue } from '../../../../src/router/remote-cache/export-queue.ts';
 
 const { jest } = import.meta;
-const plan = { solve: {}, result: {}, definitions: new Map(), cacheExport: { type: 's3', attrs: {} } };
 
 beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());
@@ -10,22 +8,20 @@ afterEach(() => jest.useRealTimers());
 /** Its exports never end by themselves. `running` has a function that ends each one that has begun. */
 function slowBuilder() {
   const running = [];
-  function use(task) {
-    let finish;
-    const unary = (method, _request, { signal }) =>
-      new Promise((resolve, reject) => {
-        signal.addEventListener('abort', () => reject(signal.reason));
-        if (method === Method.solve) finish = resolve;
-        else resolve(running.push(finish));
-      });
-    return task({ unary });
+  async function task(turn, signal) {
+    await turn;
+    return new Promise((resolve, reject) => {
+      signal.addEventListener('abort', () => reject(signal.reason));
+      running.push(() => resolve([]));
+    });
   }
-  return { use, running };
+  return { name: `b${builders++}`, task, running };
 }
 
+let builders = 0;
+
 async function owe(queue, builder, names) {
-  const exports = [...names].map((name) => queue.owe(name, builder, plan));
-  for (const { confirm } of exports) confirm();
+  const exports = [...names].map((name) => queue.owe(name, builder.name, builder.task));
   await jest.advanceTimersByTimeAsync(0);
   return exports;
 }
@@ -37,7 +33,7 @@ test('two exports run on a builder at once, and the next begins when one ends', 
   expect([busy.running.length, other.running.length]).toEqual([2, 1]);
 
   busy.running[0]();
-  expect(await first.ended).toEqual({ result: 'exported' });
+  expect(await first.ended).toEqual({ result: 'exported', blobs: [] });
   await jest.advanceTimersByTimeAsync(0);
   expect(busy.running).toHaveLength(3);
 });
@@ -47,6 +43,15 @@ test('two of one name never run at once, even on two builders', async () => {
   await owe(queue, old, 'a');
   await owe(queue, next, 'a');
   expect(next.running).toEqual([]);
+});
+
+test('of those that wait under one name, only the newest runs', async () => {
+  const builder = slowBuilder();
+  const [, second] = await owe(new ExportQueue(), builder, 'aaa');
+  expect(await second.ended).toEqual({ result: 'merged' });
+  builder.running[0]();
+  await jest.advanceTimersByTimeAsync(0);
+  expect(builder.running).toHaveLength(2);
 });
 
 test('a builder is owed 32 at most', async () => {

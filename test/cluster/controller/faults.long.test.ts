@@ -14,26 +14,6 @@ const start = (name: string, spec: object) => startPool(smallSpec(spec), { names
 
 beforeAll(() => startController([namespace]));
 
-test.concurrent('a bad image or configuration stops at one builder, and correcting it heals the pool', async () => {
-  const pool = await start('edits', { replicas: 2 });
-  const [, healthy] = uidsOf(await pool.builders());
-
-  await pool.change({ builder: { image: 'moby/buildkit:no-such-tag' } });
-  expect(await awaitReason(poolKind, pool, 'ImageUnavailable')).toMatch(
-    /edits-builder-0.*no-such-tag.*spec.builder.image/,
-  );
-  expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('edits-builder-1');
-
-  await pool.change({ builder: { image: null }, buildkitd: { extraConfig: 'debug = "very"' } });
-  expect(await awaitReason(poolKind, pool, 'ConfigurationRefused')).toContain('spec.buildkitd.extraConfig');
-  expect(conditionOf(await pool.read(), 'Available').status).toBe('True');
-  expect(uidsOf(await pool.builders())[1]).toBe(healthy);
-
-  await pool.change({ builder: { image: 'docker.io/moby/buildkit:v0.35.1-rootless' }, buildkitd: { extraConfig: '' } });
-  await pool.ready();
-  expect(uidsOf(await pool.builders())).not.toContain(healthy);
-});
-
 test.concurrent('a rollout stops at a builder that routers cannot reach, and goes on when they can', async () => {
   const pool = await start('walled', { replicas: 2 });
   const [[router], [, spared]] = [await pool.routers(), await pool.builders()];

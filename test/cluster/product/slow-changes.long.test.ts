@@ -7,6 +7,7 @@ import { overfill } from '../../support/cluster/disk.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
 import { smallSpec, startPool, testSpec, withCollection } from '../../support/cluster/pool.ts';
 import { amidBuilds, holdBuild, placementOf } from '../../support/cluster/traffic.ts';
+import { isDraining } from './planned-changes.ts';
 
 const scenario = (name, body) => test.concurrent(name, body, 600_000);
 const oneRouter = { router: { replicas: 1 } };
@@ -19,7 +20,7 @@ async function holdBuildsUntil(pool, isOver) {
     const held = await holdBuild(await pool.endpoint());
     await pool.until(async (stored) => {
       over = await isOver(stored);
-      return over || stored.status.builders.some(({ name, state }) => name === held.builder && state === 'Draining');
+      return over || isDraining(held.builder)(stored);
     });
     if (!over) drains += 1;
     await sleep(3000);
@@ -52,7 +53,7 @@ scenario('no build fails across a rollover of both CAs, and the old CA then coun
   await amidBuilds(pool, async () => {
     const first = await holdBuild(pool);
     await pool.annotate({ 'buildkitpool.dev/rotate-ca': 'now', 'buildkitpool.dev/ca-overlap': '10s' });
-    await sleep(5000);
+    await pool.until(isDraining(first.builder));
     await first.finish();
     await holdBuildsUntil(
       pool,
@@ -88,6 +89,7 @@ scenario('a daemon that is starved of CPU, or listens but does not answer, is no
   const pod = await pool.pod(busy.builder);
   signalProgram(pod, 'buildkitd', 'SIGSTOP');
   await pool.until(async () => !isReady(await pool.pod(busy.builder)));
+  await pool.routersSee(busy.builder, 'away');
   expect(placementOf(await markCacheMount(pool, 'elsewhere', { route: busy.key })).how).toBe('failover');
   await sleep(20_000);
   signalProgram(pod, 'buildkitd', 'SIGCONT');
