@@ -146,3 +146,20 @@ test('with a builder away, du shows the rest, and prune says whom it missed', as
   expect(await records(router)).toEqual(await records(fleet.builders[0]));
   expect(await buildctl(admin, ['prune'])).toMatchObject({ code: 1, output: expect.stringContaining('b1') });
 });
+
+test('du works though its builders together list more than a client takes, and its total is theirs', async () => {
+  const { builders, router: large } = await startFleet({ builders: 2, registry: fleet.registry });
+  // A record's description holds its step's command.
+  const mounts = Array.from({ length: 100 }, (_, index) => `--mount=type=cache,target=/${index}`);
+  const half = 'x'.repeat(45_000);
+  const context = { Dockerfile: `FROM busybox\nRUN ${mounts.join(' ')} \\\n true ${half} \\\n ${half}` };
+  await Promise.all(builders.map((builder) => build(builder, { context })));
+
+  const usage = async (endpoint) => JSON.parse(await stdoutOf(buildctl(endpoint, ['du', '--format', 'json'])));
+  const sizes = (all) => all.map(({ id, size }) => `${id} ${size}`).sort();
+  await eventually(async () => {
+    const each = [...(await usage(builders[0])), ...(await usage(builders[1]))];
+    expect(JSON.stringify(each).length).toBeGreaterThan(16 * 2 ** 20);
+    expect(sizes(await usage(large))).toEqual(sizes(each));
+  });
+});

@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { checkout, readFiles, startBuild, stepLogs, tryBuild } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
-import { buildx } from '../../support/clients.ts';
+import { buildx, startBuildctl } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { serveGit } from '../../support/git.ts';
 import { architecture } from '../../support/images.ts';
+import { savedDefinition } from '../../support/library-client.ts';
 import { reach } from '../../support/network.ts';
 import { succeeded } from '../../support/process.ts';
 import { startRegistry } from '../../support/registry.ts';
@@ -34,18 +35,27 @@ async function withUploadsHeld(task) {
   return task(stuck).finally(release);
 }
 
-test('clients do not wait for exports, and those that pile up merge into the last', async () => {
+test('clients do not wait for exports, and each makes way for the next of its name', async () => {
   const last = await withUploadsHeld(async (stuck) => {
     await buildProject(router, { route: 'busy', version: 'v1' });
     await stuck();
     await buildProject(router, { route: 'busy', version: 'v2' });
-    await buildProject(router, { route: 'busy', version: 'v3' });
-    return buildProject(router, { route: 'busy', version: 'v4' });
+    return buildProject(router, { route: 'busy', version: 'v3' });
   });
-  await exported(router, 'busy', 2);
+  await exported(router, 'busy');
   expect(await exportsCounted(router, 'merged')).toBe(2);
-  expect(manifestsWritten('busy')).toHaveLength(2);
-  expect(await buildProject(cold, { route: 'busy', version: 'v4' })).toMatchObject({ ran: [], files: last.files });
+  expect(manifestsWritten('busy')).toHaveLength(1);
+  expect(await buildProject(cold, { route: 'busy', version: 'v3' })).toMatchObject({ ran: [], files: last.files });
+});
+
+test('a build never runs beside an export that has outlasted its client, and so shows what is cached as such', async () => {
+  await withUploadsHeld(async (stuck) => {
+    await buildProject(router, { route: 'lender' });
+    await stuck();
+    const { ran, output } = await buildProject(router, { route: 'lender' });
+    expect([ran, output]).toEqual([[], expect.stringContaining('CACHED')]);
+  });
+  await exported(router, 'lender');
 });
 
 // While an export holds a build's steps, a second build with the same steps is given their results.
@@ -66,6 +76,22 @@ describe('an export ends before its build does, and the build says so', () => {
     await buildSlowly(options);
     await repo.push({ version: 'new' });
     expect((await buildProject(router, options)).files.app).toMatch(/^new/);
+  });
+
+  test('for saved LLB, so the next build of it sees a changed file', async () => {
+    const input = savedDefinition('cp /src/version /out/');
+    function buildSaved(version) {
+      const dest = tempDir();
+      const args = ['--local', `context=${tempDir({ version })}`, '--output', `type=local,dest=${dest}`];
+      const client = startBuildctl(router, ['build', ...args], { input });
+      return { ...client, built: () => client.done.then(succeeded).then(() => readFiles(dest).version) };
+    }
+    const first = await withUploadsHeld(async () => {
+      const client = buildSaved('one');
+      await client.printed('[pool] exporting the cache now');
+      return client;
+    });
+    expect([await first.built(), await buildSaved('second').built()]).toEqual(['one', 'second']);
   });
 
   test('for --no-cache, so the next such build runs its steps', async () => {
@@ -97,6 +123,45 @@ test('each repo and target has a cache of its own, named for the architecture to
   for (const [index, options] of builds.entries()) {
     expect(await buildProject(cold, options)).toMatchObject({ ran: [], files: results[index].files });
   }
+});
+
+describe('each Dockerfile of a monorepo has a cache of its own', () => {
+  const services = ['api', 'web'];
+  const files = Object.fromEntries(
+    services.flatMap((name) => [
+      [`${name}/Dockerfile`, project(name).Dockerfile.replace('COPY version', `COPY ${name}/version`)],
+      [`${name}/version`, name],
+    ]),
+  );
+
+  test.each([
+    ['buildx', (name) => ['--file', `${name}/Dockerfile`]],
+    ['buildctl', (name) => ['--local', `dockerfile=${name}`, '--output', `type=image,name=acme/${name}`]],
+  ])('with %s', async (tool, argsFor) => {
+    const route = `mono-${tool}`;
+    const context = await checkout(`git@github.com:acme/${route}.git`, files);
+    const build = (endpoint, name) => buildProject(endpoint, { tool, route, context, args: argsFor(name) });
+    const built = [];
+    for (const name of services) {
+      built.push(await build(router, name));
+      await exported(router, route, built.length);
+    }
+    for (const [index, name] of services.entries())
+      expect(await build(cold, name)).toMatchObject({ ran: [], files: built[index].files });
+  });
+
+  test('and finds the one that they shared in release 0.1.0', async () => {
+    const context = await checkout('git@github.com:acme/upgraded.git', {
+      ...files,
+      Dockerfile: files['api/Dockerfile'],
+    });
+    const options = { tool: 'buildx', route: 'upgraded', context };
+    // A Dockerfile at the root still has that name.
+    const built = await buildProject(router, options);
+    await exported(router, 'upgraded');
+    const again = await buildProject(cold, { ...options, args: ['--file', 'api/Dockerfile'] });
+    expect(again).toMatchObject({ ran: [], files: built.files });
+  });
 });
 
 test('a router that is told to stop first finishes its exports', async () => {

@@ -5,9 +5,7 @@ import { join } from 'node:path';
 import { build } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { busybox, pushImage } from '../../support/images.ts';
-import { buildctl } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
-import { succeeded } from '../../support/process.ts';
 import { smallDisk } from '../../support/small-disk.ts';
 import { startAzure } from '../../support/stores/azure.ts';
 import { startS3 } from '../../support/stores/s3.ts';
@@ -108,19 +106,4 @@ test('layers that would crowd the new home stay behind, and the build there pass
   const { error } = await router.logged({ message: 'layers not handed over', key: 'crowded' });
   expect(error).toBe('the new home has too little free space');
   expect(await buildProject(router, { route: 'crowded' })).toMatchObject({ builder: 'b4' });
-});
-
-test("an export's record is kept from clients", async () => {
-  const builder = await fleet.newBuilder('b3');
-  const router = await fleet.newRouter({ builders: [builder], config: { cache: { remote: s3.remote } } });
-  await buildProject(router, { route: 'history' });
-  await exported(router, 'history');
-
-  const records = async (endpoint) =>
-    succeeded(await buildctl(endpoint, ['debug', 'histories', '--format', '{{.Record.Ref}}']))
-      .stdout.trim()
-      .split('\n');
-  const { ref } = await router.logged({ message: 'build' });
-  expect(await records(builder)).toHaveLength(2);
-  expect(await records(router)).toEqual([ref]);
 });

@@ -18,11 +18,13 @@ export async function newGate() {
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   onCleanUp(() => server.close().closeAllConnections());
-  const step = `RUN wget -q -O /dev/null http://127.0.0.1:${server.address().port}/$NAME`;
+  const wait = `wget -q -O /dev/null http://127.0.0.1:${server.address().port}/$NAME`;
 
   return {
     /** Builds with different values of the argument NAME do not share the step. */
-    context: { Dockerfile: `FROM busybox\nARG NAME\n${step}\n` },
+    context: { Dockerfile: `FROM busybox\nARG NAME\nRUN ${wait}\n` },
+    /** The same, as a shell command. */
+    wait,
     reached: (count = 1) => eventually(() => inside.size >= count),
     /** The NAME of each step that is at the gate. */
     names: () => [...inside].map(({ req }) => req.url.slice(1)),

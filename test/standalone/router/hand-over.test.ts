@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync, statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -5,7 +6,7 @@ import { createSecureContext } from 'node:tls';
 import { Method } from '../../../src/buildkit/grpc.ts';
 import { Link } from '../../../src/buildkit/link.ts';
 import { emptyMessage } from '../../../src/buildkit/messages.ts';
-import { Helper } from '../../../src/router/hand-over/copy.ts';
+import { Helper, outputOf } from '../../../src/router/hand-over/helper.ts';
 import * as scripts from '../../../src/router/hand-over/scripts.ts';
 import { buildFiles } from '../../support/build.ts';
 import { startBuilder } from '../../support/builder.ts';
@@ -14,7 +15,7 @@ import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts';
 import { smallDisk } from '../../support/small-disk.ts';
-import { placed } from './gate.ts';
+import { newGate, placed } from './gate.ts';
 import { meteredPort } from './slow-link.ts';
 
 const MiB = 2 ** 20;
@@ -121,29 +122,102 @@ test('a router with no state file finds the repos that were built before it star
   expect((await inMount(router, 'earlier', 'cat file')).found).toBe('kept');
 });
 
-test('newer files at the new home stay, older ones are replaced, and the last repo built goes first', async () => {
-  const write = (text, times) =>
-    `mkdir -p d; ln -s ${text} link; ${Object.entries(times)
-      .map(([file, time]) => `echo ${text} >d/${file}; touch -d @${time} d/${file}`)
-      .join('; ')}; touch -hd @${times.newer} d link`;
-  await inMount(await newRouter(next), 'merged', write('there', { newer: 3000, older: 1000, theirs: 1000 }));
+test('the last repo built goes first', async () => {
   const router = await newRouter(old);
-  await inMount(router, 'stale', 'touch file');
-  await inMount(router, 'merged', write('came', { newer: 2000, older: 2000, ours: 2000 }));
-
+  for (const route of ['stale', 'fresh']) await inMount(router, route, 'touch file');
   router.configure(only(next));
   await handedOver(router, 'stale');
+  expect(router.logs('cache mounts handed over').map(({ key }) => key)).toEqual(['fresh', 'stale']);
+});
 
-  const { found } = await inMount(router, 'merged', 'stat -c "%N %Y" $(ls -A); grep . d/*');
-  expect(found.split('\n')).toEqual([
-    'd 3000',
-    "'link' -> 'there' 3000",
-    'd/newer:there',
-    'd/older:came',
-    'd/ours:came',
-    'd/theirs:there',
-  ]);
-  expect(router.logs('cache mounts handed over').map(({ key }) => key)).toEqual(['merged', 'stale']);
+describe('when both homes have a copy', () => {
+  /** Unpacked from an archive with fixed times, so that nothing but its contents tells it from another version. */
+  const version = (name, time = 1000) =>
+    `rm -rf *; mkdir d; echo ${name} >d/lib; echo ${name} >d/only-in-${name}; touch -d @${time} d/* d`;
+  const listing = (name) => `d/lib:${name}\nd/only-in-${name}:${name}`;
+  const found = async (router, route, options?) => (await inMount(router, route, 'grep -r . d | sort', options)).found;
+  const kept = (router, key) =>
+    router.logged({ message: 'cache mounts stay as they are: the new home used them last', key });
+
+  /** Starts a build that has the mount open, and runs the script in it once it is let go. */
+  async function holdOpen(router, route, script, options) {
+    const gate = await newGate();
+    const done = inMount(router, route, `${gate.wait}; ${script}`, options);
+    await gate.reached();
+    return () => (gate.open(), done);
+  }
+
+  test.each([
+    ['the same times', 1000, ''],
+    ['later times', 2000, ''],
+    ['an owner', 1000, ',uid=1000'],
+  ])('the one that was used last replaces the other, whole, though that has %s', async (route, time, options) => {
+    await inMount(await newRouter(next), route, version('old', time), options);
+    const router = await newRouter(old);
+    await inMount(router, route, version('new'), options);
+
+    router.configure(only(next));
+    await handedOver(router, route);
+    expect(await found(router, route, options)).toBe(listing('new'));
+  });
+
+  test("the new home's stays if a build has used that one last, as in a failover", async () => {
+    const router = await newRouter(old);
+    await inMount(router, 'failed-over', version('old', 2000));
+    await inMount(await newRouter(next), 'failed-over', version('new'));
+
+    router.configure(only(next));
+    await kept(router, 'failed-over');
+    expect(await found(router, 'failed-over')).toBe(listing('new'));
+  });
+
+  test('one that cannot be replaced is not left to stand in', async () => {
+    await inMount(await newRouter(next), 'outdated', version('old'));
+    const router = await newRouter(old, { ...withState(), cache: { mounts: { helperImage: 'no/such:image' } } });
+    await inMount(router, 'outdated', version('new'));
+
+    router.configure(only(next));
+    expect(await failure(router, 'outdated')).toContain('helperImage');
+    expect((await inMount(router, 'outdated', 'ls -A')).found).toBe('');
+  });
+
+  describe.each(['shared', 'locked', 'private'])('a %s mount', (sharing) => {
+    const options = `,sharing=${sharing}`;
+
+    test('that a build has open at the new home is left to that build', async () => {
+      const [route, router] = [`open-there-${sharing}`, await newRouter(old)];
+      await inMount(router, route, version('old'), options);
+      const finish = await holdOpen(await newRouter(next), route, version('new'), options);
+
+      router.configure(only(next));
+      await kept(router, route);
+      await finish();
+      expect(await found(router, route, options)).toBe(listing('new'));
+    });
+
+    test('that a build of another router has open at the old home comes as that build leaves it', async () => {
+      const [route, router] = [`open-here-${sharing}`, await newRouter(old)];
+      await inMount(router, route, version('old'), options);
+      const finish = await holdOpen(await newRouter(old), route, version('new'), options);
+
+      router.configure(only(next));
+      await router.logged({ message: 'builder answers', builder: next.name });
+      await finish();
+      await handedOver(router, route);
+      expect(await found(router, route, options)).toBe(listing('new'));
+    });
+  });
+
+  test('of two copies at the old home, which overlapping builds have made, the later comes', async () => {
+    const [router, options] = [await newRouter(old), ',sharing=private'];
+    const finish = await holdOpen(router, 'twice', version('new'), options);
+    await inMount(router, 'twice', version('old'), options);
+    await finish();
+
+    router.configure(only(next));
+    expect(await handedOver(router, 'twice')).toMatchObject({ mounts: 1 });
+    expect(await found(router, 'twice', options)).toBe(listing('new'));
+  });
 });
 
 test.each([
@@ -153,7 +227,7 @@ test.each([
     'from-image',
     ',from=busybox,source=/etc',
     'busybox',
-    /start from an image or stage/,
+    /starts from an image or stage/,
   ],
 ])('%s ends in a passing build and a clear event', async (_, route, options, helperImage, reason) => {
   const router = await newRouter(old, { ...withState(), cache: { mounts: { helperImage } } });
@@ -191,17 +265,18 @@ test('no mount is missed or split while both builders are being measured', async
   expect((await describeMounts(router, { route: 'measured' })).found).toBe(before.found);
 });
 
-test("a commit whose input ends early, as a dead router's does, moves nothing into place", async () => {
+test("an archive that ends early, as a dead router's does, leaves the mount empty", async () => {
   const builder = await startBuilder({ name: 'plain', registries: [fleet.registry] });
   const link = await Link.dial('plain', { path: builder.address.replace('unix://', '') });
   onCleanUp(() => link.close());
   const helper = await Helper.on(link, 'busybox', AbortSignal.timeout(60_000));
   const mount = { id: 'cut' };
-  await helper.write(mount, 'mkdir -p /cache/.bkpool-incoming/dir');
 
-  const cutShort = Readable.from([[Buffer.from('1600000000,0:0 ./dir\n')]]);
-  await expect(helper.write(mount, scripts.commit, cutShort)).rejects.toThrow('broke off');
-  await helper.write(mount, '[ ! -e /cache/dir ]');
+  // Whole as far as it goes, so that tar does not complain.
+  const archive = execFileSync('tar', ['-c', '-C', tempDir({ 'cache/file': 'text' }), 'cache']);
+  const unpacking = outputOf(await helper.open(mount), scripts.unpack(0), Readable.from([[archive]]));
+  await expect(unpacking).rejects.toThrow('broke off');
+  expect(await outputOf(await helper.open(mount), 'ls -A /cache')).toBe('');
 });
 
 describe('in the middle of a copy', () => {
@@ -228,14 +303,14 @@ describe('in the middle of a copy', () => {
     expect((await building).found).toBe(sum);
   });
 
-  test('a build that will not wait sees no part of a file', async () => {
-    const { router, link, sum } = await midCopy('hurries');
+  test('a build that will not wait sees no part of it, and what that build leaves is what stays', async () => {
+    const { router, link } = await midCopy('hurries');
     router.configure({ routing: { waitForHome: '0s' } });
-    expect((await inMount(router, 'hurries', 'ls')).found).toBe('');
+    expect((await inMount(router, 'hurries', 'ls -A; touch later')).found).toBe('');
 
     link.resume();
-    await handedOver(router, 'hurries');
-    expect((await inMount(router, 'hurries', 'cat * | md5sum')).found).toBe(sum);
+    expect(await failure(router, 'hurries')).toBe(scripts.usedMeanwhile);
+    expect((await inMount(router, 'hurries', 'ls -A')).found).toBe('later');
   });
 
   test('the source is killed', async () => {

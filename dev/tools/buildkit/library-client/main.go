@@ -110,7 +110,7 @@ func send(ctx context.Context, daemon *client.Client, style string, solve client
 		// Only the gateway hears the options. With "reading", the program looks into the result before it returns that.
 		_, err = daemon.Build(ctx, solve, "", func(ctx context.Context, c gateway.Client) (*gateway.Result, error) {
 			result, err := c.Solve(ctx, gateway.SolveRequest{Frontend: "dockerfile.v0", FrontendOpt: options, Evaluate: style == "reading"})
-			if err == nil && style == "reading" {
+			if err == nil && style == "reading" && result.Ref != nil {
 				_, err = result.Ref.ReadDir(ctx, gateway.ReadDirRequest{Path: "/"})
 			}
 			return result, err

@@ -1,0 +1,49 @@
+/** What may happen to one repo, as fast-check draws and shrinks it. */
+import fc from 'fast-check';
+
+const oneOf = fc.constantFrom;
+/** Shrinks to `false`. */
+const oneIn = (count: number) => fc.nat(count - 1).map((drawn) => drawn === count - 1);
+
+/** Every version has the same size. A daemon takes a file whose size and time it knows as unchanged. */
+const edit = fc.record({ text: oneOf('a', 'b', 'c'), time: oneOf('now', 'now', 'kept', 'original') });
+
+const dockerfile = { tool: oneOf('buildctl', 'buildctl', 'buildx'), noCache: oneIn(5) };
+const withEdit = { edit: fc.option(edit, { nil: undefined, freq: 3 }) };
+const step = (kind: string, fields = {}) =>
+  fc.record({ kind: fc.constant(kind), ...fields }, { noNullPrototype: true });
+
+export const storeStates = {
+  well: {},
+  'slow to write': { method: 'PUT', delayMs: 700 },
+  'slow to read': { method: 'GET', delayMs: 300 },
+  forbidden: { status: 403 },
+  unavailable: { status: 503 },
+  silent: { delayMs: Infinity },
+};
+
+const steps: [weight: number, fc.Arbitrary<object>][] = [
+  [9, step('build', { ...withEdit, ...dockerfile, usesMount: oneOf(true, true, true, false), failover: oneIn(7) })],
+  [4, step('saved LLB', { ...withEdit, noCache: oneIn(6) })],
+  // It stops inside the mount, and later steps overlap it, until it is let go or cancelled.
+  [2, step('begin', { ...withEdit, ...dockerfile })],
+  [2, step('end', { cancelled: fc.boolean() })],
+  // Most often back to the builder before.
+  [6, step('move', { back: oneOf(true, true, true, false) })],
+  [1, step('prune')],
+  [1, step('store', { state: oneOf(...Object.keys(storeStates)) })],
+  [1, step('damage', { what: oneOf('blobs', 'manifests'), how: oneOf('missing', 'corrupt') })],
+];
+
+export const histories = fc.record(
+  {
+    sharing: oneOf('locked', 'shared'),
+    store: oneOf('well', 'slow to write'),
+    steps: fc.array(fc.oneof(...steps.map(([weight, arbitrary]) => ({ weight, arbitrary }))), {
+      minLength: 1,
+      maxLength: 14,
+      size: 'max',
+    }),
+  },
+  { noNullPrototype: true },
+);
