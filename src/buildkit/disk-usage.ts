@@ -27,7 +27,9 @@ export interface StoredMount {
   /** The record that it then starts from. */
   base: string | undefined;
   inUse: boolean;
-  /** When a step or a container last let go of it, by the daemon's clock. */
+  /** By the daemon's clock. */
+  createdAt: number;
+  /** When it was last let go of: by a step, by a container, or by whoever first measured it after one of those. */
   lastUsedAt: number;
   /** It was made by a container, as in a hand-over, and not by a step. */
   ours: boolean;
@@ -112,7 +114,7 @@ async function ask(
 
 function useOf(records: UsageRecord[]): DiskUse {
   const use: DiskUse = { mounts: [], otherBytes: 0 };
-  for (const { id: record, size, type, description, parents, inUse, lastUsedAt } of records) {
+  for (const { id: record, size, type, description, parents, inUse, createdAt, lastUsedAt } of records) {
     // While a mount is locked, a stand-in is listed in its place, which has its description but not its type.
     const locked = type !== mountType && description.startsWith(mountDescription);
     if (type !== mountType && !locked) {
@@ -129,6 +131,7 @@ function useOf(records: UsageRecord[]): DiskUse {
       hasBase: parents.length > 0,
       base: parents[0],
       inUse,
+      createdAt: millisecondsOf(createdAt),
       lastUsedAt: millisecondsOf(lastUsedAt),
       ours: description.startsWith(`${mountDescription}/cache from container `),
       locked,

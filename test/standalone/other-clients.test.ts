@@ -80,7 +80,7 @@ describe.each(['solve', 'gateway', 'reading'])("a program on BuildKit's library,
 
   test.each([
     ['a step that fails', 'FROM busybox\nRUN exit 3', 1],
-    ['a Dockerfile that cannot be read', 'RNU true', 1],
+    ['a Dockerfile that cannot be read', 'EXECUTE true', 1],
     ['an empty result', 'FROM scratch', 0],
   ])('ends as on a lone daemon, for %s', async (_, Dockerfile, expected) => {
     const endOn = async (endpoint) => {

@@ -48,7 +48,9 @@ test('the oldest daemon is the one that the manual names, and is not warned of',
 
 test.each(tools)('it keeps cache mounts for %s', async (tool) => {
   await markCacheMount(fleet.router, `first-${tool}`, { tool, route: tool });
-  expect((await markCacheMount(fleet.router, 'second', { tool, route: tool })).found).toEqual([`first-${tool}`]);
+  expect((await markCacheMount(fleet.router, `second-${tool}`, { tool, route: tool })).found).toEqual([
+    `first-${tool}`,
+  ]);
 });
 
 test('mounts move between two of them, and to the newest and back, with a helper image that needs a token', async () => {

@@ -142,7 +142,12 @@ async function discard(daemon: Daemon, headers: Headers, copies: Copy[]): Promis
       const session = openEmptySession(link, headers);
       const build = new OwnBuild(link, signal, { session });
       for (const { name, hint } of copies) {
-        const attrs = { 'local.unique': session, 'local.sharedkeyhint': hint };
+        // Sources that differ only in their hint would be merged into one.
+        const attrs = {
+          'local.unique': session,
+          'local.sharedkeyhint': hint,
+          'local.followpaths': JSON.stringify([hint]),
+        };
         await build.solve({ definition: sourceDefinition({ identifier: `local://${name}`, attrs }) }).catch(() => '');
       }
       await build.end();

@@ -16,6 +16,10 @@ export const namesIn = (stored: StoredMount[]): MountName[] => [
   ...new Map(stored.map(({ id, hasBase }) => [`${hasBase} ${id}`, { id, hasBase }])).values(),
 ];
 
+/** Measuring a mount counts as a use to its daemon. But no build has used it since the repo's last one there ended. */
+export const asUsedUntil = <T extends StoredMount>(lastBuildEnd: number, copies: T[]): T[] =>
+  copies.map((copy) => ({ ...copy, lastUsedAt: Math.min(copy.lastUsedAt, Math.max(lastBuildEnd, copy.createdAt)) }));
+
 const usedAt = ({ inUse, lastUsedAt }: StoredMount): number => (inUse ? Infinity : lastUsedAt);
 
 export const usedLast = <T extends StoredMount>(copies: T[]): T | undefined => minimum(copies, (copy) => -usedAt(copy));

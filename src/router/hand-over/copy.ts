@@ -12,6 +12,16 @@ export interface Side {
   link: Link;
   helper: () => Promise<Helper>;
   copies: () => Promise<StoredMount[]>;
+  /** The same copies, with the times at which builds used them. */
+  asUsed: (copies: StoredMount[]) => Promise<StoredMount[]>;
+}
+
+interface Task {
+  ways: CacheMount[];
+  /** The source's copies, with the times at which builds used them. */
+  originals: StoredMount[];
+  source: Side;
+  target: Side;
 }
 
 export type Copied = { mounts: number; bytes: number } | 'kept';
@@ -23,12 +33,12 @@ const maxPrunes = 3;
  * Afterwards the target has one builder's copy, whole, or none: its own if a build has used that one last, and
  * otherwise the source's. The source is only read.
  */
-export async function copyMount(ways: CacheMount[], source: Side, target: Side, signal: AbortSignal): Promise<Copied> {
-  const originals = await source.copies();
+export async function copyMount({ ways, originals, source, target }: Task, signal: AbortSignal): Promise<Copied> {
   const latest = usedLast(originals);
   if (!latest) return { mounts: 0, bytes: 0 };
   const present = await target.copies();
-  if (isUsedSince(present, latest) && (await areWhole(present, ways, target))) return 'kept';
+  const isNewer = isUsedSince(present, latest) && isUsedSince(await target.asUsed(present), latest);
+  if (isNewer && (await areWhole(present, ways, target))) return 'kept';
 
   const discard = (chosen: (copy: StoredMount) => boolean): Promise<boolean> => remove(target, chosen, signal);
   // First, so that an outdated copy does not stand in for one that fails to come.
@@ -86,7 +96,6 @@ async function openLatest(
 ): Promise<Original | undefined> {
   const held = new Map<string | undefined, Container>();
   const close = async (): Promise<void> => {
-    // In turn, so that the latest is still the one that was used last.
     for (const container of held.values()) await container.close();
     held.clear();
   };
@@ -117,8 +126,6 @@ async function transfer({ copy, run, close }: Original, mount: CacheMount, targe
       bytes += sizeOf(batch);
       yield batch;
     }
-    // Before the target lets go of its copy, which so counts as the later one.
-    await close();
   }
   try {
     await outputOf(await (await target.helper()).open(mount), scripts.unpack(copy.bytes), archive());

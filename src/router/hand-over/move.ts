@@ -6,9 +6,10 @@ import { messageOf } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../build/additions.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Route } from '../routes/route-book.ts';
-import { copiesOf, isUsedSince, namesIn, usedLast, waysToOpen, type MountName } from './copies.ts';
+import { asUsedUntil, copiesOf, isUsedSince, namesIn, usedLast, waysToOpen, type MountName } from './copies.ts';
 import { copyMount, type Side } from './copy.ts';
 import { Helper } from './helper.ts';
+import { lastBuildEnd } from './last-build.ts';
 
 const timeoutMs = 30 * 60_000;
 const measureTimeoutMs = 60_000;
@@ -50,6 +51,7 @@ export async function moveRepo(move: Move & Sources): Promise<Result | undefined
       link,
       helper: () => (helper ??= Helper.on(link, helperImage, signal)),
       copies: async () => copiesOf(name, await mountsOn(link, route)),
+      asUsed: (copies) => asUsed(link, route, copies),
     });
   };
 
@@ -65,7 +67,9 @@ export async function moveRepo(move: Move & Sources): Promise<Result | undefined
     if (!move.due()) return false;
     const copyFrom = async (holder: Daemon, from: (name: MountName) => Side): Promise<void> => {
       for (const name of latest.filter((one) => one.holder === holder)) {
-        await copyMount(waysToOpen(name, route.ownedMounts), from(name), to(name), signal).then((copied) => {
+        const originals = copiesOf(name, stored).filter((one) => one.holder === holder);
+        const ways = waysToOpen(name, route.ownedMounts);
+        await copyMount({ ways, originals, source: from(name), target: to(name) }, signal).then((copied) => {
           if (copied === 'kept') return void (result.kept = (result.kept ?? 0) + 1);
           result.mounts += copied.mounts;
           result.bytes += copied.bytes;
@@ -85,14 +89,14 @@ async function survey({ route, source, others }: Move & Sources, signal: AbortSi
   const atRest = async (link: Link): Promise<StoredMount[]> => {
     for (;;) {
       const mounts = await mountsOn(link, route);
-      if (!mounts.some(({ inUse }) => inUse)) return mounts;
+      if (!mounts.some(({ inUse }) => inUse)) return asUsed(link, route, mounts, Infinity);
       if (signal.aborted) throw new Error(`a build has kept a mount open on ${source.name} for 30 minutes`);
       await sleep(lookAgainMs);
     }
   };
   const held = (await source.use(atRest)).map((mount) => ({ ...mount, holder: source }));
   for (const holder of others) {
-    const mounts = await holder.use((link) => mountsOn(link, route)).catch(() => []);
+    const mounts = await holder.use(async (link) => asUsed(link, route, await mountsOn(link, route))).catch(() => []);
     if (!mounts.some(({ inUse }) => inUse)) held.push(...mounts.map((mount) => ({ ...mount, holder })));
   }
   return held;
@@ -100,7 +104,7 @@ async function survey({ route, source, others }: Move & Sources, signal: AbortSi
 
 /** When nothing can be copied, the repo starts cold rather than from what it left here long ago. */
 async function dropOutdated(link: Link, route: Route, latest: Held[], signal: AbortSignal): Promise<void> {
-  const present = await mountsOn(link, route);
+  const present = await asUsed(link, route, await mountsOn(link, route));
   const outdated = latest.flatMap((one) => (isUsedSince(copiesOf(one, present), one) ? [] : copiesOf(one, present)));
   await pruneRecords(link, outdated, signal);
 }
@@ -121,6 +125,13 @@ export async function giveUp({ route, target, helperImage }: Move, error: string
 
 const mountsOn = (link: Link, { key }: Route): Promise<StoredMount[]> =>
   measureMounts(link, namespaceOf(key), AbortSignal.timeout(measureTimeoutMs));
+
+/** Where the history no longer tells, the old home is given the benefit of the doubt, and no other builder is. */
+async function asUsed(link: Link, { key }: Route, mounts: StoredMount[], ifUnknown = 0): Promise<StoredMount[]> {
+  if (mounts.length === 0) return [];
+  const end = await lastBuildEnd(link, namespaceOf(key), AbortSignal.timeout(measureTimeoutMs));
+  return asUsedUntil(end ?? ifUnknown, mounts);
+}
 
 /** One line of printable text, since it ends up in a build's output, and tar quotes file names. */
 function explain(error: unknown, ...daemons: Daemon[]): string {

@@ -11,9 +11,11 @@ import * as scripts from '../../../src/router/hand-over/scripts.ts';
 import { buildFiles } from '../../support/build.ts';
 import { startBuilder } from '../../support/builder.ts';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
+import { buildctl } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts';
+import { succeeded } from '../../support/process.ts';
 import { smallDisk } from '../../support/small-disk.ts';
 import { newGate, placed } from './gate.ts';
 import { meteredPort } from './slow-link.ts';
@@ -169,6 +171,20 @@ describe('when both homes have a copy', () => {
     router.configure(only(next));
     await kept(router, 'failed-over');
     expect(await found(router, 'failed-over')).toBe(listing('new'));
+  });
+
+  test('it makes no difference that a copy was measured later, though its daemon counts that as a use', async () => {
+    const [there, router] = [await newRouter(next), await newRouter(old)];
+    await inMount(there, 'measured-there', version('old'));
+    await inMount(router, 'measured-there', version('new'));
+    for (const builder of [old, next]) succeeded(await buildctl(builder, ['du']));
+    await inMount(router, 'measured-here', version('old'));
+    await inMount(there, 'measured-here', version('new'));
+    for (const builder of [next, old]) succeeded(await buildctl(builder, ['du']));
+
+    router.configure(only(next));
+    await Promise.all([handedOver(router, 'measured-there'), kept(router, 'measured-here')]);
+    for (const route of ['measured-there', 'measured-here']) expect(await found(router, route)).toBe(listing('new'));
   });
 
   test('one that cannot be replaced is not left to stand in', async () => {

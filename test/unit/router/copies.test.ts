@@ -1,4 +1,4 @@
-import { isUsedSince, namesIn, usedLast, waysToOpen } from '../../../src/router/hand-over/copies.ts';
+import { asUsedUntil, isUsedSince, namesIn, usedLast, waysToOpen } from '../../../src/router/hand-over/copies.ts';
 
 const copy = (lastUsedAt, inUse = false) => ({ id: 'shop/npm', hasBase: false, lastUsedAt, inUse });
 
@@ -14,6 +14,14 @@ test.each([
   [[copy(1), copy(3)], true],
   [[copy(1, true)], true],
 ])('%j were used after time 2: %s', (copies, expected) => expect(isUsedSince(copies, copy(2))).toBe(expected));
+
+test.each([
+  ['as its daemon says, if that is within a build', 8, 6],
+  ["when the repo's last build ended, if it was measured later", 4, 4],
+  ['when it came, if no build has run there since', 1, 2],
+])('a copy was used %s', (_, lastBuildEnd, lastUsedAt) => {
+  expect(asUsedUntil(lastBuildEnd, [{ ...copy(6), createdAt: 2 }])).toMatchObject([{ lastUsedAt }]);
+});
 
 test('mounts of one id are apart if only one has a base, and that one needs a known owner', () => {
   const [plain, based] = namesIn([copy(1), copy(2), { ...copy(3), hasBase: true }]);
