@@ -55,9 +55,11 @@ export class BuildImport {
     const { job, importing } = this.#parts;
     // Loading a definition that ignores the cache empties its cache mounts, which must happen only once.
     if (all.length === 0 || all.some(({ definition }) => ignoresCache(definition))) return;
-    // Builds share equal steps, so a warm one could be handed a layer that the store then fails to send.
-    if (!this.#current && isWarm && importing.size === 0) return;
-    this.#current ??= isWarm ? this.#begin([]) : this.#beginWithCache();
+    // A client's own export would ask our store for each stage that it has only heard of, and fail with the store.
+    const goesWithout = isWarm || job.solve.cache?.exports.some(({ type }) => type !== 'inline');
+    // Builds share equal steps, so even such a one could be handed a layer that the store then fails to send.
+    if (!this.#current && goesWithout && importing.size === 0) return;
+    this.#current ??= goesWithout ? this.#begin([]) : this.#beginWithCache();
 
     for (let current = this.#current; !job.call.over.aborted; current = this.#current) {
       const rehearsal = await current;
@@ -72,9 +74,6 @@ export class BuildImport {
       }
       if (this.#suspect) this.#failed(this.#suspect.error);
       for (const blob of rehearsal.downloads.blobs) this.blobs.add(blob);
-      // The client's own export of every stage would ask the store for those that it has only heard of.
-      if (!failure && job.solve.cache?.exports.some(({ attrs }) => attrs['mode'] === 'max'))
-        await this.#release(current);
       return;
     }
   }
@@ -126,12 +125,6 @@ export class BuildImport {
     if (isSilence) this.#failed(error);
     if (trySpare) store.about(names.own).spare = true;
     return this.#begin(trySpare ? [spareEntryFor(settings, names.own)] : []);
-  }
-
-  async #release(current: Promise<Rehearsal | undefined>): Promise<void> {
-    const ending = current.then((rehearsal) => rehearsal?.end()).then(() => undefined);
-    if (this.#current === current) this.#current = ending;
-    await ending;
   }
 
   #failed(error: unknown): undefined {

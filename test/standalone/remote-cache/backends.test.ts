@@ -99,12 +99,13 @@ describe.each([
     const mend = await store[fault]();
     try {
       const first = await build(router, { route: fault });
-      await eventually(async () => (await router.metric('bkpool_remote_cache_failures_total')) > 0);
+      await eventually(
+        async () => (await router.metric('bkpool_remote_cache_failures_total', { operation: 'export' })) > 0,
+      );
       const second = await build(router, { tool: 'buildx', route: fault, version: 'v2' });
 
       expect([first.files.app, second.files.app]).toEqual([expect.stringMatching(/^v1/), expect.stringMatching(/^v2/)]);
-      expect(first.warnings.length).toBeLessThanOrEqual(1);
-      expect(second.warnings).toEqual([expect.stringContaining(`${type} cache`)]);
+      for (const { warnings } of [first, second]) expect(warnings).toEqual([expect.stringContaining(`${type} cache`)]);
       expect(withoutNoise(first.output + second.output)).not.toMatch(/error/i);
     } finally {
       await mend();

@@ -28,7 +28,7 @@ async function moveToNewBuilder(router, key, name, options) {
 }
 
 test.each([
-  ['S3', 'buildctl', 'a build that ran every step', []],
+  ['S3', 'buildctl', 'a change', ['v2']],
   ['S3', 'buildx', 'a change, and a build with none', ['v2', 'v2']],
   ['Azure', 'buildctl', 'a change', ['v2']],
 ])('with %s and %s, after %s, the next change at the new home downloads no layer', async (name, tool, _, versions) => {
@@ -60,10 +60,10 @@ test('with a registry cache, the next change at the new home unpacks no layer', 
   const remote = { registry: { repository: `${fleet.registry.host}/ci/cache` } };
   const router = await fleet.newRouter({ config: { cache: { mounts, remote } } });
   await buildProject(router, { route: 'registry' });
-  await exported(router, 'registry');
+  await buildProject(router, { route: 'registry', version: 'v2' });
 
   await moveToNewBuilder(router, 'registry', 'b5');
-  const next = await buildProject(router, { route: 'registry', version: 'v2' });
+  const next = await buildProject(router, { route: 'registry', version: 'v3' });
 
   expect(next).toMatchObject({ builder: 'b5', ran: ['compile'] });
   expect(next.output).not.toContain('extracting');
