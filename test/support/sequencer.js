@@ -1,7 +1,8 @@
 import Sequencer from '@jest/test-sequencer';
 
 /** These mostly wait for a clock. Started last, they would leave the cores idle. */
-const waits = ({ path }) => /(patience|slow-changes|planned-changes|crashes|autoscaling)\.test/.test(path);
+const waits = ({ path }) =>
+  /(patience|stuck|slow-changes|planned-changes|crashes|autoscaling)(\.long)?\.test/.test(path);
 
 export default class WaitingFirst extends Sequencer {
   sort(tests) {
