@@ -72,8 +72,8 @@ for (const workload of workloads) {
       await measure(cases.code, chosen);
     }
     await measure(cases.same, names.slice(1));
-    // Round robin would only be warmed by more of these.
-    for (let again = 0; again < 4; again++) await measure(cases.same, warmOnes);
+    // These are short, and differ by less than they scatter. Round robin would only be warmed by more of them.
+    for (let again = 0; again < 24; again++) await measure(cases.same, warmOnes);
 
     const next = join(prepared, workload.name, String(round + 1));
     for (const file of Object.keys(readFiles(next))) {

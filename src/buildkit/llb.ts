@@ -48,6 +48,10 @@ export const invalidDefinition = encode(GraphSchema, { ops: [encode(OpSchema, {}
 
 export const sourceDefinition = (source: Pick<Source, 'identifier' | 'attrs'>): Uint8Array => definitionOf({ source });
 
+/** The digest of the step that makes the result. A definition's last op only points at it. */
+export const lastStepOf = (definition: Uint8Array): string =>
+  decode(OpSchema, decode(GraphSchema, definition).ops.at(-1) ?? new Uint8Array()).inputs[0]?.digest ?? '';
+
 export const sourcesIn = (definition: Uint8Array): Source[] =>
   decode(DefinitionSourcesSchema, definition).ops.flatMap(({ source }) => source ?? []);
 

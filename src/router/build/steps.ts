@@ -12,6 +12,10 @@ export class Steps {
     return [...this.#cached.values()].filter(Boolean).length;
   }
 
+  wasCached(digest: string): boolean {
+    return this.#cached.get(digest) === true;
+  }
+
   /** The last word on a step counts: one that hashes its inputs starts before it is known to be cached. */
   see({ digest, inputs, started, cached }: Vertex): void {
     if (started && inputs.length > 0) this.#cached.set(digest, cached);

@@ -1,12 +1,13 @@
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
+import { lastStepOf } from '../../buildkit/llb.ts';
 import { emptyMessage, refsOf, type GatewayResult } from '../../buildkit/messages.ts';
 import { blobInfo, describeWorker } from '../../buildkit/queries.ts';
 import type { Note } from '../build/notes.ts';
 import type { Call } from '../calls/call.ts';
 import { BuildExport, type ExportParts } from './build-export.ts';
 import { BuildImport, type ImportParts } from './build-import.ts';
-import { Definitions } from './definitions.ts';
+import { Definitions, type Solved } from './definitions.ts';
 import { Output } from './output.ts';
 import type { LastBuild } from './store.ts';
 
@@ -55,6 +56,7 @@ export class BuildCache {
       // The client gets the error from its Solve.
       return;
     }
+    if (this.#isExported([...solved.values()])) return;
     await this.#export.hold({ solve: this.#parts.job.solve, returned, solved });
   }
 
@@ -86,6 +88,13 @@ export class BuildCache {
     await this.#export.release();
   };
 
+  /** Progress may lag behind, but it comes in order: once the last step is reported, so are all that it needed. */
+  #isExported(solved: Solved[]): boolean {
+    const { job, names, store } = this.#parts;
+    if (!store.about(names.own).upToDateWith || this.#ranSteps) return false;
+    return solved.every(({ definition }) => job.steps.wasCached(lastStepOf(definition)));
+  }
+
   get #ranSteps(): boolean {
     const { cached, total } = this.#parts.job.steps;
     return cached < total;
@@ -100,17 +109,25 @@ export class BuildCache {
   }
 }
 
+/** A link ends with its daemon. Asking is not free: it makes the daemon try out its emulators. */
+const workerIds = new WeakMap<Link, string>();
+
+async function workerIdOf(link: Link, signal: AbortSignal): Promise<string> {
+  const id = workerIds.get(link) ?? describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal })).id;
+  workerIds.set(link, id);
+  return id;
+}
+
 async function inspect(
   link: Link,
   last: LastBuild | undefined,
   signal: AbortSignal,
 ): Promise<{ workerId: string; has: LastBuild | undefined }> {
   try {
-    const [workers, ...blobs] = await Promise.all([
-      link.unary(Method.listWorkers, emptyMessage, { signal }),
+    const [workerId, ...blobs] = await Promise.all([
+      workerIdOf(link, signal),
       ...(last?.blobs.slice(-maxBlobsChecked) ?? []).map((digest) => blobInfo(link, digest, signal)),
     ]);
-    const workerId = describeWorker(workers).id;
     return { workerId, has: last?.workerId === workerId && blobs.every(Boolean) ? last : undefined };
   } catch {
     return { workerId: '', has: undefined };

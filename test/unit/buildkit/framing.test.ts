@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { frame, maxMessageBytes, MessageReader } from '../../../src/buildkit/framing.ts';
 import { errorOf, GrpcError, trailersOf } from '../../../src/buildkit/grpc.ts';
 import { BytesMessageSchema, decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
+import { keyOf } from '../../../src/repo-key/index.ts';
+import { cluesOf } from '../../../src/router/build/clues.ts';
 import { withoutPreface } from '../../../src/router/build/session.ts';
-import { repoOf } from '../../../src/router/build/solve.ts';
 import { runs } from '../runs.ts';
 
 const bytes = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));
@@ -63,7 +64,7 @@ test('a damaged Solve gives a key or a refusal', () => {
       } catch (error) {
         return refusesClearly(error);
       }
-      const repo = repoOf(solve, { name: 'ci' }, []);
+      const repo = keyOf(cluesOf(solve, { name: 'ci' }, []));
       expect(repo.key ?? repo.refusal).toMatch(/^\P{Cc}+$/u);
     }),
     runs,

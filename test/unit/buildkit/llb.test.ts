@@ -1,4 +1,6 @@
-import { fullImageName } from '../../../src/buildkit/llb.ts';
+import { GraphSchema } from '../../../src/buildkit/generated/container_pb.ts';
+import { digestOf, fullImageName, imageDefinition, lastStepOf } from '../../../src/buildkit/llb.ts';
+import { decode } from '../../../src/buildkit/messages.ts';
 
 test.each([
   ['busybox', 'docker.io/library/busybox:latest'],
@@ -9,4 +11,10 @@ test.each([
   ['localhost/busybox@sha256:0123', 'localhost/busybox@sha256:0123'],
 ])('the image %s is %s', (name, full) => {
   expect(fullImageName(name)).toBe(full);
+});
+
+test('the last step of a definition is the one that its final op points at, and an empty one has none', () => {
+  const definition = imageDefinition('busybox');
+  expect(lastStepOf(definition)).toBe(digestOf(decode(GraphSchema, definition).ops[0]));
+  expect(lastStepOf(new Uint8Array())).toBe('');
 });

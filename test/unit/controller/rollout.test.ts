@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { drainAnnotation } from '../../../src/api/router-contract.ts';
-import { isServing, readBuilder } from '../../../src/controller/decisions/fleet.ts';
+import { isServing, readBuilder, reportedTrouble } from '../../../src/controller/decisions/fleet.ts';
 import { planRollout } from '../../../src/controller/decisions/rollout.ts';
 import { after, builder, now } from './fixtures.ts';
 
@@ -115,6 +115,14 @@ describe("a builder's work", () => {
     ['one is silent', [says({ up: true }), { pod: running }], false],
     ['the one that does not is leaving', [{ ...says({}), pod: { metadata: { deletionTimestamp: now } } }], false],
   ])('when %s', (_name, routers, unreached) => expect(read(pod, routers)).toMatchObject({ unreached }));
+
+  test.each([
+    ['no router has a complaint', [says({}), { pod: running }], undefined],
+    ['one sees it make no progress', [says({}), says({ stuck: true })], 'NoProgress'],
+    ["that was the pod's predecessor", [says({ uid: 'before', stuck: true })], undefined],
+    ['it is too old', [says({ unsupported: 'v0.19.0' })], 'UnsupportedVersion'],
+    ['it is both', [says({ unsupported: 'v0.19.0' }), says({ stuck: true })], 'NoProgress'],
+  ])('when %s', (_name, routers, reason) => expect(reportedTrouble(pod, routers)?.reason).toBe(reason));
 
   test('one that drains is not out of reach, so it still proves its spec', () => {
     const metadata = { ...pod.metadata, annotations: { [drainAnnotation]: now.toISOString() } };
