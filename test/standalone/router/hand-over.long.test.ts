@@ -25,6 +25,7 @@ import {
   old,
   only,
   version,
+  withState,
 } from './hand-over.ts';
 
 const freeMiB = (path) => Math.floor((statfsSync(path).bavail * statfsSync(path).bsize) / MiB);
