@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pruneToNothing } from '../support/builder.ts';
 import { poolLines, readFiles, startBuild } from '../support/build.ts';
 import { tempDir } from '../support/cleanup.ts';
 import { buildctl, startBuildctl } from '../support/clients.ts';
@@ -23,35 +24,30 @@ export async function startWorld({ collects = false } = {}) {
   const fleet = await startFleet({ builders: 3, builder: { env: store.env, collects } });
   await fleet.router.kill();
   const lone = await fleet.newBuilder('lone', { collects: false });
-  const gate = await startGate();
+  const [daemons, gate] = [[lone, ...fleet.builders], await startGate()];
   let plays = 0;
 
   /** Gives what each build saw and made, on either side. `main` is the router to use. */
   async function play(history, main?: string) {
-    await Promise.all([lone, ...fleet.builders].map(empty));
     const pool = await startPool(fleet, { s3: { ...store.remote.s3, prefix: `${plays++}/` } }, main);
     const player = newPlayer(history, { lone, pool, store, gate });
     try {
       for (const step of history.steps) await player.play(step);
       await player.play({ kind: 'end' });
+      await player.abandon();
+      await pool.router.kill('SIGTERM');
+      await Promise.all(daemons.map(pruneToNothing));
       return player.events;
     } catch (error) {
+      await Promise.all([player.abandon(), pool.router.kill()]);
+      await Promise.all(daemons.map((daemon) => daemon.restart({ emptyCache: true })));
       throw new Error(`${error.message}\nThe router's log:\n${pool.router.process().output().slice(-4000)}`, {
         cause: error,
       });
-    } finally {
-      await player.abandon();
-      await pool.router.kill();
     }
   }
   return { play };
 }
-
-const empty = (builder) =>
-  eventually(async () => {
-    succeeded(await buildctl(builder, ['prune', '--all']));
-    expect(JSON.parse(succeeded(await buildctl(builder, ['du', '--format', 'json'])).stdout) ?? []).toEqual([]);
-  });
 
 /** Holds each request until `open` is called for its path. */
 async function startGate() {

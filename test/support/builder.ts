@@ -4,6 +4,7 @@ import { stringify } from 'smol-toml';
 import type { Authority } from './certificates.ts';
 import { tempDir } from './cleanup.ts';
 import { buildctl, type Endpoint } from './clients.ts';
+import { eventually } from './eventually.ts';
 import { toolPath } from './images.ts';
 import { freePort, requireSandbox } from './network.ts';
 import { start, succeeded, type Running } from './process.ts';
@@ -74,6 +75,14 @@ export async function startBuilder(options: BuilderOptions = {}) {
     },
   };
 }
+
+/** Fails if the daemon has not let go of something, which would stay on its disk until it restarts. */
+export const pruneToNothing = (builder: Endpoint & { name: string }) =>
+  eventually(async () => {
+    succeeded(await buildctl(builder, ['prune', '--all']));
+    const records = JSON.parse(succeeded(await buildctl(builder, ['du', '--format', 'json'])).stdout) ?? [];
+    expect(records.map(({ description }) => `${builder.name} keeps ${description}`)).toEqual([]);
+  });
 
 function daemonSettings({ name = 'b0', registries = [], entitlements = [], collects, config }: BuilderOptions) {
   const mirror = registries[0] && { 'docker.io': { mirrors: [registries[0].host] } };

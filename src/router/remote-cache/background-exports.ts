@@ -10,7 +10,7 @@ import type { OwedExport } from './export-queue.ts';
 
 /** How long a build lets another's export go on before that is stopped. */
 const graceMs = 10_000;
-/** With the time that a builder may take to let go. */
+/** With the time that a builder may take to let go. An export that is still compressing then is no longer waited for. */
 const maxWaitMs = 20_000;
 const lookEveryMs = 20;
 const askTimeoutMs = 2000;
@@ -18,7 +18,8 @@ const askTimeoutMs = 2000;
 interface Running {
   /** The store is known to be silent, so that waiting would gain nothing. */
   isHopeless: () => boolean;
-  deadline?: NodeJS.Timeout;
+  stopLater?: NodeJS.Timeout;
+  forgetLater?: NodeJS.Timeout;
 }
 
 /**
@@ -44,7 +45,7 @@ export class BackgroundExports {
     solve.onOver(() => this.built(solve));
     for (const owed of this.#on(builder)) {
       if (owed.name === name) owed.stop('merged');
-      else this.#hurry(owed);
+      this.#hurry(owed);
     }
     const isHeld = (): boolean => this.#on(builder).length > 0 || this.#ledger.othersExportOn(builder);
     const deadline = Date.now() + maxWaitMs;
@@ -98,11 +99,13 @@ export class BackgroundExports {
     const running = this.#exports.get(owed);
     if (!running) return;
     owed.awaited = true;
-    running.deadline ??= setTimeout(() => owed.stop('dropped'), running.isHopeless() ? 0 : graceMs);
+    running.stopLater ??= setTimeout(() => owed.stop('dropped'), running.isHopeless() ? 0 : graceMs);
+    running.forgetLater ??= setTimeout(() => this.#forget(owed), maxWaitMs);
   }
 
   #forget(owed: OwedExport): void {
-    clearTimeout(this.#exports.get(owed)?.deadline);
+    const { stopLater, forgetLater } = this.#exports.get(owed) ?? {};
+    for (const timer of [stopLater, forgetLater]) clearTimeout(timer);
     if (this.#exports.delete(owed)) this.#publish();
   }
 

@@ -19,6 +19,8 @@ const explainAfterMs = 2000;
 const lookEveryMs = 200;
 /** For an export that nobody waits for. Copying a large blob onto itself, to keep it from expiring, shows no progress. */
 const backgroundPatienceMs = 120_000;
+/** How long an export that is stopped may go on compressing. Only steps that are repeatable may stay loaded for long. */
+const lingerMs = { besideClient: 10_000, inBackground: 10 * 60_000 };
 
 export interface ExportParts {
   job: Job;
@@ -35,6 +37,7 @@ export interface ExportParts {
 export class BuildExport {
   readonly #parts: ExportParts;
   #held: { result: BuildResult; hold: Hold } | undefined;
+  #mayGoOn = false;
 
   constructor(parts: ExportParts) {
     this.#parts = parts;
@@ -60,21 +63,20 @@ export class BuildExport {
     const { job, names, store, background } = this.#parts;
     if (!this.#held) return;
     const { result } = this.#held;
+    const reason = this.#whyWait(result, store.about(names.own).cutShort);
+    if (reason && store.resting) return store.count('dropped');
     const [owed, joined] = this.#owe(result);
     const reported = owed.ended.then((end) => this.#report(owed, end));
-    const { cutShort } = store.about(names.own);
     Object.assign(store.about(names.own), { upToDateWith: owed, cutShort: false });
     const abandon = (): void => {
       background.adopt(owed, () => true);
       owed.stop('dropped');
     };
-    let mayGoOn = false;
-    job.call.onOver(() => mayGoOn || abandon());
+    job.call.onOver(() => this.#mayGoOn || abandon());
 
     const link = await Promise.race([joined, reported]);
     await this.release();
     if (!link) return;
-    const reason = this.#whyWait(result, cutShort);
     const note = {
       text: `exporting the cache now, because ${reason ?? 'the builder has other builds'}`,
       startedAt: Date.now(),
@@ -82,8 +84,8 @@ export class BuildExport {
     let explained = false;
     const ended = reported.then(() => true);
     do {
-      mayGoOn = !reason && (await background.tryDetach(owed, link, () => store.resting));
-      if (mayGoOn) break;
+      this.#mayGoOn = !reason && (await background.tryDetach(owed, link, () => store.resting));
+      if (this.#mayGoOn) break;
       const waitedMs = Date.now() - note.startedAt;
       if (store.resting || waitedMs > maxClientWaitMs) owed.stop('dropped');
       if (waitedMs > explainAfterMs && !explained) this.#parts.output.note(note);
@@ -115,7 +117,8 @@ export class BuildExport {
         try {
           await Promise.all([hold.joined.then(() => onJoined(link)), turn]);
           const patience = (): number => (owed.awaited ? patienceMs : backgroundPatienceMs);
-          return await runExport(link, result, { entries, patienceMs: patience, signal });
+          const linger = (): number => (this.#mayGoOn ? lingerMs.inBackground : lingerMs.besideClient);
+          return await runExport(link, result, { entries, signal, patienceMs: patience, lingerMs: linger });
         } finally {
           await hold.release();
         }

@@ -20,6 +20,8 @@ const slowFailureMs = 2000;
 
 const isStepFailure = (error: unknown): boolean =>
   /did not complete successfully: exit code: \d+$/.test(messageOf(error));
+/** A repo's first build finds nothing in a registry, which is no fault. What is lost of a cache is named by its digest. */
+const isUnknownTag = (error: string): boolean => error.endsWith('not found') && !error.includes('sha256:');
 const isCorruption = (error: unknown): boolean => /unexpected commit|short read|unexpected EOF/.test(messageOf(error));
 
 export interface ImportParts {
@@ -102,8 +104,7 @@ export class BuildImport {
 
     importing.add(this);
     const found = await rehearsal.import(entries).catch((error: unknown) => this.#failed(error));
-    // A repo's first build finds nothing in a registry, which is no fault.
-    const error = rehearsal.errors.find((one) => !one.endsWith('not found'));
+    const error = rehearsal.errors.find((one) => !isUnknownTag(one));
     if (error) this.#failed(error);
     if (error && Date.now() - beganAt > slowFailureMs) store.rest();
     if (found) return rehearsal;

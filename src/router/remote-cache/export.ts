@@ -6,7 +6,7 @@ import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { blobInfo } from '../../buildkit/queries.ts';
 import { within } from '../../kube/timing.ts';
 import { usingCache, type Solved } from './definitions.ts';
-import type { CacheEntry } from './entries.ts';
+import { withAttrs, type CacheEntry } from './entries.ts';
 import { StoreIsSilent, Uploads } from './transfers.ts';
 
 const lookEveryMs = 200;
@@ -40,37 +40,63 @@ export class Hold {
   }
 }
 
-/** Exports steps that are being held, and gives the layers that it wrote. Once it settles, it holds nothing itself. */
-export async function runExport(
-  link: Link,
-  result: BuildResult,
-  options: { entries: CacheEntry[]; patienceMs: () => number; signal: AbortSignal },
-): Promise<string[]> {
-  const [stopping, leaving] = [new AbortController(), new AbortController()];
-  const signal = AbortSignal.any([options.signal, stopping.signal]);
+interface ExportOptions {
+  entries: CacheEntry[];
+  signal: AbortSignal;
+  /** For a store that is silent. */
+  patienceMs: () => number;
+  /** For layers that are still being compressed when the signal comes. */
+  lingerMs: () => number;
+}
+
+/**
+ * Exports steps that are being held, and gives the layers that it wrote. Once it settles, it holds nothing itself.
+ *
+ * A daemon whose export is cancelled while it compresses never lets go of those layers, so that no collection or prune
+ * can take them. We therefore stop an export before or after that, and keep one entry's failure from cancelling another.
+ */
+export async function runExport(link: Link, result: BuildResult, options: ExportOptions): Promise<string[]> {
+  const { entries, signal } = options;
+  const [cancelling, leaving] = [new AbortController(), new AbortController()];
   const sizeOf = async (digest: string): Promise<number | undefined> =>
     Number((await blobInfo(link, digest, leaving.signal))?.size ?? 0);
   const uploads = new Uploads(sizeOf, Date.now());
-  const look = (): unknown =>
-    uploads.isOverdue(Date.now(), options.patienceMs()) && stopping.abort(new StoreIsSilent());
+  let toPrepare = 0;
+  let stoppedAt: number | undefined;
+  const look = (): void => {
+    const now = Date.now();
+    if (uploads.isOverdue(now, options.patienceMs())) cancelling.abort(new StoreIsSilent());
+    if (!signal.aborted) return;
+    stoppedAt ??= now;
+    if (uploads.prepared >= toPrepare || now - stoppedAt > options.lingerMs()) cancelling.abort(signal.reason);
+  };
   const timer = setInterval(look, lookEveryMs);
+  signal.addEventListener('abort', look);
 
-  const build = new OwnBuild(link, signal, { ...onBehalfOf(result.solve), cache: { exports: options.entries } });
+  const exports = entries.map((entry) => withAttrs(entry, { 'ignore-error': 'true' }));
+  const build = new OwnBuild(link, cancelling.signal, { ...onBehalfOf(result.solve), cache: { exports } });
   let following: Promise<unknown> = Promise.resolve();
   const follow = async (): Promise<void> => {
-    for await (const status of build.progress(leaving.signal)) await uploads.see(status, Date.now());
+    for await (const status of build.progress(leaving.signal)) {
+      await uploads.see(status, Date.now());
+      if (signal.aborted) look();
+    }
   };
   try {
     // Azure's exporter asks its store a question before the build begins.
     await build.begun();
     following = follow().catch(() => undefined);
-    await build.end(await join(build, result));
+    const joined = await join(build, result);
+    signal.throwIfAborted();
+    toPrepare = entries.length;
+    await build.end(joined);
   } finally {
     clearInterval(timer);
-    stopping.abort();
+    cancelling.abort();
     await within(letGoTimeoutMs, following);
     leaving.abort();
   }
+  if (uploads.written < entries.length) throw new Error(uploads.error ?? 'the builder did not report the export');
   return [...uploads.blobs];
 }
 

@@ -74,7 +74,9 @@ export class Rehearsal {
   /** Resolves once the builder has let go of the steps, and all of their progress has been shown. */
   async end(): Promise<void> {
     this.#stopping.abort();
-    await (this.#ending ??= within(endTimeoutMs, Promise.allSettled([this.#build.end(), this.#following])));
+    // A manifest that never comes keeps the progress open, but then no step was loaded.
+    const shown = this.#onManifest ? undefined : this.#following;
+    await (this.#ending ??= within(endTimeoutMs, Promise.allSettled([this.#build.end(), shown])));
   }
 
   async #follow(show: Parts['show'], over: AbortSignal): Promise<void> {

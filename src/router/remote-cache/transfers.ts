@@ -65,12 +65,18 @@ export class Downloads {
 
 const writing = 'writing layer ';
 const compressing = 'preparing build cache for export';
+/** Each of an export's entries is a step of its own. */
+const exporting = 'exporting cache to ';
 
 /** An upload reports only its beginning and its end. */
 export class Uploads {
   /** The layers that were written, and that the builder holds. */
   readonly blobs = new Set<string>();
+  /** Why the first entry to fail did. */
+  error: string | undefined;
 
+  readonly #prepared = new Set<string>();
+  readonly #written = new Set<string>();
   readonly #sizeOf: (digest: string) => Promise<number | undefined>;
   /** How long each thing that is under way may take. */
   readonly #open = new Map<string, number>();
@@ -80,9 +86,24 @@ export class Uploads {
     [this.#sizeOf, this.#lastNewsAt] = [sizeOf, now];
   }
 
-  async see({ statuses }: StatusResponse, now: number): Promise<void> {
+  /** How many entries have their layers compressed. */
+  get prepared(): number {
+    return this.#prepared.size;
+  }
+
+  /** How many are in the store. */
+  get written(): number {
+    return this.#written.size;
+  }
+
+  async see({ vertexes, statuses }: StatusResponse, now: number): Promise<void> {
+    for (const { digest, completed, error } of vertexes.filter(({ name }) => name.startsWith(exporting))) {
+      if (error) this.error ??= error;
+      else if (completed) this.#written.add(digest);
+    }
     for (const { id, vertex, completed } of statuses) {
       this.#lastNewsAt = now;
+      if (id === compressing && completed) this.#prepared.add(vertex);
       const digest = id.startsWith(writing) ? id.slice(writing.length) : undefined;
       const bytes = digest && (await this.#sizeOf(digest));
       if (digest && bytes) this.blobs.add(digest);

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { checkout, readFiles, startBuild, stepLogs, tryBuild } from '../../support/build.ts';
+import { pruneToNothing } from '../../support/builder.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { buildx, startBuildctl } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
@@ -56,6 +57,19 @@ test('a build never runs beside an export that has outlasted its client, and so 
     expect([ran, output]).toEqual([[], expect.stringContaining('CACHED')]);
   });
   await exported(router, 'lender');
+});
+
+test('an export that is stopped while it compresses leaves nothing that a prune cannot take', async () => {
+  const builder = await fleet.newBuilder('compressing');
+  const alone = await fleet.newRouter({ builders: [builder] });
+  const large = project('v1').Dockerfile.replace('echo compile &&', 'head -c 100000000 /dev/urandom >/large &&');
+  await withUploadsHeld(async () => {
+    await buildProject(alone, { route: 'large', context: { ...project('v1'), Dockerfile: large } });
+    await buildProject(alone, { route: 'large' });
+  });
+  await exported(alone, 'large');
+  expect(await exportsCounted(alone, 'merged')).toBe(1);
+  await pruneToNothing(builder);
 });
 
 // While an export holds a build's steps, a second build with the same steps is given their results.

@@ -1,5 +1,6 @@
 /** Whatever the store does, a builder that needs it passes with one warning, and the cache heals. */
 import { startFleet } from '../../support/fleet.ts';
+import { eventually } from '../../support/eventually.ts';
 import { withoutNoise } from '../../support/build.ts';
 import { buildProject, exported, routerConfig } from './projects.ts';
 
@@ -43,6 +44,10 @@ export function testFaults(startStore, names: (keyof typeof faults)[]) {
 
     const exports = router.logs('cache exported').length;
     const mended = await buildProject(router, { route, version: 'v3' });
+    // No client waits for a store that has just been silent, and a registry's export needs its client.
+    const isExported = () => router.logs('cache exported').length > exports;
+    const buildAgain = () => buildProject(router, { route, version: 'v3' }).then(isExported);
+    if (store.remote.registry) await eventually(buildAgain, { intervalMs: 2000 });
     await exported(router, route, exports + 1);
     await router.kill('SIGTERM');
     await emptyBuilder();

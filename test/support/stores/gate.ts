@@ -61,6 +61,11 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
   const damaged = new Map<string, 'missing' | 'corrupt'>();
   let current: { fault: Fault; mended: Promise<void> } | undefined;
 
+  function write(object: string) {
+    damaged.delete(object);
+    written.add(object);
+  }
+
   const server = protocol.createServer(credentials, async (request, response) => {
     const { method, headers, url } = request;
     requests.push(`${method} ${url}`);
@@ -71,12 +76,14 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     if (fault.status) return answerWith(response, fault.status);
     if (fault.delayMs) await (fault.delayMs === Infinity ? mended : Promise.race([mended, sleep(fault.delayMs)]));
     if (response.destroyed) return;
-    if (method === 'PUT') damaged.delete(object);
-    if (method === 'PUT') written.add(object);
+    if (method === 'PUT') write(object);
     if (damaged.get(object) === 'missing') return answerWith(response, 404);
 
     const forwarded = protocol.request(`${scheme}://${upstream}${url}`, { method, headers, ca: credentials.ca });
     forwarded.on('response', async (answer) => {
+      // A registry's manifest is written by its tag, and read by its digest.
+      const digest = answer.headers['docker-content-digest'];
+      if (method === 'PUT' && digest) write(object.replace(/[^/]*$/, digest));
       response.writeHead(answer.statusCode, answer.rawHeaders).flushHeaders();
       if (fault.stalls) await mended;
       pipeline(answer, ...(damaged.has(object) ? [garbled()] : []), response, () => {});

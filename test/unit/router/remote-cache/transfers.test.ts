@@ -37,3 +37,16 @@ test.each([
   for (const [second, report] of Object.entries(reports)) await uploads.see(report, second * 1000);
   expect(givenUpAt((now) => uploads.isOverdue(now, 8000))).toBe(expected);
 });
+
+test('each entry of an export is prepared, and then written or not', async () => {
+  const uploads = new Uploads(async () => 0, 0);
+  const entry = (digest, fields) => status({ vertexes: [{ digest, name: 'exporting cache to registry', ...fields }] });
+  const preparing = (vertex, fields) => bar('preparing build cache for export', { vertex, ...fields });
+  const reports = [step({ completed: {} }), entry('a'), preparing('a', { completed: {} }), entry('b'), preparing('b')];
+  for (const report of reports) await uploads.see(report, 0);
+  expect(uploads).toMatchObject({ prepared: 1, written: 0, error: undefined });
+
+  await uploads.see(entry('a', { completed: {} }), 0);
+  await uploads.see(entry('b', { completed: {}, error: 'denied' }), 0);
+  expect(uploads).toMatchObject({ written: 1, error: 'denied' });
+});
