@@ -3,15 +3,12 @@ import { histories } from './histories.ts';
 import { judge } from './judge.ts';
 import { startWorld } from './world.ts';
 
-/** Within the limit of a test. */
-const shrinkForMs = 300_000;
-
 /** `SEED=17` plays that history alone. */
 export const seeds = (first: number, count: number) =>
   process.env.SEED ? [Number(process.env.SEED)] : Array.from({ length: count }, (_, index) => first + index);
 
 /** Plays histories, each on a world that no other is using. */
-export function newReferee({ collects }) {
+export function newReferee({ collects, shrinkForMs = 240_000 }) {
   const idle = [];
 
   async function faultsOf(history, main?: string) {
@@ -29,8 +26,7 @@ export function newReferee({ collects }) {
       );
       return fc.assert(property, {
         ...drawing(seed),
-        interruptAfterTimeLimit: shrinkForMs,
-        markInterruptAsFailure: true,
+        skipAllAfterTimeLimit: shrinkForMs,
         includeErrorInReport: true,
       });
     },

@@ -1,7 +1,7 @@
 import { exportingBesideBuilds, mergingMounts } from '../differential/mutants.ts';
 import { historyOf, newReferee, seeds } from '../differential/suite.ts';
 
-const { check, faultsOf } = newReferee({ collects: false });
+const { check, faultsOf } = newReferee({ collects: false, shrinkForMs: 60_000 });
 
 async function firstToShow(fault: RegExp, main: string) {
   for (const seed of seeds(1, 40)) {
@@ -17,7 +17,6 @@ test.concurrent(
     expect(seed).toBeDefined();
 
     const { message } = await check(seed, main).catch((error) => error);
-    console.log('DEBUG', seed, message);
     expect(message).toContain(`seed: ${seed}`);
     const [counterexample] = /^Counterexample: .*/m.exec(message);
     expect(counterexample.match(/"kind"/g).length).toBeLessThan(historyOf(seed).steps.length);
@@ -27,6 +26,5 @@ test.concurrent(
 test.concurrent('the histories find an export that lends its steps to the next build', async () => {
   const fault = /pool compiled|the lone daemon ran a step|with --no-cache, pool has/;
   const seed = await firstToShow(fault, exportingBesideBuilds());
-  console.log('DEBUG', seed);
   expect(seed).toBeDefined();
 });

@@ -54,7 +54,9 @@ export async function startBuilder(options: BuilderOptions = {}) {
 
   const pid = () => Number(readFileSync(`/proc/${daemon.pid}/task/${daemon.pid}/children`, 'utf8'));
   async function kill(signal: NodeJS.Signals = 'SIGKILL') {
-    if (!daemon.hasEnded()) process.kill(pid(), signal);
+    // One that is just ending has no child, and a signal to process 0 would reach our own group.
+    const child = daemon.hasEnded() ? 0 : pid();
+    if (child) process.kill(child, signal);
     await daemon.done;
   }
 
