@@ -14,7 +14,7 @@ export interface Note {
   line?: string;
 }
 
-export const digestOf = (text: string): string => `sha256:${createHash('sha256').update(text).digest('hex')}`;
+const digestOf = (text: string): string => `sha256:${createHash('sha256').update(text).digest('hex')}`;
 
 /** Notes with one text are one step, so the targets of a bake show theirs once. */
 export function encodeNote({ text, startedAt, completedAt, line }: Note, now: number): Uint8Array {

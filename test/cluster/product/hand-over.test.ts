@@ -11,7 +11,7 @@ beforeAll(async () => {
   pool = await startFilledPool(2, { rich: first, plain: second });
 });
 
-const inNamespace = (...args) => kubectl(...args, '--namespace', pool.namespace);
+const inNamespace = (...args) => kubectl('--namespace', pool.namespace, ...args);
 const routerLogs = () => inNamespace('logs', '--selector=app.kubernetes.io/component=router', '--tail=-1');
 const layersLeft = async (builder) =>
   (await routerLogs())
