@@ -43,6 +43,8 @@ export async function solveSteps(call: Call, bytes: Uint8Array, job: Job, servic
   const evaluateLater = request.evaluate && request.allowResultArrayRef;
   const lazily = encode(GatewaySolveRequestSchema, evaluateLater ? { evaluate: false } : {});
   const namespace = namespaceOption(request, namespaceFor(repo, config().cache));
+  // Behind the call, which is what the client waits for.
+  setImmediate(() => void job.cache?.inspectBuilder());
   const reply = await callGateway(call, job, Method.gatewaySolve, bytes, lazily, namespace).catch((error: unknown) => {
     if (namespace.length === 0 || !mayRefuseNamespace(error)) throw error;
     return callGateway(call, job, Method.gatewaySolve, bytes, lazily);
@@ -72,13 +74,13 @@ async function evaluate(call: Call, job: Job, ids: string[]): Promise<void> {
   await Promise.all(ids.map((id) => callGateway(call, job, Method.gatewayEvaluate, encode(SubjectSchema, { id }))));
 }
 
-/** A client gives Ping 15 s, however long it would wait for the rest. */
+/** From memory, as soon as any builder has answered: a client gives Ping 15 s, however long it would wait for the rest. */
 async function servePing(call: Call, job: Job, fleet: Fleet): Promise<void> {
   const standIn = (): void => {
     const pong = fleet.introduction()?.pong;
     if (pong) call.reply(pong);
   };
-  if (!job.binding) return standIn();
+  if (fleet.introduction()) return standIn();
   const timer = setInterval(standIn, standInAfterMs);
   relay(call, (await job.seatFor(call).finally(() => clearInterval(timer))).link);
 }

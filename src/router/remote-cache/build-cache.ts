@@ -11,9 +11,14 @@ import { Definitions, type Solved } from './definitions.ts';
 import { Output } from './output.ts';
 import type { LastBuild } from './store.ts';
 
-const maxBlobsChecked = 8;
+const maxBlobsChecked = 3;
 
 type Parts = Omit<ImportParts & ExportParts, 'output'>;
+
+interface Inspection {
+  workerId: string;
+  has: LastBuild | undefined;
+}
 
 /** The remote cache's part in one build. The client's own build never names the store, so the store cannot fail it. */
 export class BuildCache {
@@ -23,17 +28,15 @@ export class BuildCache {
   readonly #parts: Parts;
   readonly #import: BuildImport;
   readonly #export: BuildExport;
-  /** What the builder has of the last build. It is asked while the frontend runs. */
-  readonly #builder: Promise<{ workerId: string; has: LastBuild | undefined }>;
+  #inspection: Promise<Inspection> | undefined;
   /** The builder's last steps may come after its reply to the Solve. */
   #lastStep: Promise<unknown> = Promise.resolve();
 
   constructor(parts: Parts) {
-    const { job, seat, settings, names, store } = (this.#parts = parts);
+    const { job, settings, names, store } = (this.#parts = parts);
     const output = (this.output = new Output(job, settings));
     this.#import = new BuildImport({ ...parts, output });
     this.#export = new BuildExport({ ...parts, output });
-    this.#builder = inspect(seat.link, store.about(names.own).lastBuild, job.call.over);
     if (store.exportFailed) output.warn('export');
     job.call.onOver(() => {
       // The next build may find these steps cached, and must not conclude that they were exported.
@@ -41,8 +44,14 @@ export class BuildCache {
     });
   }
 
+  /** Asks the builder once what it has of the last build. The time for that is while the frontend runs. */
+  inspectBuilder(): Promise<Inspection> {
+    const { job, seat, names, store } = this.#parts;
+    return (this.#inspection ??= inspect(seat.link, store.about(names.own).lastBuild, job.call.over));
+  }
+
   async beforeEvaluation(ids: string[]): Promise<void> {
-    const { has } = await this.#builder;
+    const { has } = await this.inspectBuilder();
     await this.#import.prepare([...this.definitions.of(ids).values()], has?.partial === false);
   }
 
@@ -101,7 +110,7 @@ export class BuildCache {
   }
 
   async #asLastBuild(): Promise<LastBuild> {
-    const { workerId, has } = await this.#builder;
+    const { workerId, has } = await this.inspectBuilder();
     const downloaded = [...this.#import.blobs];
     // Layers that a hand-over has brought need no download, so there the placement has to tell.
     const isNewHere = has ? has.partial : downloaded.length > 0 || this.#parts.seat.placement !== 'home';
@@ -118,11 +127,7 @@ async function workerIdOf(link: Link, signal: AbortSignal): Promise<string> {
   return id;
 }
 
-async function inspect(
-  link: Link,
-  last: LastBuild | undefined,
-  signal: AbortSignal,
-): Promise<{ workerId: string; has: LastBuild | undefined }> {
+async function inspect(link: Link, last: LastBuild | undefined, signal: AbortSignal): Promise<Inspection> {
   try {
     const [workerId, ...blobs] = await Promise.all([
       workerIdOf(link, signal),
