@@ -103,6 +103,14 @@ export async function pruneRecords(link: Link, mounts: StoredMount[], signal: Ab
   await link.unary(Method.prune, request, { signal });
 }
 
+/**
+ * A daemon keeps a download that turned out corrupt, and takes it up again whenever it wants that blob, from anywhere.
+ * Any prune clears those away, even one that matches no record.
+ */
+export async function dropDownloads(link: Link, signal: AbortSignal): Promise<void> {
+  await link.unary(Method.prune, encode(PruneRequestSchema, { filter: ['id==none'] }), { signal });
+}
+
 async function ask(
   link: Link,
   question: MessageInitShape<typeof DiskUsageRequestSchema>,

@@ -52,6 +52,16 @@ export const sourceDefinition = (source: Pick<Source, 'identifier' | 'attrs'>): 
 export const lastStepOf = (definition: Uint8Array): string =>
   decode(OpSchema, decode(GraphSchema, definition).ops.at(-1) ?? new Uint8Array()).inputs[0]?.digest ?? '';
 
+/** For each step of which one output is used, a definition whose result that output is. A daemon heeds only the last op. */
+export function stepsIn(definition: Uint8Array): (digest: string) => Uint8Array | undefined {
+  const inputs = decode(GraphSchema, definition).ops.flatMap((op) => decode(OpSchema, op).inputs);
+  return (digest) => {
+    const [used, ...others] = inputs.filter((input) => input.digest === digest);
+    if (!used || others.some(({ index }) => index !== used.index)) return undefined;
+    return Buffer.concat([definition, encode(GraphSchema, { ops: [encode(OpSchema, { inputs: [used] })] })]);
+  };
+}
+
 export const sourcesIn = (definition: Uint8Array): Source[] =>
   decode(DefinitionSourcesSchema, definition).ops.flatMap(({ source }) => source ?? []);
 

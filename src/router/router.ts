@@ -103,9 +103,11 @@ export class Router {
     return this.#listener.listen(address);
   }
 
-  /** Takes no more connections, and waits for its builds and their exports. */
+  /** Takes no more connections, and waits for its builds, their exports, and layers that are on their way. */
   async drain(): Promise<void> {
-    const finished = this.#listener.drain().then(() => this.#remoteCache.queue.settled());
+    const finished = this.#listener
+      .drain()
+      .then(() => Promise.all([this.#remoteCache.queue.settled(), this.handOvers.settled()]));
     // Node's timers fire at once when set for longer than this.
     const deadline = sleep(Math.min(this.#config.drainTimeoutMs, 2 ** 31 - 1), 'late');
     if ((await Promise.race([finished, deadline])) !== 'late') return;

@@ -19,11 +19,10 @@ export function judge(events, { sharing, collects }) {
 }
 
 const overlaps = (events) => events.some(({ kind }) => kind === 'begin');
-const isSaved = ({ kind }) => kind === 'saved LLB';
 
-/** The versions that a daemon may give for the source: it keeps its copy for as long as the size and time stay. */
+/** The versions that a daemon may give for the source: it keeps a copy for each client for as long as the size and time stay. */
 function plausibleSources(build, earlier) {
-  const alike = [...earlier, build].filter((one) => one.source && isSaved(one) === isSaved(build));
+  const alike = [...earlier, build].filter((one) => one.source && one.tool === build.tool);
   const isOfOtherTime = ({ source }) => source.time !== build.source.time;
   // Builds that overlap make it keep several copies, of which some miss an edit.
   const since = overlaps(earlier)

@@ -35,6 +35,7 @@ export async function startWorld({ collects = false } = {}) {
       for (const step of history.steps) await player.play(step);
       await player.play({ kind: 'end' });
       await player.abandon();
+      await pool.settled();
       await pool.router.kill('SIGTERM');
       await Promise.all(daemons.map(pruneToNothing));
       return player.events;

@@ -50,6 +50,11 @@ export class HandOvers {
     setInterval(() => leading() && this.#advance(), everyMs).unref();
   }
 
+  /** What a router finishes before it leaves. Another takes up the mounts that it owes, but not the layers. */
+  settled(): Promise<void> {
+    return this.#layers.settled();
+  }
+
   /** For each builder, how many repos it has yet to hand over. */
   owed(): Map<string, number> {
     const owed = new Map<string, number>();

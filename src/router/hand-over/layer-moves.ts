@@ -32,6 +32,11 @@ export class LayerMoves {
     this.#parts = parts;
   }
 
+  /** Resolves when the moves that have begun are over. */
+  settled(): Promise<void> {
+    return this.#last;
+  }
+
   /** Holds the source from now on, since it may go as soon as it owes no mounts. */
   follow(source: Daemon, moved: Promise<Route[]>): void {
     const release = source.hold();

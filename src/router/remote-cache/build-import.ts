@@ -1,4 +1,5 @@
 import type { RemoteCache as Settings } from '../../api/cache.ts';
+import { dropDownloads } from '../../buildkit/disk-usage.ts';
 import { pause } from '../../kube/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { Job } from '../build/job.ts';
@@ -13,8 +14,11 @@ import { Downloads, StoreIsSilent } from './transfers.ts';
 
 /** Another build may still hold the steps that have failed. It will let go of them as we do, though not at once. */
 const maxTries = 6;
-const maxPauseMs = 1500;
+const pauseMs = 600;
 const patienceWithOthersMs = 2000;
+/** Before the last try. One that has all its own layers lets go only when it ends. */
+const maxWaitForOthersMs = 120_000;
+const lookEveryMs = 100;
 /** A manifest that takes this long to fail has been through the retries of the cloud's SDK. */
 const slowFailureMs = 2000;
 
@@ -114,18 +118,28 @@ export class BuildImport {
   }
 
   async #retry(failed: Rehearsal, error: unknown): Promise<Rehearsal | undefined> {
-    const { job, settings, names, store, output, importing } = this.#parts;
+    const { job, seat, settings, names, store, output, importing } = this.#parts;
     await failed.end();
     output.closeRehearsed();
     importing.delete(this);
+    if (isCorruption(error)) await dropDownloads(seat.link, job.call.over).catch(() => undefined);
     const isSilence = error instanceof StoreIsSilent;
     if ((!failed.downloads.began && !isSilence) || this.#tries >= maxTries) return undefined;
-    if (this.#suspect) await pause(Math.random() * maxPauseMs, job.call.over);
+    // Whoever comes back before the others have let go finds the same steps.
+    if (this.#suspect || importing.size > 0) await pause((1 + Math.random()) * pauseMs, job.call.over);
+    if (this.#tries === maxTries - 1) await this.#outlastOthers();
     const trySpare = !this.#suspect && isCorruption(error);
     this.#suspect ??= { error };
     if (isSilence) this.#failed(error);
     if (trySpare) store.about(names.own).spare = true;
     return this.#begin(trySpare ? [spareEntryFor(settings, names.own)] : []);
+  }
+
+  async #outlastOthers(): Promise<void> {
+    const { job, importing } = this.#parts;
+    const [others, deadline] = [[...importing], Date.now() + maxWaitForOthersMs];
+    const isHeld = (): boolean => others.some((other) => importing.has(other));
+    while (isHeld() && Date.now() < deadline && !job.call.over.aborted) await pause(lookEveryMs);
   }
 
   #failed(error: unknown): undefined {

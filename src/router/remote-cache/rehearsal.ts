@@ -1,7 +1,8 @@
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { invalidDefinition } from '../../buildkit/llb.ts';
+import { invalidDefinition, stepsIn } from '../../buildkit/llb.ts';
 import { encode, StatFileRequestSchema, type SolveRequest, type StatusResponse } from '../../buildkit/messages.ts';
+import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { within } from '../../kube/timing.ts';
 import type { Solved } from './definitions.ts';
@@ -12,6 +13,10 @@ const lookEveryMs = 200;
 const endTimeoutMs = 5000;
 
 export const isImportStep = ({ name }: { name: string }): boolean => name.startsWith('importing cache manifest from ');
+
+/** The steps before it are reported as cached too, but as having taken no time. */
+const wasLoaded = ({ inputs, cached, started, completed, error }: Vertex): boolean =>
+  inputs.length > 0 && cached && !error && completed !== undefined && completed.nanos !== started?.nanos;
 
 interface Parts {
   link: Link;
@@ -35,6 +40,9 @@ export class Rehearsal {
   readonly #stopping = new AbortController();
   readonly #following: Promise<void>;
   readonly #manifests = new Set<string>();
+  /** For each definition, how to ask for one of its steps. */
+  readonly #steps = new Map<Solved, ReturnType<typeof stepsIn>>();
+  readonly #fetched = new Set<string>();
   #imports: CacheEntry[] = [];
   #onManifest: (() => void) | undefined;
   #ending: Promise<unknown> | undefined;
@@ -64,11 +72,9 @@ export class Rehearsal {
   }
 
   /** With every layer of the result on the builder, so that nothing which the client does with it needs the store. */
-  async evaluate({ definition, sourcePolicies, cacheImports }: Solved): Promise<void> {
-    const { signal } = this.#stopping;
-    const steps = { definition, sourcePolicies, cacheImports: [...cacheImports, ...this.#imports] };
-    const ref = await this.#build.solve(steps, signal);
-    await this.#build.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
+  async evaluate(solved: Solved): Promise<void> {
+    this.#steps.set(solved, stepsIn(solved.definition));
+    await this.#fetch(solved);
   }
 
   /** Resolves once the builder has let go of the steps, and all of their progress has been shown. */
@@ -79,10 +85,33 @@ export class Rehearsal {
     await (this.#ending ??= within(endTimeoutMs, Promise.allSettled([this.#build.end(), shown])));
   }
 
+  async #fetch({ definition, sourcePolicies, cacheImports }: Solved): Promise<void> {
+    const { signal } = this.#stopping;
+    const steps = { definition, sourcePolicies, cacheImports: [...cacheImports, ...this.#imports] };
+    const ref = await this.#build.solve(steps, signal);
+    await this.#build.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
+  }
+
+  /**
+   * Another build with an equal step may have ours loaded from the store. If a layer is lost, that build cannot get round
+   * it until we let go, and we would find out only when a later step needs the layer.
+   */
+  #fetchAtOnce({ digest }: Vertex): void {
+    for (const [solved, stepOf] of this.#steps) {
+      const definition = this.#fetched.has(digest) ? undefined : stepOf(digest);
+      if (!definition) continue;
+      this.#fetched.add(digest);
+      this.#fetch({ ...solved, definition }).catch(
+        (error: unknown) => this.downloads.began && this.#stopping.abort(error),
+      );
+    }
+  }
+
   async #follow(show: Parts['show'], over: AbortSignal): Promise<void> {
     for await (const status of this.#build.progress(over)) {
       this.downloads.see(status, Date.now());
       if (!this.#onManifest) {
+        for (const vertex of status.vertexes.filter(wasLoaded)) this.#fetchAtOnce(vertex);
         await show(status);
         continue;
       }

@@ -112,7 +112,7 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     /** Uploads hang until the result is called. */
     holdUploads: () => fail({ method: 'PUT', delayMs: Infinity }),
     /** Lasts, for each of those that it has now, until that one is written again. */
-    damage(what: 'blobs' | 'manifests', how: 'missing' | 'corrupt') {
+    damage(what: `blobs${string}` | 'manifests', how: 'missing' | 'corrupt') {
       for (const object of written) if (object.includes(`/${what}`)) damaged.set(object, how);
     },
     repair: () => damaged.clear(),

@@ -1,6 +1,6 @@
-import { GraphSchema } from '../../../src/buildkit/generated/container_pb.ts';
-import { digestOf, fullImageName, imageDefinition, lastStepOf } from '../../../src/buildkit/llb.ts';
-import { decode } from '../../../src/buildkit/messages.ts';
+import { GraphSchema, OpSchema } from '../../../src/buildkit/generated/container_pb.ts';
+import { digestOf, fullImageName, imageDefinition, lastStepOf, stepsIn } from '../../../src/buildkit/llb.ts';
+import { decode, encode } from '../../../src/buildkit/messages.ts';
 
 test.each([
   ['busybox', 'docker.io/library/busybox:latest'],
@@ -17,4 +17,12 @@ test('the last step of a definition is the one that its final op points at, and 
   const definition = imageDefinition('busybox');
   expect(lastStepOf(definition)).toBe(digestOf(decode(GraphSchema, definition).ops[0]));
   expect(lastStepOf(new Uint8Array())).toBe('');
+});
+
+test('a step can be asked for by itself, unless several of its outputs are used', () => {
+  const reading = (...inputs) => encode(OpSchema, { inputs: inputs.map(([digest, index]) => ({ digest, index })) });
+  const ops = [reading(['one', 1n], ['several', 0n]), reading(['one', 1n], ['several', 1n])];
+  const stepOf = stepsIn(encode(GraphSchema, { ops }));
+  expect(decode(GraphSchema, stepOf('one')).ops.map(digestOf)).toEqual([...ops, reading(['one', 1n])].map(digestOf));
+  expect([stepOf('several'), stepOf('unknown')]).toEqual([undefined, undefined]);
 });
