@@ -1,16 +1,12 @@
-import type { RemoteCache as Settings } from '../../api/cache.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { within } from '../../kube/timing.ts';
-import { sessionsOf, type Job } from '../build/job.ts';
-import type { Seat } from '../placement/dispatcher.ts';
+import { sessionsOf } from '../build/job.ts';
 import type { BackgroundExports } from './background-exports.ts';
 import { isRepeatable } from './definitions.ts';
 import { entryFor, spareEntryFor, withAttrs } from './entries.ts';
 import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
 import { Hold, runExport, type BuildResult } from './export.ts';
-import type { CacheNames } from './names.ts';
-import type { Output } from './output.ts';
-import type { Store } from './store.ts';
+import type { CacheParts } from './parts.ts';
 import { patienceMs, StoreIsSilent } from './transfers.ts';
 
 /** After that the export is given up, and the next one resumes its uploads. */
@@ -22,13 +18,7 @@ const backgroundPatienceMs = 120_000;
 /** How long an export that is stopped may go on compressing. Only steps that are repeatable may stay loaded for long. */
 const lingerMs = { besideClient: 10_000, inBackground: 10 * 60_000 };
 
-export interface ExportParts {
-  job: Job;
-  seat: Seat;
-  settings: Settings;
-  names: CacheNames;
-  store: Store;
-  output: Output;
+export interface ExportParts extends CacheParts {
   queue: ExportQueue;
   background: BackgroundExports;
 }

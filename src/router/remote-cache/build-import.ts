@@ -1,15 +1,10 @@
-import type { RemoteCache as Settings } from '../../api/cache.ts';
 import { dropDownloads } from '../../buildkit/disk-usage.ts';
 import { pause } from '../../kube/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
-import type { Job } from '../build/job.ts';
-import type { Seat } from '../placement/dispatcher.ts';
 import { ignoresCache, type Solved } from './definitions.ts';
 import { entryFor, spareEntryFor, type CacheEntry } from './entries.ts';
-import type { CacheNames } from './names.ts';
-import type { Output } from './output.ts';
+import type { CacheParts } from './parts.ts';
 import { Rehearsal } from './rehearsal.ts';
-import type { Store } from './store.ts';
 import { Downloads, StoreIsSilent } from './transfers.ts';
 
 /** Another build may still hold the steps that have failed. It will let go of them as we do, though not at once. */
@@ -28,13 +23,7 @@ const isStepFailure = (error: unknown): boolean =>
 const isUnknownTag = (error: string): boolean => error.endsWith('not found') && !error.includes('sha256:');
 const isCorruption = (error: unknown): boolean => /unexpected commit|short read|unexpected EOF/.test(messageOf(error));
 
-export interface ImportParts {
-  job: Job;
-  seat: Seat;
-  settings: Settings;
-  names: CacheNames;
-  store: Store;
-  output: Output;
+export interface ImportParts extends CacheParts {
   /** The imports that are under way on this builder. */
   importing: Set<BuildImport>;
 }
