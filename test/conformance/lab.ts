@@ -20,6 +20,8 @@ export interface Setting {
   endpoint: Endpoint;
   /** A daemon that shares no cache with the endpoint. */
   elsewhere: Endpoint;
+  /** On the pool's side. */
+  hasRemoteCache?: boolean;
 }
 
 export type Lab = ReturnType<typeof newLab>;

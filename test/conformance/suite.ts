@@ -32,6 +32,7 @@ interface Sides {
   lone: Endpoint;
   pool: Endpoint;
   elsewhere: Endpoint;
+  hasRemoteCache?: boolean;
 }
 
 /** Each case makes its own checks on each side. Then the two transcripts must be equal. */

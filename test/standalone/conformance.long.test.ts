@@ -19,7 +19,7 @@ describe.each([
       startBuilder(builder),
       startFleet({ builders: 2, registry: site.mirror, builder, router: { config } }),
     ]);
-    sides = { site, lone, elsewhere, pool: router };
+    sides = { site, lone, elsewhere, pool: router, hasRemoteCache };
   });
   compareSides(commonCases, () => sides);
 });

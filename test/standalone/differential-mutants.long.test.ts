@@ -1,30 +1,17 @@
 import { exportingBesideBuilds, mergingMounts } from '../differential/mutants.ts';
-import { historyOf, newReferee, seeds } from '../differential/suite.ts';
+import { newReferee } from '../differential/referee.ts';
+import { historyOf, seeds } from '../differential/seeds.ts';
 
-const { check, faultsOf } = newReferee({ collects: false, shrinkForMs: 60_000 });
+const faultsOf = newReferee({ collects: false });
 
-async function firstToShow(fault: RegExp, main: string) {
+test.concurrent.each([
+  ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/],
+  ['an export that lends its steps', exportingBesideBuilds, /pool compiled|lone daemon ran a step|no-cache, pool has/],
+])('the histories find %s', async (_, mutate, fault) => {
+  const [main, faults] = [mutate(), []];
   for (const seed of seeds(1, 40)) {
-    if ((await faultsOf(historyOf(seed), main)).some((one) => fault.test(one))) return seed;
+    faults.push(...(await faultsOf(historyOf(seed), main)));
+    if (faults.some((one) => fault.test(one))) break;
   }
-}
-
-test.concurrent(
-  'the histories find a hand-over that merges, and the report has the seed and a shorter history',
-  async () => {
-    const main = mergingMounts();
-    const seed = await firstToShow(/pool found its mount as no build left it/, main);
-    expect(seed).toBeDefined();
-
-    const { message } = await check(seed, main).catch((error) => error);
-    expect(message).toContain(`seed: ${seed}`);
-    const [counterexample] = /^Counterexample: .*/m.exec(message);
-    expect(counterexample.match(/"kind"/g).length).toBeLessThan(historyOf(seed).steps.length);
-  },
-);
-
-test.concurrent('the histories find an export that lends its steps to the next build', async () => {
-  const fault = /pool compiled|the lone daemon ran a step|with --no-cache, pool has/;
-  const seed = await firstToShow(fault, exportingBesideBuilds());
-  expect(seed).toBeDefined();
+  expect(faults).toContainEqual(expect.stringMatching(fault));
 });

@@ -1,5 +1,6 @@
-import { newReferee, seeds } from '../differential/suite.ts';
+import { newReferee } from '../differential/referee.ts';
+import { check, seeds } from '../differential/seeds.ts';
 
-const { check } = newReferee({ collects: false });
+const faultsOf = newReferee({ collects: false });
 
-test.each(seeds(1, 4))('history %i gives the same on a lone daemon and on a pool', (seed) => check(seed));
+test.each(seeds(1, 4))('history %i gives the same on a lone daemon and on a pool', (seed) => check(seed, faultsOf));

@@ -18,7 +18,7 @@ const archive = (type: string, member: string): Case => ({
 
 /** Leaves out what differs in every build, and the one trace of the pool: its namespace for cache mounts. */
 function comparable(key: string, value: unknown) {
-  if (['startedOn', 'finishedOn', 'invocationId', 'digestMapping'].includes(key)) return undefined;
+  if (/^(build)?(startedOn|finishedOn|invocationId)$|^digestMapping$/i.test(key)) return undefined;
   if (key === 'build-arg:BUILDKIT_CACHE_MOUNT_NS') return undefined;
   return key === 'cacheOpt' ? { ...value, ID: value.ID.replace(/^\w+%2Fprovenance/, '') } : value;
 }
@@ -65,7 +65,7 @@ COPY --from=work /arch /`;
   },
   {
     name: 'provenance',
-    async run({ attempt, either, producing, note }) {
+    async run({ attempt, either, producing, note, hasRemoteCache }) {
       const dest = tempDir();
       const args = [
         ...either(['--opt', 'attest:provenance=mode=max'], ['--provenance', 'mode=max']),
@@ -75,6 +75,8 @@ COPY --from=work /arch /`;
       succeeded(await attempt(producing('RUN --mount=type=cache,target=/cache echo attested >result'), { args }));
       const { subject, predicate } = JSON.parse(readFiles(dest)['provenance.json']);
       expect(subject).toEqual([{ name: 'result', digest: { sha256: digestOf('attested\n').slice(7) } }]);
+      // It lists every layer that has been compressed, and an earlier build's export compresses those of all stages.
+      if (hasRemoteCache) delete predicate.runDetails.metadata.buildkit_metadata.layers;
       note(JSON.parse(JSON.stringify(predicate, comparable)));
     },
   },

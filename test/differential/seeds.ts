@@ -1,0 +1,19 @@
+import fc from 'fast-check';
+import { histories } from './histories.ts';
+
+/** Within the limit of a test. */
+const shrinkForMs = 240_000;
+
+/** `SEED=17` plays that history alone. */
+export const seeds = (first: number, count: number) =>
+  process.env.SEED ? [Number(process.env.SEED)] : Array.from({ length: count }, (_, index) => first + index);
+
+const drawing = (seed: number) => ({ seed, numRuns: 1, unbiased: true });
+
+export const historyOf = (seed: number) => fc.sample(histories, drawing(seed))[0];
+
+/** On a fault it throws, with the seed and the shortest history that it has found to show a fault too. */
+export function check(seed: number, faultsOf: (history) => Promise<string[]>) {
+  const property = fc.asyncProperty(histories, async (history) => expect(await faultsOf(history)).toEqual([]));
+  return fc.assert(property, { ...drawing(seed), skipAllAfterTimeLimit: shrinkForMs, includeErrorInReport: true });
+}
