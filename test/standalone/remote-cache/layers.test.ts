@@ -56,6 +56,19 @@ test.each([
   expect(layerRequests(store.requests, 'GET')).toEqual([]);
 });
 
+test('a layer that the last build made, and did not put in an image, comes from the store instead', async () => {
+  const router = await fleet.newRouter({ config: { cache: { mounts, remote: s3.remote } } });
+  await buildProject(router, { route: 'fresh' });
+  await exported(router, 'fresh');
+
+  await moveToNewBuilder(router, 'fresh', 'b3', { env: s3.env });
+  s3.requests.splice(0);
+  const next = await buildProject(router, { route: 'fresh', version: 'v2' });
+
+  expect(next).toMatchObject({ builder: 'b3', ran: ['compile'], warnings: [] });
+  expect(layerRequests(s3.requests, 'GET')).toHaveLength(1);
+});
+
 test('with a registry cache, the next change at the new home unpacks no layer', async () => {
   const remote = { registry: { repository: `${fleet.registry.host}/ci/cache` } };
   const router = await fleet.newRouter({ config: { cache: { mounts, remote } } });
