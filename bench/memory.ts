@@ -6,7 +6,7 @@ import { createSecureContext } from 'node:tls';
 import { Header, Method } from '../src/buildkit/grpc.ts';
 import { Link } from '../src/buildkit/link.ts';
 import { imageDefinition } from '../src/buildkit/llb.ts';
-import { emptyMessage, encode, SolveRequestSchema, SubjectSchema } from '../src/buildkit/messages.ts';
+import { encode, GatewaySolveRequestSchema, SolveRequestSchema, SubjectSchema } from '../src/buildkit/messages.ts';
 import { Workshop } from '../src/buildkit/workshop.ts';
 import { cleanUp } from '../test/support/cleanup.ts';
 import { startFleet } from '../test/support/fleet.ts';
@@ -23,9 +23,9 @@ function dial({ port, tls }) {
 /** A process in a build writes 2 GiB to a client that reads one message. */
 async function stalledReader() {
   const link = await dial(fleet.router);
-  const workshop = new Workshop(link, new AbortController().signal);
-  const root = { dest: '/', resultId: await workshop.solve(imageDefinition('busybox')) };
-  const output = workshop.run([root], 'dd if=/dev/zero bs=1M count=2048');
+  const workshop = new Workshop(link, AbortSignal.timeout(60_000));
+  const root = { dest: '/', resultId: await workshop.solve({ definition: imageDefinition('busybox') }) };
+  const output = workshop.run(await workshop.container([root]), 'dd if=/dev/zero bs=1M count=2048');
   const growth = await growthMiB(fleet.router.pid(), () => output.next().then(() => sleep(15_000)));
   link.close();
   return growth;
@@ -43,7 +43,9 @@ async function openBuild(router, route: string) {
     follow(link.stream(Method.status, encode(SubjectSchema, { id: ref }))),
     link.unary(Method.solve, encode(SolveRequestSchema, { ref, session, frontendAttrs })),
   ]);
-  await link.unary(Method.gatewayPing, emptyMessage, { headers: { [Header.buildId]: ref } });
+  // Not a Ping, which the router answers before the build has reached its builder.
+  const nothing = encode(GatewaySolveRequestSchema, { allowResultReturn: true });
+  await link.unary(Method.gatewaySolve, nothing, { headers: { [Header.buildId]: ref } });
   return link;
 }
 
