@@ -25,7 +25,7 @@ async function stalledReader() {
   const link = await dial(fleet.router);
   const workshop = new Workshop(link, AbortSignal.timeout(60_000));
   const root = { dest: '/', resultId: await workshop.solve({ definition: imageDefinition('busybox') }) };
-  const output = workshop.run(await workshop.container([root]), 'dd if=/dev/zero bs=1M count=2048');
+  const output = workshop.exec(await workshop.container([root]), ['dd', 'if=/dev/zero', 'bs=1M', 'count=2048']);
   const growth = await growthMiB(fleet.router.pid(), () => output.next().then(() => sleep(15_000)));
   link.close();
   return growth;

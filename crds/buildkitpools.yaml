@@ -53,6 +53,9 @@ spec:
             - rule: "self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(has(oldSelf.status) && has(oldSelf.status.volumeSize) ? oldSelf.status.volumeSize : oldSelf.spec.storage.size)) >= 0"
               fieldPath: .spec.storage.size
               message: volumes cannot shrink; for smaller ones, make another pool
+            - rule: has(oldSelf.spec.builder.architecture) || !has(self.spec.builder.architecture) || !has(oldSelf.status) || !has(oldSelf.status.architectures) || self.spec.builder.architecture in oldSelf.status.architectures
+              fieldPath: .spec.builder.architecture
+              message: must be what the builders already are, as status.architectures says; for another, make another pool
           properties:
             apiVersion:
               type: string
@@ -131,7 +134,7 @@ spec:
                   default: {}
                   type: object
                   x-kubernetes-validations:
-                    - rule: "(has(self.architecture) ? self.architecture : '') == (has(oldSelf.architecture) ? oldSelf.architecture : '')"
+                    - rule: "!has(oldSelf.architecture) || (has(self.architecture) && self.architecture == oldSelf.architecture)"
                       fieldPath: .architecture
                       message: is immutable, since the caches hold one architecture; make another pool
                   properties:
@@ -149,7 +152,7 @@ spec:
                       maxLength: 512
                       pattern: ^\S+$
                     architecture:
-                      description: Runs builders only on nodes of this architecture. Immutable.
+                      description: Runs builders only on nodes of this architecture. It may be set later, to one of `status.architectures`, and is immutable from then on.
                       type: string
                       enum:
                         - amd64
@@ -203,6 +206,26 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                    seLinuxOptions:
+                      description: As a pod's `securityContext.seLinuxOptions`.
+                      type: object
+                      properties:
+                        user:
+                          description: The SELinux user.
+                          type: string
+                          maxLength: 256
+                        role:
+                          description: The SELinux role.
+                          type: string
+                          maxLength: 256
+                        type:
+                          description: The SELinux type, such as `spc_t`.
+                          type: string
+                          maxLength: 256
+                        level:
+                          description: The SELinux level.
+                          type: string
+                          maxLength: 256
                     runtimeClassName:
                       description: As a pod's `runtimeClassName`.
                       type: string
@@ -526,6 +549,14 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
                           message: must be between 1s and 168h
+                    shutdownDelay:
+                      description: "How long a router that is to go still accepts connections. Default: 5s for a `ClusterIP` Service, and 3m for the other types."
+                      type: string
+                      maxLength: 20
+                      pattern: ^([0-9]{1,6}[hms])+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('1h')
+                          message: must be between 0s and 1h
                     resources:
                       default:
                         requests:
@@ -706,6 +737,7 @@ spec:
                         enum:
                           - "True"
                           - "False"
+                          - Unknown
                         description: Whether it holds.
                       reason:
                         type: string
@@ -735,6 +767,13 @@ spec:
                 volumeSize:
                   description: The size that the claims ask for, below which `storage.size` cannot go.
                   type: string
+                architectures:
+                  description: What the builders build for. The first is the pool's, and a builder of any other gets no builds.
+                  maxItems: 8
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 32
                 builders:
                   description: One row per builder.
                   type: array
@@ -759,6 +798,7 @@ spec:
                           - Drained
                           - Stopping
                           - Failed
+                          - Lost
                         description: Only a `Ready` builder gets new builds.
                       builds:
                         description: Builds under way. Absent while a router does not answer.

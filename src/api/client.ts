@@ -22,6 +22,10 @@ const status = z.object({
   ...statusFields,
   endpoint: z.string().optional().describe("The pool's address inside the cluster."),
   secretName: z.string().optional().describe('The Secret that holds `ca.crt`, `tls.crt` and `tls.key`.'),
+  identity: z
+    .string()
+    .optional()
+    .describe('After a restore from a backup, the UID that the client had before, which its certificates carry.'),
   notAfter: z.string().meta({ format: 'date-time' }).optional().describe('When the certificate in it expires.'),
 });
 
@@ -29,6 +33,9 @@ export type ClientStatus = z.output<typeof status>;
 
 /** Admission checks all of a client's spec, so a stored one is valid. */
 export type Client = Resource<z.output<typeof spec>, ClientStatus>;
+
+/** What its certificates carry, and the allow-list holds. */
+export const identityOf = ({ metadata, status }: Client): string => status?.identity ?? metadata.uid;
 
 export const clientDefinition: ResourceDefinition = {
   kind: 'BuildkitClient',

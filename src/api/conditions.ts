@@ -25,6 +25,13 @@ const stallReasons = [
   'OutOfMemory',
   'CannotStart',
   'NoProgress',
+  'StepsCannotRun',
+  'MixedArchitectures',
+  'NodeLost',
+  'BuilderUnreachable',
+  'RouterUnreachable',
+  'ApiUnreachable',
+  'ServiceUnreachable',
   'IssuerUnavailable',
   'NoBuilders',
   'PoolNotFound',
@@ -33,14 +40,14 @@ const stallReasons = [
 ] as const;
 
 /** Builds work, but not as well as they should. */
-const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'RouterUnreachable', 'UnsupportedVersion'] as const;
+const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'FieldContested', 'UnsupportedVersion'] as const;
 
 export const reasonSchema = z.enum(['Succeeded', ...progressReasons, ...stallReasons, ...warningReasons]);
 export type Reason = z.output<typeof reasonSchema>;
 
 const conditionSchema = z.object({
   type: z.enum(['Ready', 'Reconciling', 'Stalled', 'Available', 'Degraded']).describe('What the condition is about.'),
-  status: z.enum(['True', 'False']).describe('Whether it holds.'),
+  status: z.enum(['True', 'False', 'Unknown']).describe('Whether it holds.'),
   reason: z.string().describe('The cause in one word, from a closed set.'),
   message: z.string().describe('What happened, and what to do.'),
   observedGeneration: z.int().describe('The generation that it describes.'),

@@ -32,9 +32,21 @@ export const podFields = {
   podAnnotations: podMetadata.optional().describe('More annotations for the pods.'),
 };
 
+const seLinuxLabel = (part: string): z.ZodOptional<z.ZodString> =>
+  z.string().max(256).optional().describe(`The SELinux ${part}.`);
+
 export const builderPodFields = {
   env: z.array(opaque).optional().describe("As a container's `env`: for the daemon, not for build steps."),
   envFrom: z.array(opaque).optional().describe("As a container's `envFrom`."),
+  seLinuxOptions: z
+    .strictObject({
+      user: seLinuxLabel('user'),
+      role: seLinuxLabel('role'),
+      type: seLinuxLabel('type, such as `spc_t`'),
+      level: seLinuxLabel('level'),
+    })
+    .optional()
+    .describe(asInPod('securityContext.seLinuxOptions')),
   runtimeClassName: dnsName.optional().describe(asInPod('runtimeClassName')),
   serviceAccountName: dnsName
     .optional()

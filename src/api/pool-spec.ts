@@ -47,7 +47,9 @@ const builder = z
     architecture: z
       .enum(['amd64', 'arm64', 'arm', 'ppc64le', 'riscv64', 's390x'])
       .optional()
-      .describe('Runs builders only on nodes of this architecture. Immutable.'),
+      .describe(
+        'Runs builders only on nodes of this architecture. It may be set later, to one of `status.architectures`, and is immutable from then on.',
+      ),
     maxBuilds: z
       .int()
       .min(1)
@@ -61,7 +63,7 @@ const builder = z
   })
   .meta(
     admission({
-      rule: "(has(self.architecture) ? self.architecture : '') == (has(oldSelf.architecture) ? oldSelf.architecture : '')",
+      rule: '!has(oldSelf.architecture) || (has(self.architecture) && self.architecture == oldSelf.architecture)',
       fieldPath: '.architecture',
       message: 'is immutable, since the caches hold one architecture; make another pool',
     }),
@@ -85,6 +87,11 @@ const router = z.strictObject({
     .describe("Names for the pool besides its Service's. Each goes into the certificate, with its wildcard."),
   service: service.prefault({}).describe('The Service that clients connect to.'),
   drainTimeout: drainTimeout.describe('How long a router that is to go may take to finish its builds.'),
+  shutdownDelay: durationBetween('0s', '1h')
+    .optional()
+    .describe(
+      'How long a router that is to go still accepts connections. Default: 5s for a `ClusterIP` Service, and 3m for the other types.',
+    ),
   resources: resourcesSchema.default({ requests: { cpu: '25m', memory: '128Mi' } }),
   ...podFields,
 });

@@ -38,6 +38,12 @@ export const poolDefinition: ResourceDefinition = {
           fieldPath: '.spec.storage.size',
           message: 'volumes cannot shrink; for smaller ones, make another pool',
         },
+        {
+          rule: 'has(oldSelf.spec.builder.architecture) || !has(self.spec.builder.architecture) || !has(oldSelf.status) || !has(oldSelf.status.architectures) || self.spec.builder.architecture in oldSelf.status.architectures',
+          fieldPath: '.spec.builder.architecture',
+          message:
+            'must be what the builders already are, as status.architectures says; for another, make another pool',
+        },
       ),
     }),
   columns: [

@@ -36,6 +36,10 @@ export const settingsKey = 'settings.json';
 /** Made empty by the controller. Routers keep a builder's answers in its `binaryData`, for when the pool sleeps. */
 export const repliesConfigMap = (pool: string): string => `${pool}-replies`;
 
+/** On that ConfigMap: when a router that the controller had not asked for this long last reached a builder. */
+export const servingAnnotation = 'buildkitpool.dev/serving-at';
+export const vouchEveryMs = 15_000;
+
 export type Role = 'build' | 'admin';
 
 /** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
@@ -52,31 +56,49 @@ export interface RouterSettings {
   autoscaled?: boolean;
   /** At once on one builder, counted across routers. */
   maxBuilds: number;
-  /** The allow-list. */
+  /** The allow-list. `uid` is the one in the client's certificates. */
   clients: { uid: string; name: string; role: Role }[];
   routing: Routing;
   cache: Cache;
   /** How long a router that is told to stop waits for its builds. */
   drainTimeout: string;
+  /** How long it goes on accepting before that. */
+  shutdownDelay?: string;
+  /** A builder of any other gets no builds. Absent until the first has answered. */
+  architecture?: string;
 }
+
+/** On top of its `shutdownDelay`, how long the last router goes on accepting while its successor starts. */
+export const successorWaitMs = 120_000;
 
 /** Tells which certificates a router has loaded, without showing them. */
 export const tlsDigest = (caPem: string, certificatePem: string): string =>
   createHash('sha256').update(caPem).update(certificatePem).digest('hex');
 
+/** What a router knows of a daemon's health. */
+export interface Symptoms {
+  /** It answers, but starts no step. */
+  stuck?: boolean;
+  /** Its version of BuildKit, if that is too old. */
+  unsupported?: string;
+  /** What it builds for when a build names no platform, and whether that is not the pool's. */
+  architecture?: string;
+  foreign?: boolean;
+  /** The router's calls to it fail, or its trial step does, and have done so for this long. */
+  failure?: { of: 'call' | 'step'; error: string; forMs: number };
+}
+
 /** The answer to `GET /report` on the peer port: from memory, so it is cheap to ask for. */
 export interface RouterReport {
   tls: { outer: string; inner: string };
-  builders: {
+  /** Why it cannot follow its pool in the Kubernetes API. */
+  apiFailure?: string;
+  builders: (Symptoms & {
     name: string;
     /** The pod's UID, so that a report about its predecessor is not taken for one about it. */
     uid: string;
-    /** It has answered this router, which sends it builds. */
+    /** It has answered this router and run its trial step, so the router sends it builds. */
     up: boolean;
-    /** It answers, but starts no step. */
-    stuck?: boolean;
-    /** Its version of BuildKit, if that is too old. */
-    unsupported?: string;
     /** True once this router has seen that the builder is to go, and starts nothing more on it. */
     draining: boolean;
     builds: number;
@@ -84,7 +106,7 @@ export interface RouterReport {
     work: number;
     /** Repos whose cache mounts have yet to be copied from it. */
     handOvers: number;
-  }[];
+  })[];
   /** This router's share of what the pool is asked to do. */
   demand: {
     running: number;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { cacheSchema } from './cache.ts';
-import { durationSchema } from './duration.ts';
+import { durationBetween, durationSchema } from './duration.ts';
 import { routingSchema } from './routing.ts';
 
 const hostAndPort = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i;
@@ -48,6 +48,7 @@ export const routerFileSchema = z
     admins: z.array(z.string().min(1)).default([]),
     stateFile: path.optional(),
     drainTimeout: durationSchema.default('1h'),
+    shutdownDelay: durationBetween('0s', '1h').default('0s'),
     builders: z.array(builderSchema).min(1, 'must list at least one builder').max(1000),
     routing: routingSchema.prefault({}),
     cache: cacheSchema.prefault({}),

@@ -65,6 +65,9 @@ export function stepsIn(definition: Uint8Array): (digest: string) => Uint8Array 
 export const sourcesIn = (definition: Uint8Array): Source[] =>
   decode(DefinitionSourcesSchema, definition).ops.flatMap(({ source }) => source ?? []);
 
+export const fileDefinition = (path: string, data: Uint8Array, mode: number): Uint8Array =>
+  definitionOf({ file: { actions: [{ input: -1n, secondaryInput: -1n, mkfile: { path, data, mode } }] } });
+
 /** Field for field what the frontend writes, so that a builder finds the same directory in its cache. */
 export function ownedDirectoryDefinition({ uid, gid, mode }: OwnedMount): Uint8Array {
   const mkdir = { path: ownedPath, mode, owner: { user: { id: uid }, group: { id: gid } }, timestamp: -1n };

@@ -32,10 +32,10 @@ export class Workshop extends OwnBuild {
     super(link, signal, { session: openEmptySession(link) });
   }
 
-  /** A container with no network, which holds its mounts from now on. */
-  async container(mounts: Mount[]): Promise<string> {
+  /** A container, which holds its mounts from now on. */
+  async container(mounts: Mount[], network = ContainerRequest_Network.NONE): Promise<string> {
     const id = randomUUID().replaceAll('-', '');
-    const request = encode(ContainerRequestSchema, { id, mounts, network: ContainerRequest_Network.NONE });
+    const request = encode(ContainerRequestSchema, { id, mounts, network });
     await this.call(`${gatewayService}NewContainer`, request);
     return id;
   }
@@ -49,11 +49,11 @@ export class Workshop extends OwnBuild {
     await this.call(`${gatewayService}ReleaseContainer`, encode(ContainerRequestSchema, { id })).catch(() => undefined);
   }
 
-  /** Runs the container's one process, a shell script, and yields its output no faster than it is taken. */
-  async *run(containerId: string, script: string, input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  /** Runs the container's one process, and yields its output no faster than it is taken. */
+  async *exec(containerId: string, args: string[], input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
     const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
       encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
-    const meta = { args: ['sh', '-c', script], env: ['PATH=/bin:/usr/bin'], cwd: '/' };
+    const meta = { args, env: ['PATH=/bin:/usr/bin'], cwd: '/' };
     const inputFailed = new AbortController();
     const call = this.converse(`${gatewayService}ExecProcess`, inputFailed.signal);
     const feed = async (): Promise<void> => {
@@ -69,7 +69,7 @@ export class Workshop extends OwnBuild {
 
     const batch: Batch = [];
     let bytes = 0;
-    let [complaint, failure] = ['', 'the helper did not finish'];
+    let [complaint, failure] = ['', 'the process did not finish'];
     try {
       for await (const reply of call.replies) {
         const { file, exit, done } = decode(ExecMessageSchema, reply);

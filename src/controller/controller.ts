@@ -20,13 +20,13 @@ export interface ControllerOptions extends Installation {
 /** A pass mostly waits for others. Many at once keep a few pools with silent routers from delaying the rest. */
 const concurrency = 64;
 
+const unlistedMs = 250;
+
 /** Runs one pass per changed pool. It remembers nothing that it cannot read again, so it may die at any moment. */
 export class Controller {
   readonly #context: Context;
   readonly #queue: WorkQueue;
   readonly #record: ReturnType<typeof reconcileMetrics>;
-  #synced?: Promise<void>;
-  #stopped = false;
 
   constructor(client: KubeClient, { namespaces, log, registry, ...installation }: ControllerOptions) {
     const store = new Store(client, { namespaces, log, onChange: (pool) => this.#queue.add(pool) });
@@ -45,22 +45,19 @@ export class Controller {
     });
   }
 
-  /** Resolves once everything has been listed. */
+  /** Resolves once everything that it may read has been listed. */
   start(): Promise<void> {
-    return (this.#synced ??= this.#context.store.start());
+    return this.#context.store.start();
   }
 
   async stop(): Promise<void> {
-    this.#stopped = true;
     const idle = this.#queue.stop();
     this.#context.store.stop();
     await idle;
   }
 
   async #work(pool: string): Promise<void> {
-    // With half the clients listed, a pass would revoke the other half.
-    await this.#synced;
-    if (this.#stopped) return;
+    if (!this.#context.store.knows(pool)) return this.#queue.addAfter(pool, unlistedMs);
     const began = performance.now();
     let outcome: Outcome = 'error';
     try {

@@ -15,7 +15,7 @@ interface Inquiry {
 }
 
 /** A revocation waits for the pass that is under way, so that pass must not wait long. */
-const patienceMs = 1500;
+const usualPatienceMs = 1500;
 /** An answer that no pass came for is history. */
 const freshMs = 5000;
 
@@ -23,7 +23,7 @@ const freshMs = 5000;
 export class Inquiries {
   readonly #byRouter = new Map<string, Inquiry>();
 
-  async answerOf(router: string, ask: () => Promise<RouterReport>): Promise<Answer> {
+  async answerOf(router: string, ask: () => Promise<RouterReport>, patienceMs = usualPatienceMs): Promise<Answer> {
     const inquiry = this.#byRouter.get(router) ?? {};
     this.#byRouter.set(router, inquiry);
     inquiry.answer ??= this.#begin(inquiry, ask);

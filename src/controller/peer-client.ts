@@ -3,7 +3,8 @@ import type { IncomingMessage } from 'node:http';
 import { Agent, get } from 'node:https';
 import type { V1Pod } from '@kubernetes/client-node';
 import { z } from 'zod';
-import { peerServerName, poolLabel, ports, type BuilderFacts, type RouterReport } from '../api/router-contract.ts';
+import { peerServerName, poolLabel, ports } from '../api/router-contract.ts';
+import type { BuilderFacts, RouterReport, Symptoms } from '../api/router-contract.ts';
 import type { Identity } from './resources/secrets.ts';
 
 /** Routers are asked every second at times, which is too often for a handshake each. They hang up after 5 s of quiet. */
@@ -13,10 +14,27 @@ const maxAnswerBytes = 4 * 1024 * 1024;
 const name = z.string().max(253);
 const count = z.int().min(0);
 
+const text = z.string().transform((all) => all.slice(0, 500));
+
+/** Typed, since a field that is missing here would be dropped in silence. */
+const symptoms: { [Field in keyof Required<Symptoms>]: z.ZodType<Symptoms[Field]> } = {
+  stuck: z.boolean().optional(),
+  unsupported: text.optional(),
+  architecture: z
+    .string()
+    .regex(/^\w{1,32}$/)
+    .optional()
+    .catch(undefined),
+  foreign: z.boolean().optional(),
+  failure: z.object({ of: z.enum(['call', 'step']), error: text, forMs: z.number() }).optional(),
+};
+
 const reportSchema: z.ZodType<RouterReport> = z.object({
   tls: z.object({ outer: z.string(), inner: z.string() }),
+  apiFailure: text.optional(),
   builders: z.array(
     z.object({
+      ...symptoms,
       name,
       uid: z.string(),
       up: z.boolean(),

@@ -49,6 +49,16 @@ export function poolMetrics(registry: Registry, store: Store): void {
         Math.min(...all.map((each) => timeOf(each).getTime())) / 1000,
       ]);
 
+  new Gauge({
+    name: 'bkpool_namespace_closed',
+    help: 'Present for each watched namespace that the controller may not read.',
+    labelNames: ['watched_namespace'],
+    registers: [registry],
+    collect() {
+      this.reset();
+      for (const namespace of store.closedNamespaces) this.set({ watched_namespace: namespace }, 1);
+    },
+  });
   gauge('bkpool_pool_condition', "Whether each of a pool's conditions holds.", ['condition', 'reason'], ({ status }) =>
     (status?.conditions ?? []).map(({ type, reason, status: holds }) => [
       { condition: type, reason },

@@ -1,16 +1,19 @@
 import type { DeleteOptions, KubeClient } from '../kube/client.ts';
 import { KubeError } from '../kube/errors.ts';
-import { refOf, type Kind, type KubeObject } from '../kube/kinds.ts';
+import { keyOf, refOf, type Kind, type KubeObject } from '../kube/kinds.ts';
 import { pause } from '../kube/timing.ts';
-import { isInSync, stamped } from './decisions/drift.ts';
+import { contested, driftOf, stamped, withoutRestorer } from './decisions/drift.ts';
 import { whyNotOurs } from './decisions/ownership.ts';
-import { Blocked } from './problem.ts';
-import { digestOf } from './resources/metadata.ts';
+import { Blocked, type Problem } from './problem.ts';
+import { digestOf, noteOn, notes } from './resources/metadata.ts';
+import type { Restraint } from './restraint.ts';
 import type { Store } from './store.ts';
 
 const catchUpMs = 2000;
 
 const versionOf = (object: KubeObject | undefined): string | undefined => object?.metadata?.resourceVersion;
+
+const idOf = ({ kind }: Kind, object: KubeObject): string => `${kind} ${keyOf(refOf(object))}`;
 
 /** A refusal that asking again will not cure. Apply answers 500 to a field that does not exist. */
 export const isRefusal = (error: unknown): error is KubeError =>
@@ -19,11 +22,16 @@ export const isRefusal = (error: unknown): error is KubeError =>
 
 /** The writes of one pass. It writes only what differs, and only what is ours. */
 export class Writer {
+  /** What it has left undone, though the pass goes on. */
+  readonly warnings: Problem[] = [];
+
   readonly #client: KubeClient;
+  readonly #restraint: Restraint;
   readonly #store: Store;
   readonly #unseen: (() => boolean)[] = [];
 
-  constructor(client: KubeClient, store: Store) {
+  constructor(client: KubeClient, store: Store, restraint: Restraint) {
+    this.#restraint = restraint;
     this.#client = client;
     this.#store = store;
   }
@@ -55,12 +63,24 @@ export class Writer {
   /** A merge patch, which a successor of the same name refuses. */
   patch<T extends KubeObject>(kind: Kind<T>, live: T, patch: { metadata?: object; spec?: object }): Promise<T> {
     const metadata = { uid: live.metadata?.uid, ...patch.metadata };
-    return this.#track(kind, live, () => this.#client.patch(kind, refOf(live), { ...patch, metadata }));
+    return this.#write('patch', kind, live, () => this.#client.patch(kind, refOf(live), { ...patch, metadata }));
+  }
+
+  /** For notes that the pass can do without: the object may have just gone, or a policy may forbid them. */
+  async annotate(kind: Kind, live: KubeObject, annotations: Record<string, string | null>): Promise<void> {
+    const patch = { metadata: { uid: live.metadata?.uid, annotations } };
+    await this.#write('annotate', kind, live, () => this.#client.patch(kind, refOf(live), patch)).catch(
+      (error: unknown) => {
+        if (!(error instanceof KubeError)) throw error;
+      },
+    );
   }
 
   async delete(kind: Kind, live: KubeObject, options?: DeleteOptions): Promise<void> {
     const preconditions = { uid: live.metadata?.uid, ...options?.preconditions };
-    await this.#track(kind, live, () => this.#client.delete(kind, refOf(live), { ...options, preconditions }));
+    await this.#write('delete', kind, live, () =>
+      this.#client.delete(kind, refOf(live), { ...options, preconditions }),
+    );
   }
 
   async report<Status>(kind: Kind, live: KubeObject & { status?: Status }, status: Status): Promise<void> {
@@ -82,11 +102,13 @@ export class Writer {
     resourceVersion?: string,
   ): Promise<T> {
     const desired = stamped(object);
-    if (live && isInSync(desired, live)) return live;
-    const guarded = { ...desired, metadata: { ...desired.metadata, resourceVersion } };
+    if (live && this.#mayStay(kind, desired, live)) return live;
     try {
-      return await this.#track(kind, desired, () => this.#client.apply(kind, guarded));
+      const basis = live && (await this.#adopt(kind, live));
+      const metadata = { ...desired.metadata, resourceVersion: resourceVersion && versionOf(basis) };
+      return await this.#write('apply', kind, desired, () => this.#client.apply(kind, { ...desired, metadata }));
     } catch (error) {
+      this.#restraint.forgetRepairs(idOf(kind, desired));
       if (!isRefusal(error)) throw error;
       throw new Blocked(
         {
@@ -96,6 +118,31 @@ export class Writer {
         { cause: error },
       );
     }
+  }
+
+  #mayStay(kind: Kind, desired: KubeObject, live: KubeObject): boolean {
+    const drift = driftOf(desired, live);
+    if (drift.length === 0) return true;
+    const damage = [noteOn(desired, notes.applied), ...drift].join();
+    if (this.#restraint.mayRepair(idOf(kind, desired), damage, Date.now())) return false;
+    this.warnings.push(contested(live, drift));
+    return true;
+  }
+
+  async #adopt<T extends KubeObject>(kind: Kind<T>, live: T): Promise<T> {
+    const managedFields = withoutRestorer(live);
+    return managedFields
+      ? this.patch(kind, live, { metadata: { managedFields, resourceVersion: versionOf(live) } })
+      : live;
+  }
+
+  #write<R extends KubeObject | void>(
+    verb: string,
+    kind: Kind,
+    object: KubeObject,
+    write: () => Promise<R>,
+  ): Promise<R> {
+    return this.#restraint.attempt(`${verb} ${idOf(kind, object)}`, () => this.#track(kind, object, write));
   }
 
   async #track<R extends KubeObject | void>(kind: Kind, object: KubeObject, write: () => Promise<R>): Promise<R> {

@@ -22,6 +22,8 @@ export interface WatchOptions {
   timeoutSeconds: number;
   silenceMs: number;
   signal: AbortSignal;
+  /** Called once the server has accepted the request. */
+  onOpen?: () => void;
 }
 
 export interface DeleteOptions {
@@ -122,11 +124,12 @@ export class KubeClient {
   async *watch<T extends KubeObject>(
     kind: Kind<T>,
     { namespace, ...selectors }: Selection,
-    { signal, silenceMs, ...position }: WatchOptions,
+    { signal, silenceMs, onOpen, ...position }: WatchOptions,
   ): AsyncGenerator<WatchEvent<T>> {
     const query = { ...selectors, ...position, watch: true, allowWatchBookmarks: true };
     const path = pathOf(kind, { namespace });
     const response = await this.#transport.open({ method: 'GET', path, query, signal, silenceMs });
+    onOpen?.();
     let partial = '';
     for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
       const lines = (partial + chunk).split('\n');

@@ -24,6 +24,7 @@ const hasCode =
     error instanceof KubeError && error.code === code;
 
 export const isUnauthorized = hasCode(401);
+export const isForbidden = hasCode(403);
 export const isNotFound = hasCode(404);
 /** The object already exists, or has changed since it was read. */
 export const isConflict = hasCode(409);

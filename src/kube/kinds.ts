@@ -25,6 +25,8 @@ export function defineKind<T extends KubeObject>(apiVersion: string, kind: strin
   return { apiVersion, kind, plural: plural ?? `${kind.toLowerCase()}s` };
 }
 
+export type NetworkPolicy = KubeObject & { spec?: k8s.V1NetworkPolicySpec };
+
 const rbac = 'rbac.authorization.k8s.io/v1';
 
 /** The library's types say Date where plain JSON has a string. Read timestamps with `new Date(value)`. */
@@ -32,7 +34,7 @@ export const kinds = {
   configMap: defineKind<k8s.V1ConfigMap>('v1', 'ConfigMap'),
   deployment: defineKind<k8s.V1Deployment>('apps/v1', 'Deployment'),
   event: defineKind<k8s.CoreV1Event>('v1', 'Event'),
-  networkPolicy: defineKind<KubeObject & { spec?: object }>('networking.k8s.io/v1', 'NetworkPolicy', 'networkpolicies'),
+  networkPolicy: defineKind<NetworkPolicy>('networking.k8s.io/v1', 'NetworkPolicy', 'networkpolicies'),
   persistentVolumeClaim: defineKind<k8s.V1PersistentVolumeClaim>('v1', 'PersistentVolumeClaim'),
   pod: defineKind<k8s.V1Pod>('v1', 'Pod'),
   podDisruptionBudget: defineKind<k8s.V1PodDisruptionBudget>('policy/v1', 'PodDisruptionBudget'),

@@ -1,6 +1,6 @@
 import { messageOf, type Logger } from '../telemetry/logger.ts';
 import type { KubeClient, Selection } from './client.ts';
-import { isGone, KubeError } from './errors.ts';
+import { isForbidden, isGone, KubeError } from './errors.ts';
 import { keyOf, refOf, type Kind, type KubeObject, type Ref } from './kinds.ts';
 import { backoffMs, pause, type Backoff } from './timing.ts';
 
@@ -14,6 +14,12 @@ export interface WatchTiming {
 }
 
 const defaultTiming: WatchTiming = { watchSeconds: 25, silenceMs: 30_000, retry: { firstMs: 500, maxMs: 4000 } };
+
+export interface Outage {
+  error: string;
+  /** Since when the server has said that we may not read this, on the clock of `performance.now()`. */
+  refusedAt?: number;
+}
 
 /** `current` is absent after a deletion, and `previous` after a creation. */
 export type ChangeListener<T> = (current: T | undefined, previous: T | undefined) => void;
@@ -31,6 +37,7 @@ export class WatchCache<T extends KubeObject> {
   /** Absent when the next attempt must list. */
   #resourceVersion?: string;
   #synced = false;
+  #outage?: Outage;
 
   constructor(client: KubeClient, kind: Kind<T>, options: Selection & { log: Logger; timing?: WatchTiming }) {
     const { log, timing = defaultTiming, ...selection } = options;
@@ -44,6 +51,11 @@ export class WatchCache<T extends KubeObject> {
   /** True from the first complete list on. */
   get synced(): boolean {
     return this.#synced;
+  }
+
+  /** Present while the copy may be out of date. */
+  get outage(): Outage | undefined {
+    return this.#outage;
   }
 
   get(ref: Ref): T | undefined {
@@ -73,18 +85,22 @@ export class WatchCache<T extends KubeObject> {
     const { signal } = this.#stopping;
     const { retry } = this.#timing;
     let failures = 0;
+    let followsFailure = false;
     while (!signal.aborted) {
       const began = performance.now();
       try {
         this.#resourceVersion ??= await this.#relist();
         onSynced();
-        await this.#follow(this.#resourceVersion);
+        await this.#follow(this.#resourceVersion, () => ([this.#outage, followsFailure] = [undefined, false]));
         failures = 0;
       } catch (error) {
         if (signal.aborted) return;
         if (cannotResume(error)) this.#resourceVersion = undefined;
         failures = performance.now() - began > retry.maxMs ? 1 : failures + 1;
         // One break is routine, and an outage is worth a line now and then.
+        const refusedAt = isForbidden(error) ? (this.#outage?.refusedAt ?? began) : undefined;
+        if (followsFailure || refusedAt !== undefined) this.#outage = { error: messageOf(error), refusedAt };
+        followsFailure = true;
         const level = failures % 16 === 2 ? 'warn' : 'debug';
         this.#log[level]('watch failed, and will be tried again', { error: messageOf(error), failures });
       }
@@ -105,9 +121,9 @@ export class WatchCache<T extends KubeObject> {
     return resourceVersion;
   }
 
-  async #follow(resourceVersion: string): Promise<void> {
+  async #follow(resourceVersion: string, onOpen: () => void): Promise<void> {
     const { watchSeconds: timeoutSeconds, silenceMs } = this.#timing;
-    const options = { resourceVersion, timeoutSeconds, silenceMs, signal: this.#stopping.signal };
+    const options = { resourceVersion, timeoutSeconds, silenceMs, signal: this.#stopping.signal, onOpen };
     for await (const { type, object } of this.#client.watch(this.#kind, this.#selection, options)) {
       this.#resourceVersion = versionOf(object);
       if (type === 'BOOKMARK') continue;
@@ -137,5 +153,9 @@ export class WatchCache<T extends KubeObject> {
 
 const versionOf = (object: KubeObject): string | undefined => object.metadata?.resourceVersion;
 
-/** 504 is the answer to a version from the future, as after etcd was restored from a backup. */
-const cannotResume = (error: unknown): boolean => isGone(error) || (error instanceof KubeError && error.code === 504);
+/**
+ * 504 is the answer to a version from the future, as after etcd was restored from a backup. After a refusal, a list
+ * makes the copy whole in one step.
+ */
+const cannotResume = (error: unknown): boolean =>
+  isGone(error) || isForbidden(error) || (error instanceof KubeError && error.code === 504);

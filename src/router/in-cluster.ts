@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { peerServerName, ports, routerTlsDirs } from '../api/router-contract.ts';
+import { peerServerName, ports, routerTlsDirs, successorWaitMs } from '../api/router-contract.ts';
 import { apiVersion } from '../api/schema.ts';
 import { KubeClient } from '../kube/client.ts';
 import { EventRecorder } from '../kube/event-recorder.ts';
@@ -12,6 +12,7 @@ import { Reloading } from './config/reloading.ts';
 import { readTls, type TlsMaterial } from './config/tls-files.ts';
 import { Peers } from './peers/peers.ts';
 import { servePeers } from './peers/server.ts';
+import { vouchWhileUnasked } from './peers/vouch.ts';
 import { Router } from './router.ts';
 import { keepIntroduction } from './fleet/introduction-map.ts';
 import { startResets } from './routes/resets.ts';
@@ -20,8 +21,8 @@ import { startUpkeep } from './routes/upkeep.ts';
 import { serveUi } from './ui/server.ts';
 import { viewOf } from './ui/view.ts';
 
-/** A Service goes on sending connections to a pod for a moment after it has been told to stop. */
-const lameDuckMs = 5000;
+/** A Service goes on sending connections to a pod for a moment after its endpoints have changed. */
+const handOffMs = 3000;
 
 /** A router that follows a pool. Returns the way to stop it. */
 export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => Promise<void>> {
@@ -50,7 +51,8 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   };
   pool.on('change', () => void follow());
   await follow();
-  await servePeers(router, peers, certificates);
+  const onAsked = vouchWhileUnasked(kube, ref, router.fleet, log);
+  await servePeers(router, peers, certificates, { onAsked, apiFailure: () => pool.failure });
   await peers.exchange();
   startUpkeep(router, () => peers.leading, log);
   const events = new EventRecorder(kube, log);
@@ -72,11 +74,20 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   log.info('listening', { port: ports.buildkit, ...ref });
 
   return async () => {
+    await acceptWhileNeeded(pool);
     whyNotReady = 'draining';
-    await sleep(lameDuckMs);
     await router.drain();
     await peers.exchange();
   };
+}
+
+/** It stays ready meanwhile: a Service that has no other router falls back on one that is leaving, if that is ready. */
+async function acceptWhileNeeded(pool: PoolWatch): Promise<void> {
+  await sleep(pool.shutdownDelayMs);
+  if (!pool.awaitsRouter) return;
+  const deadline = Date.now() + successorWaitMs - handOffMs;
+  while (pool.awaitsRouter && Date.now() < deadline) await sleep(250);
+  await sleep(handOffMs);
 }
 
 function mounted(side: keyof typeof routerTlsDirs, log: Logger): Promise<Reloading<TlsMaterial>> {

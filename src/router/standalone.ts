@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { durationMs } from '../api/duration.ts';
 import { parseBuilderAddress, parseListenAddress, routerFileSchema, type RouterFile } from '../api/router-file.ts';
 import { parseYamlFile, readTextFile } from '../api/yaml-file.ts';
@@ -66,6 +67,7 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
 
   return async () => {
     whyNotReady = 'draining';
+    await sleep(durationMs(loaded.current.file.shutdownDelay));
     await router.drain();
     await state?.flush();
   };

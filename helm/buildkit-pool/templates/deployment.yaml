@@ -60,7 +60,15 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
-      {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
+      {{- /* Kubernetes would leave it on a dead node for five minutes, in which no pool wakes. */}}
+      {{- $tolerations := .Values.tolerations | default list }}
+      {{- range $taint := list "node.kubernetes.io/not-ready" "node.kubernetes.io/unreachable" }}
+      {{- if not (contains $taint (toJson $tolerations)) }}
+      {{- $tolerations = append $tolerations (dict "key" $taint "operator" "Exists" "effect" "NoExecute" "tolerationSeconds" 10) }}
+      {{- end }}
+      {{- end }}
+      tolerations: {{- toYaml $tolerations | nindent 8 }}
+      {{- range $field := list "imagePullSecrets" "nodeSelector" "affinity" "topologySpreadConstraints" "priorityClassName" }}
       {{- with get $.Values $field }}
       {{ $field }}: {{- toYaml . | nindent 8 }}
       {{- end }}

@@ -24,6 +24,8 @@ export interface Demand {
   idleMs: number;
   /** Some router did not answer, so there may be more. */
   partial: boolean;
+  /** The ordinals of builders that cannot start, and so carry none of it. */
+  lost?: number[];
 }
 
 /** Forgetting this only puts off the next scale-in. */
@@ -59,11 +61,17 @@ export function autoscale(
   return { scale: next, history: { peaks, changedAt: next.awake === current.awake ? past.changedAt : now } };
 }
 
-function buildersFor({ running, waiting, wantedOrdinal = -1 }: Demand, { maxBuilds }: ScalingPolicy): number {
+function buildersFor(
+  { running, waiting, wantedOrdinal = -1, lost = [] }: Demand,
+  { maxBuilds }: ScalingPolicy,
+): number {
   const builds = running + waiting;
   // Never more builders than builds, which the headroom alone would ask for at maxBuilds: 1.
   const forLoad = Math.min(builds, Math.ceil(builds / (maxBuilds * targetLoad)));
-  return Math.max(forLoad, wantedOrdinal + 1);
+  const pastTheLost = lost
+    .toSorted((a, b) => a - b)
+    .reduce((count, ordinal) => count + Number(ordinal < count), forLoad);
+  return Math.max(pastTheLost, wantedOrdinal + 1);
 }
 
 function decide(policy: ScalingPolicy, scale: Scale, demand: Demand, history: ScalingHistory, now: number): Scale {

@@ -4,7 +4,16 @@ import { formatSize } from '../../api/size.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { isOutdated, type Builder } from './fleet.ts';
 
-function stateOf({ terminating, failed, drainingSince, drained, ready, unreached }: Builder): BuilderRow['state'] {
+function stateOf({
+  lost,
+  terminating,
+  failed,
+  drainingSince,
+  drained,
+  ready,
+  unreached,
+}: Builder): BuilderRow['state'] {
+  if (lost) return 'Lost';
   if (terminating) return 'Stopping';
   if (failed) return 'Failed';
   if (drainingSince) return drained ? 'Drained' : 'Draining';
@@ -49,5 +58,5 @@ export function pendingWork(builder: Builder, wanted: number): Problem | undefin
   if (isOutdated(builder) || request || builder.ordinal >= wanted)
     return progressing(`builder ${name} is due to be drained`);
   if (builder.unreached)
-    return progressing(`waiting for the routers to reach builder ${name}. If this lasts, their log says why.`);
+    return progressing(`waiting for the routers to reach builder ${name}, and to run a step on it`);
 }

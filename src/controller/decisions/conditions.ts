@@ -17,6 +17,9 @@ export function readiness(problems: Problem[], success: string): Verdict[] {
   ];
 }
 
+export const holds = ({ status }: { status?: { conditions?: Condition[] } }, type: Condition['type']): boolean =>
+  status?.conditions?.some((condition) => condition.type === type && condition.status === 'True') ?? false;
+
 export function conditionsOf(
   { metadata, status }: Resource<unknown, { conditions?: Condition[] }>,
   verdicts: Verdict[],

@@ -1,11 +1,13 @@
 import type { CoreV1Event, V1ContainerStatus, V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
+import { isLeaving, isOnLostNode, isReady, msSince, type Role } from '../../api/pod-state.ts';
 import { progressing, type Problem } from '../problem.ts';
 import { guardContainer } from '../resources/builder-pod.ts';
-import { isReady, mainContainer } from './fleet.ts';
+import { noteOn } from '../resources/metadata.ts';
+import { isStranded, mainContainer } from './fleet.ts';
 import { faultInLog, lastWords, noUserNamespace, resetCommand, type Fault } from './known-faults.ts';
 
 export interface Evidence {
-  role: 'builder' | 'router';
+  role: Role;
   pod: V1Pod;
   claim?: V1PersistentVolumeClaim;
   /** Warnings about the pod and its claim, the newest first. */
@@ -18,7 +20,6 @@ type Check = (evidence: Evidence) => Fault | undefined;
 /** A new pod routinely waits this long for a node or a volume. */
 const patienceMs = 20_000;
 
-const msSince = (time: Date | undefined, now: Date): number => now.getTime() - new Date(time ?? now).getTime();
 const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 const clause = (text: string | undefined): string =>
   (text ?? 'no reason was given').slice(0, 500).replace(/[.\s]+$/, '');
@@ -100,11 +101,12 @@ const scheduling: Check = ({ pod, role, claim, events }) => {
     };
   }
   if (!refusal) return undefined;
-  if (/volume('s)? node affinity|volume zone/i.test(refusal.message ?? '')) {
+  if (isStranded(pod)) {
+    const node = noteOn(claim, 'volume.kubernetes.io/selected-node');
     return {
       reason: 'VolumeUnavailable',
-      cause: `no node can take it where its volume is (${clause(refusal.message)})`,
-      remedy: `Add a node in the volume's zone, or give up that cache: ${resetCommand(nameOf(pod))}`,
+      cause: `no node can take it where its volume is${node ? `, which was made for node ${node}` : ''} (${clause(refusal.message)})`,
+      remedy: `Bring that node back, add one in the volume's zone, or give up that cache: ${resetCommand(nameOf(pod))}`,
     };
   }
   return {
@@ -126,13 +128,34 @@ const kubelet: Check = ({ pod, events }) => {
   return { reason, cause: clause(event.message), remedy };
 };
 
-const certain = [image, configuration, userNamespace, crash];
+/** A router that has read its pool is ready within a minute, even if no builder answers. */
+const noApi: Check = ({ pod, role, now }) => {
+  if (role !== 'router' || msSince(mainContainer(pod)?.state?.running?.startedAt, now) < 60_000) return undefined;
+  if (mainContainer(pod)?.ready) return undefined;
+  return {
+    reason: 'ApiUnreachable',
+    cause: 'it runs but is not ready, as when it cannot reach the Kubernetes API',
+    remedy: `Let the routers' traffic out to the API server. Its log has the error: kubectl logs ${nameOf(pod)}`,
+  };
+};
+
+const certain = [image, configuration, userNamespace, crash, noApi];
 const oftenPassing = [scheduling, kubelet];
+
+export function nodeLost(role: Role, pod: V1Pod): Problem {
+  const node = pod.spec?.nodeName;
+  const remedy =
+    role === 'builder'
+      ? `Its daemon may still run, so no other is started on its volume. Bring the node back. If it is off for good: kubectl delete node ${node}. If the volume is tied to that node or its zone, give up that cache: ${resetCommand(nameOf(pod))}`
+      : `Another router takes its place. Bring the node back, or if it is off for good: kubectl delete node ${node}`;
+  return { reason: 'NodeLost', message: `${role} ${nameOf(pod)} is on node ${node}, which does not answer. ${remedy}` };
+}
 
 /** Why a pod is not ready, as far as that is known. */
 export function diagnose(evidence: Evidence): Problem | undefined {
   const { pod, role, now } = evidence;
-  if (isReady(pod) || pod.metadata?.deletionTimestamp) return undefined;
+  if (isOnLostNode(pod, now)) return nodeLost(role, pod);
+  if (isReady(pod) || isLeaving(pod)) return undefined;
   const firstOf = (checks: Check[]): Fault | undefined => checks.map((check) => check(evidence)).find(Boolean);
   const sure = firstOf(certain);
   const fault = sure ?? firstOf(oftenPassing);

@@ -2,6 +2,7 @@
 import type { V1ContainerStatus, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { troubleOf } from '../../api/builder-troubles.ts';
 import { ordinalOf, requests } from '../../api/names.ts';
+import { conditionOf, isLeaving, isOnLostNode, isReady, msSince } from '../../api/pod-state.ts';
 import { drainAnnotation, type RouterReport } from '../../api/router-contract.ts';
 import type { Problem } from '../problem.ts';
 import { daemonContainer } from '../resources/builder-pod.ts';
@@ -14,6 +15,8 @@ export interface Router {
   report?: RouterReport;
   /** It is ready, and has neither answered nor failed to yet. */
   slow?: boolean;
+  /** It is ready, and why it did not answer. */
+  failure?: string;
 }
 
 export interface Builder {
@@ -22,11 +25,17 @@ export interface Builder {
   /** Whether its daemon has a process, and so may hold builds. */
   running: boolean;
   ready: boolean;
+  /** Its certificate has. Its probe needs none, so it looks ready though no router can reach it. */
+  expired: boolean;
   /** It is not draining, but a router says that it cannot send it builds, or not yet. */
   unreached: boolean;
   terminating: boolean;
-  /** A person has to act before it can start. */
+  /** A person has to act before it can work. */
   failed: boolean;
+  /** Its node does not answer. */
+  lost: boolean;
+  stranded: boolean;
+  longDown: boolean;
   /** Whether it was started from the present spec, and with the present certificates. */
   hasSpec: boolean;
   hasCertificates: boolean;
@@ -46,54 +55,76 @@ export const mainContainer = (pod: V1Pod): V1ContainerStatus | undefined =>
 
 export const isRunning = (pod: V1Pod): boolean => mainContainer(pod)?.state?.running !== undefined;
 
-export const isReady = (pod: V1Pod): boolean =>
-  pod.status?.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false;
-
 export const claimNameOf = (pod: V1Pod): string | undefined =>
   pod.spec?.volumes?.find(({ name }) => name.startsWith('cache-'))?.persistentVolumeClaim?.claimName;
 
+/** Its volume is tied to a node or a zone in which no node takes it. */
+export const isStranded = (pod: V1Pod): boolean =>
+  /volume('s)? node affinity|volume zone|\[VolumeBinding]/i.test(conditionOf(pod, 'PodScheduled')?.message ?? '');
+
+/** Ordinary waits for a node or a volume are over by then. */
+const longDownMs = 300_000;
+
 export interface Surroundings {
   template: V1PodTemplateSpec;
+  /** The set's own name for that template, once it has it. */
+  setRevision?: string;
   /** The name of the set's claim template. */
   volume: string;
   routers: Router[];
   now: Date;
 }
 
-export function readBuilder(pod: V1Pod, failed: boolean, { template, volume, routers, now }: Surroundings): Builder {
-  const name = pod.metadata?.name ?? '';
-  const matches = (key: string): boolean => noteOn(pod, key) === noteOn(template, key);
+export function readBuilder(pod: V1Pod, failed: boolean, surroundings: Surroundings): Builder {
+  const { template, setRevision, volume, routers, now } = surroundings;
+  const { name = '', labels, creationTimestamp, deletionTimestamp } = pod.metadata ?? {};
+  // If admission drops our notes from a pod, it would drop them from the next one too.
+  const isLatest = setRevision !== undefined && labels?.['controller-revision-hash'] === setRevision;
+  const matches = (key: string): boolean => isLatest || noteOn(pod, key) === noteOn(template, key);
   const since = Date.parse(noteOn(pod, drainAnnotation) ?? '');
-  // Its probe needs no certificate, so it looks ready though no router can reach it.
   const expired = Date.parse(noteOn(pod, notes.certificateExpiry) ?? '') < now.getTime();
+  const lost = isOnLostNode(pod, now);
+  const work = workOn(pod, routers);
+  const changedAt = deletionTimestamp ?? conditionOf(pod, 'Ready')?.lastTransitionTime ?? creationTimestamp;
   return {
     name,
     ordinal: ordinalOf(name),
-    running: isRunning(pod),
+    // A node may have lost only its kubelet.
+    running: isRunning(pod) && (!lost || work.builds !== 0),
     ready: isReady(pod) && !expired,
+    expired,
     unreached: Number.isNaN(since) && routers.some((router) => misses(router, pod)),
-    terminating: pod.metadata?.deletionTimestamp !== undefined,
+    terminating: isLeaving(pod),
     failed,
+    lost,
+    stranded: isStranded(pod),
+    longDown: !isReady(pod) && msSince(changedAt, now) > longDownMs,
     hasSpec: matches(notes.revision),
     hasCertificates: matches(notes.certificates),
     hasVolume: claimNameOf(pod) === `${volume}-${name}`,
     request: (['reset', 'drain'] as const).find((request) => noteOn(pod, requests[request]) === 'true'),
     drainingSince: Number.isNaN(since) ? undefined : new Date(since),
-    ...workOn(pod, routers),
+    ...work,
   };
 }
 
+/** Time for a network plugin to learn of a new pod, or for Kubernetes to notice that a daemon has died. */
+const unreachedMs = 20_000;
+
 /** What some router has found wrong with a daemon that runs. */
 export function reportedTrouble(builder: V1Pod, routers: Router[]): Problem | undefined {
-  const rows = routers.flatMap(
-    ({ report }) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? [],
-  );
-  return troubleOf(rows.find(({ stuck }) => stuck) ?? rows.find(({ unsupported }) => unsupported) ?? { name: '' });
+  const rows = routers
+    .filter(({ pod }) => !isLeaving(pod))
+    .flatMap(({ report }) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? [])
+    .map((row) =>
+      row.failure?.of === 'call' && row.failure.forMs < unreachedMs ? { ...row, failure: undefined } : row,
+    );
+  return troubleOf(builder.metadata?.name ?? '', rows);
 }
 
 /** A router that is leaving takes no new builds, and has no say. */
 function misses({ pod, report }: Router, builder: V1Pod): boolean {
-  if (!report || pod.metadata?.deletionTimestamp) return false;
+  if (!report || isLeaving(pod)) return false;
   return !report.builders.some(({ uid, up }) => up && uid === builder.metadata?.uid);
 }
 

@@ -1,7 +1,10 @@
 import type { V1OwnerReference } from '@kubernetes/client-node';
 import { poolKind } from '../../api/kinds.ts';
+import { componentLabel, poolLabel } from '../../api/router-contract.ts';
 import type { KubeObject } from '../../kube/kinds.ts';
+import { readBundle } from '../../pki/inspect.ts';
 import { progressing, type Problem } from '../problem.ts';
+import { identityIn } from '../resources/secrets.ts';
 
 export const controllerOf = (object: KubeObject): V1OwnerReference | undefined =>
   object.metadata?.ownerReferences?.find(({ controller }) => controller);
@@ -13,10 +16,12 @@ export function whyNotOurs(desired: KubeObject, live: KubeObject): Problem | und
   if (wanted?.uid === actual?.uid) return undefined;
 
   // As after a restore from a backup, or a deletion with --cascade=orphan.
-  const hasOurLabels = Object.entries(desired.metadata?.labels ?? {}).every(
-    ([key, value]) => live.metadata?.labels?.[key] === value,
+  const hasOurLabels = [poolLabel, componentLabel].every(
+    (key) => live.metadata?.labels?.[key] === desired.metadata?.labels?.[key],
   );
-  if (!actual && hasOurLabels && wanted?.kind === poolKind.kind) return undefined;
+  // The Secrets of a pool's clients all have the same labels, but the certificate names its holder.
+  const holder = (): string | undefined => readBundle(identityIn(live).certificate)[0]?.name;
+  if (!actual && hasOurLabels && (wanted?.kind === poolKind.kind || holder() === wanted?.name)) return undefined;
 
   if (actual?.kind === wanted?.kind && actual?.name === wanted?.name) {
     return progressing(`waiting for Kubernetes to remove ${what}, which is left from an earlier ${wanted?.name}`);

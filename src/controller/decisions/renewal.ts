@@ -1,5 +1,5 @@
 import { builderServerName, clientUri, peerServerName } from '../../api/router-contract.ts';
-import type { Client } from '../../api/client.ts';
+import { identityOf, type Client } from '../../api/client.ts';
 import { durationMs } from '../../api/duration.ts';
 import type { Pool } from '../../api/pool.ts';
 import { inspectKeyPair, isSignedBy, matchesRequest, type Certificate } from '../../pki/inspect.ts';
@@ -28,7 +28,7 @@ export const profiles = {
   client: (pool: Pool, client: Client): Profile => ({
     name: client.metadata.name,
     usages: ['client'],
-    uris: [clientUri(client.metadata.uid)],
+    uris: [clientUri(identityOf(client))],
     lifetimeMs: lifetimeOf(pool, client),
   }),
 };

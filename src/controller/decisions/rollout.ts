@@ -1,3 +1,4 @@
+import type { Change } from './change.ts';
 import { isOutdated, isServing, type Builder } from './fleet.ts';
 
 /** Why a builder is to take no new builds. */
@@ -8,6 +9,9 @@ export interface Fleet {
   wanted: number;
   /** Those that have a pod, by ordinal. */
   builders: Builder[];
+  change: Change;
+  /** Kubernetes refuses to make a missing builder's pod. */
+  refused?: boolean;
   drainTimeoutMs: number;
 }
 
@@ -25,7 +29,10 @@ export interface Rollout {
 /** `setReplicas` is what the StatefulSet has now, if it exists. */
 export function planRollout(fleet: Fleet, setReplicas: number | undefined, now: Date): Rollout {
   const next = nextToUpdate(fleet);
-  const present = fleet.builders.filter(({ terminating }) => !terminating);
+  // On a lost node a pod never ends by itself.
+  const present = fleet.builders.filter(
+    ({ terminating, lost, request }) => !terminating || (lost && request === 'reset'),
+  );
   const steps = present.flatMap((builder) => stepFor(builder, causeOf(builder, fleet, next), fleet, now) ?? []);
 
   const isRemoved = (builder: Builder): boolean =>
@@ -38,12 +45,11 @@ export function planRollout(fleet: Fleet, setReplicas: number | undefined, now: 
   return { replicas, steps: steps.filter((step) => !wouldReturn(step)) };
 }
 
-function causeOf(builder: Builder, { wanted }: Fleet, next: Builder | undefined): Cause | undefined {
+function causeOf(builder: Builder, fleet: Fleet, next: Builder | undefined): Cause | undefined {
   if (builder.request === 'reset') return 'reset';
-  if (builder.ordinal >= wanted) return 'scale-in';
+  if (builder.ordinal >= fleet.wanted) return 'scale-in';
   if (builder.request === 'drain') return 'request';
-  // One that is not ready serves nobody, so it need not wait for its turn.
-  if (builder === next || (isOutdated(builder) && !builder.ready)) return 'update';
+  if (builder === next || mayJumpQueue(builder, fleet)) return 'update';
 }
 
 function stepFor(builder: Builder, cause: Cause | undefined, fleet: Fleet, now: Date): Step | undefined {
@@ -57,22 +63,32 @@ function stepFor(builder: Builder, cause: Cause | undefined, fleet: Fleet, now: 
 }
 
 /** The one working builder that may be taken out for an update. */
-function nextToUpdate({ wanted, builders }: Fleet): Builder | undefined {
+function nextToUpdate({ wanted, builders, change, refused }: Fleet): Builder | undefined {
   const staying = builders.filter(({ ordinal }) => ordinal < wanted);
   const candidates = staying.filter((each) => isOutdated(each) && each.ready && !each.terminating && !each.request);
-  const next = candidates.find(({ drainingSince }) => drainingSince) ?? candidates[0];
+  const next =
+    candidates.find(({ drainingSince }) => drainingSince) ??
+    candidates.find(({ unreached }) => unreached) ??
+    candidates[0];
   if (!next) return undefined;
 
-  // Once some builder works with this spec, one that fails has a fault of its own, and must not hold up the rest.
-  const isSpecProven = staying.some(({ hasSpec, ready, unreached }) => hasSpec && ready && !unreached);
   const holdsUp = (ordinal: number): boolean => {
     const other = staying.find((builder) => builder.ordinal === ordinal);
+    const wasBroken = change.broken.includes(ordinal);
     // A set works upwards, and gets no further than a pod whose claim it does not know.
-    if (!other) return next.hasVolume || ordinal < next.ordinal;
-    if (other === next || other.request === 'drain') return false;
+    if (!other) return !(wasBroken && refused) && (next.hasVolume || ordinal < next.ordinal);
+    if (other === next || other.request === 'drain' || other.lost) return false;
     // An outdated builder may be out of reach for the very reason that the update cures.
-    if (isServing(other)) return other.unreached && !isOutdated(other) && !isSpecProven;
-    return !(other.failed && isSpecProven);
+    if (isServing(other) && (!other.unreached || isOutdated(other))) return false;
+    return !(wasBroken && (other.failed || other.longDown));
   };
   return Array.from({ length: wanted }, (_, ordinal) => ordinal).some(holdsUp) ? undefined : next;
+}
+
+/** One that is not ready serves nobody, so it need not wait for its turn, unless its old pod is the better bet. */
+function mayJumpQueue(builder: Builder, { builders, change }: Fleet): boolean {
+  if (!isOutdated(builder) || builder.ready || builder.lost) return false;
+  const isAwaited = ({ ordinal }: Builder): boolean => change.awaited.includes(ordinal);
+  const isChangeInDoubt = builders.some((other) => isAwaited(other) && !isOutdated(other));
+  return builder.expired || !isAwaited(builder) || !isChangeInDoubt;
 }

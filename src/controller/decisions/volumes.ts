@@ -1,6 +1,8 @@
 import type { V1PersistentVolumeClaim, V1StatefulSet } from '@kubernetes/client-node';
 import { sizeBytes } from '../../api/size.ts';
 import { progressing, type Problem } from '../problem.ts';
+import type { AskedClaim } from '../resources/builder-set.ts';
+import { noteOn, notes } from '../resources/metadata.ts';
 
 type Claim = V1PersistentVolumeClaim;
 
@@ -14,8 +16,21 @@ const bound = (claims: Claim[]): Claim[] =>
 export const claimsToGrow = (claims: Claim[], size: string): Claim[] =>
   bound(claims).filter((claim) => requested(claim) < sizeBytes(size));
 
-export const volumeSizeOf = (set: V1StatefulSet | undefined): string | undefined =>
-  set?.spec?.volumeClaimTemplates?.[0]?.spec?.resources?.requests?.storage;
+/** Not what the set has, which admission may have given a class or a size of its own. */
+function askedClaim(set: V1StatefulSet | undefined): AskedClaim {
+  try {
+    return JSON.parse(noteOn(set, notes.claim) ?? '') as AskedClaim;
+  } catch {
+    const { metadata, spec } = set?.spec?.volumeClaimTemplates?.[0] ?? {};
+    return {
+      volume: metadata?.name,
+      storageClassName: spec?.storageClassName,
+      size: spec?.resources?.requests?.storage,
+    };
+  }
+}
+
+export const volumeSizeOf = (set: V1StatefulSet | undefined): string | undefined => askedClaim(set).size;
 
 /**
  * The bytes that garbage collection may count on. It moves in one step, once every volume in use has the new size:
@@ -28,12 +43,19 @@ export function capacityOf(claimsInUse: Claim[], size: string, previous: number 
 
 /** A set's claim template is immutable, so any difference takes a new set. */
 export function needsNewSet(live: V1StatefulSet, desired: V1StatefulSet): boolean {
-  const [from, to] = [live, desired].map((set) => set.spec?.volumeClaimTemplates?.[0]);
+  const [from, to] = [askedClaim(live), askedClaim(desired)];
   return (
-    from?.metadata?.name !== to?.metadata?.name ||
-    from?.spec?.storageClassName !== to?.spec?.storageClassName ||
-    requested(from) !== requested(to)
+    from.volume !== to.volume ||
+    from.storageClassName !== to.storageClassName ||
+    sizeBytes(from.size ?? '0') !== sizeBytes(to.size ?? '0')
   );
+}
+
+/** For the set that stays: what cannot be changed is sent back as admission left it. */
+export function asUpdateOf(live: V1StatefulSet | undefined, desired: V1StatefulSet): V1StatefulSet {
+  if (!live?.spec || !desired.spec) return desired;
+  const { selector, volumeClaimTemplates } = live.spec;
+  return { ...desired, spec: { ...desired.spec, selector, volumeClaimTemplates } };
 }
 
 export function growthOf(claimsInUse: Claim[]): Problem[] {

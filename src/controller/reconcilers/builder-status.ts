@@ -1,18 +1,18 @@
-import type { V1Pod } from '@kubernetes/client-node';
-import { builderName } from '../../api/names.ts';
+import { isLeaving, isReady } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { BuilderRow } from '../../api/pool-status.ts';
 import type { BuilderFacts } from '../../api/router-contract.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { builderRow, diskOf, pendingWork, slowSnapshotter } from '../decisions/builder-status.ts';
-import { podRejected, recentKill } from '../decisions/diagnosis.ts';
-import { isOutdated, isReady, isServing, reportedTrouble } from '../decisions/fleet.ts';
+import { holds } from '../decisions/conditions.ts';
+import { recentKill } from '../decisions/diagnosis.ts';
+import { isOutdated, isServing, reportedTrouble } from '../decisions/fleet.ts';
 import { askForFacts } from '../peer-client.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { selectorOf } from '../resources/metadata.ts';
 import type { Identity } from '../resources/secrets.ts';
+import type { BuilderLegs } from './availability.ts';
 import type { Builders } from './builders.ts';
-import { timeOf, warningsAbout } from './evidence.ts';
 import { lookAgainIn, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 
@@ -30,44 +30,43 @@ const noBuilders: Problem = {
   message: 'no builder takes builds. Raise spec.replicas, or end the drain of a builder.',
 };
 
-export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Promise<void> {
-  const { findings } = pass;
-  const { wanted, builders, routers } = inputs;
-  const { members, set, isSettled } = builders;
+export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderLegs> {
+  const { findings, memory } = pass;
+  const { wanted, builders } = inputs;
+  const { set, isSettled, missing } = builders;
+  // A pod on a lost node stays after its builder is no longer wanted, and is then in nobody's way.
+  const members = builders.members.filter(({ builder }) => !builder.lost || builder.ordinal < wanted);
   const problems = [
-    ...members.map(({ pod, builder, fault }) => fault ?? whyStuck(pod, routers) ?? pendingWork(builder, wanted)),
-    isSettled ? await whyMissing(pass, pool, inputs) : progressing("waiting for the builders' StatefulSet"),
+    ...members.map(({ builder, fault }) => fault ?? pendingWork(builder, wanted)),
+    isSettled ? missing : progressing("waiting for the builders' StatefulSet"),
   ].filter((problem) => problem !== undefined);
 
   // Builders that come and go with the load are the pool's daily life, and builds wait for them.
-  const autoscales = pool.spec.autoscaling !== undefined && !problems.some(needsPerson);
+  const autoscales =
+    (pool.spec.autoscaling?.maxReplicas ?? 0) > memory.writtenOff.length && !problems.some(needsPerson);
   const isRoutine = autoscales && wasReady(pool) && set && !members.some(({ builder }) => isOutdated(builder));
+  const wakes = autoscales && (wanted === 0 || (problems.length > 0 && holds(pool, 'Available')));
+  const serving = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted && !builder.failed);
+  const lost = builders.members.flatMap(({ builder, fault }) => (builder.lost && fault) || []);
+  if (serving.length === 0 && !wakes && problems.length === 0) problems.push(lost[0] ?? noBuilders);
   if (!isRoutine) findings.problems.push(...problems);
+  findings.warnings.push(...lost);
 
-  const serving = members.filter(
-    ({ pod, builder }) => isServing(builder) && builder.ordinal < wanted && !whyStuck(pod, routers),
-  ).length;
-  const wakes = autoscales && (wanted === 0 || problems.length > 0);
-  if (serving === 0 && !wakes && problems.length === 0) findings.problems.push(noBuilders);
-  findings.available = routers.available && (serving > 0 || wakes);
   Object.assign(findings.status, {
     builders: await rowsOf(pass, pool, inputs),
     replicas: members.length,
-    readyReplicas: serving,
+    readyReplicas: serving.length,
     selector: Object.entries(selectorOf(pool, 'builder'))
       .map((pair) => pair.join('='))
       .join(),
   });
+  // One that a single router misses still serves the others.
+  const taking = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted);
+  return { serving: taking.map(({ pod }) => pod.metadata?.uid ?? ''), builderProblems: problems, wakes };
 }
 
-function whyStuck(pod: V1Pod, routers: Routers): Problem | undefined {
-  const trouble = reportedTrouble(pod, routers.all);
-  return trouble?.reason === 'NoProgress' ? trouble : undefined;
-}
-
-const wasReady = ({ metadata, status }: Pool): boolean =>
-  status?.observedGeneration === metadata.generation &&
-  (status.conditions ?? []).some(({ type, status: holds }) => type === 'Ready' && holds === 'True');
+const wasReady = (pool: Pool): boolean =>
+  pool.status?.observedGeneration === pool.metadata.generation && holds(pool, 'Ready');
 
 async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRow[]> {
   const { findings, memory, now } = pass;
@@ -96,7 +95,7 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
 
 async function survey({ memory, log }: Pass, { builders, routers, identity }: Inputs): Promise<BuilderFacts> {
   const ready = builders.members.filter(({ builder }) => builder.ready).map(({ pod }) => pod.metadata?.uid ?? '');
-  const router = routers.all.find(({ pod, report }) => report && isReady(pod) && !pod.metadata?.deletionTimestamp);
+  const router = routers.all.find(({ pod, report }) => report && isReady(pod) && !isLeaving(pod));
   if (!router || ready.length === 0) return [];
   return memory.disks.factsOf(ready, () =>
     askForFacts(router.pod, identity).catch((error: unknown) => {
@@ -104,24 +103,4 @@ async function survey({ memory, log }: Pass, { builders, routers, identity }: In
       return [];
     }),
   );
-}
-
-/** When Kubernetes refuses a StatefulSet's pod, only an event says so. */
-async function whyMissing(pass: Pass, pool: Pool, { wanted, builders }: Inputs): Promise<Problem | undefined> {
-  const { set, members } = builders;
-  const present = new Set(members.map(({ builder }) => builder.ordinal));
-  const ordinal = Array.from({ length: wanted }, (_, each) => each).find((each) => !present.has(each));
-  if (ordinal === undefined) return undefined;
-  const name = builderName(pool.metadata.name, ordinal);
-
-  // A refusal that is older than a pod which was let in is history, and so is one about a pod that has just gone.
-  const admitted = Math.max(0, ...members.map(({ pod }) => new Date(pod.metadata?.creationTimestamp ?? 0).getTime()));
-  const justWent = pool.status?.builders?.some((row) => row.name === name);
-  const refusal = (set && !justWent ? await warningsAbout(pass, set) : []).find(
-    (event) =>
-      event.reason === 'FailedCreate' &&
-      timeOf(event) >= admitted &&
-      !/being deleted|already exists/.test(event.message ?? ''),
-  );
-  return refusal ? podRejected('builder', refusal.message) : progressing(`waiting for builder ${name} to be created`);
 }

@@ -1,29 +1,24 @@
-import type { V1Pod, V1StatefulSet } from '@kubernetes/client-node';
+import type { V1StatefulSet } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
-import { builderName, names, ordinalOf } from '../../api/names.ts';
+import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { tlsDigest } from '../../api/router-contract.ts';
-import { kinds, refOf } from '../../kube/kinds.ts';
-import { awaitsRouters, readBuilder, type Builder } from '../decisions/fleet.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { followChange, readChange, writtenOff, type Change, type Sighting } from '../decisions/change.ts';
+import { awaitsRouters } from '../decisions/fleet.ts';
 import { planRollout } from '../decisions/rollout.ts';
-import { needsNewSet } from '../decisions/volumes.ts';
+import { asUpdateOf, needsNewSet } from '../decisions/volumes.ts';
 import { needsPerson, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { builderConfigMap } from '../resources/buildkitd-config.ts';
-import { childMetadata } from '../resources/metadata.ts';
-import { securityModes } from '../resources/security-modes.ts';
+import { disruptionBudget } from '../resources/disruption-budget.ts';
+import { childMetadata, digestOf, noteOn, notes } from '../resources/metadata.ts';
 import { carryOut } from './drains.ts';
-import { diagnosePods } from './evidence.ts';
 import type { Leaf } from './leaf.ts';
-import { childrenOf, pollRouters, type Pass } from './pass.ts';
+import { hasSettled, readMembers, whyMissing, type Member } from './members.ts';
+import { pollRouters, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 import { growVolumes } from './volumes.ts';
-
-interface Member {
-  pod: V1Pod;
-  builder: Builder;
-  fault?: Problem;
-}
 
 export interface Builders {
   /** Absent while it is being replaced. */
@@ -31,6 +26,8 @@ export interface Builders {
   /** Whether the set's controller has seen its latest spec. */
   isSettled: boolean;
   members: Member[];
+  /** Why a builder that is wanted has no pod. */
+  missing?: Problem;
   /** Those that have, or may yet be started with, earlier certificates. */
   withOldCertificates: string[];
 }
@@ -47,42 +44,50 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
   const name = names.builder(pool.metadata.name);
   const live = await writer.read(kinds.statefulSet, { metadata: childMetadata(pool, 'builder', name) });
   const { capacity, volumeSize } = await growVolumes(pass, pool, wanted, live);
-  await writer.ensure(kinds.configMap, builderConfigMap(pool, capacity));
-
   const certificates = { digest: tlsDigest(certificate.trust, certificate.certificate), expiry: certificate.notAfter };
   const template = builderTemplate(pool, { capacity, certificates });
-  const pods = childrenOf(pass, kinds.pod, 'builder').filter(
-    (pod) => refOf(pod).name === builderName(pool.metadata.name, ordinalOf(refOf(pod).name)),
-  );
-  const faults = await diagnosePods(pass, 'builder', pods);
-  const surroundings = {
-    template,
-    volume: securityModes[pool.spec.builder.security].volume,
-    routers: routers.all,
-    now,
-  };
-  const members = pods.map((pod, index) => {
-    const fault = faults[index];
-    return { pod, fault, builder: readBuilder(pod, fault !== undefined && needsPerson(fault), surroundings) };
-  });
 
+  const members = await readMembers(pass, pool, { live, template, routers });
   const builders = members.map(({ builder }) => builder);
+  const missing = await whyMissing(pass, pool, { wanted, set: live, pods: members.map(({ pod }) => pod) });
+  const change = await noteChange(pass, pool, capacity, {
+    template: digestOf(template),
+    replicas: live?.spec?.replicas ?? pool.status?.replicas ?? 0,
+    builders,
+  });
+  pass.memory.writtenOff = writtenOff(builders, change);
+  const lost = pass.memory.writtenOff.filter((ordinal) => ordinal < wanted).length;
+  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'builder', lost));
+
   const drainTimeoutMs = durationMs(pool.spec.builder.drainTimeout);
-  const { replicas, steps } = planRollout({ wanted, builders, drainTimeoutMs }, live?.spec?.replicas, now);
+  const fleet = { wanted, builders, change, drainTimeoutMs, refused: missing && needsPerson(missing) };
+  const { replicas, steps } = planRollout(fleet, live?.spec?.replicas, now);
   const set = await applySet(pass, live, builderSet(pool, { replicas, volumeSize, template }));
   if (set) pass.findings.status.volumeSize = volumeSize;
 
   // Until the set's controller has seen the template, it would bring a pod back just as it was.
-  const isSettled = set !== undefined && set.status?.observedGeneration === set.metadata?.generation;
+  const isSettled = hasSettled(set);
 
   for (const step of steps) {
-    const pod = pods[builders.indexOf(step.builder)];
+    const pod = members[builders.indexOf(step.builder)]?.pod;
     if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pool, pod, step);
   }
   if (builders.some(awaitsRouters)) pollRouters(pass);
 
-  const outdated = builders.filter(({ hasCertificates }) => !hasCertificates).map((builder) => builder.name);
-  return { set, isSettled, members, withOldCertificates: isSettled ? outdated : [...outdated, name] };
+  const outdated = builders
+    .filter(({ hasCertificates, lost }) => !hasCertificates && !lost)
+    .map((builder) => builder.name);
+  return { set, isSettled, members, missing, withOldCertificates: isSettled ? outdated : [...outdated, name] };
+}
+
+/** With the daemon's configuration, and so before anything that the change does. */
+async function noteChange({ writer }: Pass, pool: Pool, capacity: number, sighting: Sighting): Promise<Change> {
+  const held = await writer.read(kinds.configMap, {
+    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name)),
+  });
+  const change = followChange(readChange(noteOn(held, notes.change)), sighting);
+  await writer.replace(kinds.configMap, builderConfigMap(pool, capacity, change), held);
+  return change;
 }
 
 /** For another claim template the set is deleted without its pods, and a later pass makes one that adopts them. */
@@ -92,6 +97,6 @@ async function applySet(
   desired: V1StatefulSet,
 ): Promise<V1StatefulSet | undefined> {
   if (live?.metadata?.deletionTimestamp) return undefined;
-  if (!live || !needsNewSet(live, desired)) return pass.writer.ensure(kinds.statefulSet, desired);
+  if (!live || !needsNewSet(live, desired)) return pass.writer.ensure(kinds.statefulSet, asUpdateOf(live, desired));
   await pass.writer.delete(kinds.statefulSet, live, { propagationPolicy: 'Orphan' });
 }

@@ -1,3 +1,4 @@
+import type { V1Secret } from '@kubernetes/client-node';
 import type { Client, ClientStatus } from '../../api/client.ts';
 import { clientKind } from '../../api/kinds.ts';
 import { names } from '../../api/names.ts';
@@ -10,7 +11,8 @@ import { whyRefused } from '../decisions/clients.ts';
 import { conditionsOf, readiness } from '../decisions/conditions.ts';
 import { controllerOf } from '../decisions/ownership.ts';
 import { profiles } from '../decisions/renewal.ts';
-import { Blocked, needsPerson, type Problem } from '../problem.ts';
+import { formerIdentity } from '../decisions/restore.ts';
+import { Blocked, needsPerson, progressing, type Problem } from '../problem.ts';
 import { endpointOf } from '../resources/addresses.ts';
 import { defaultClient } from '../resources/default-client.ts';
 import { clientSecretMetadata } from '../resources/secrets.ts';
@@ -53,7 +55,9 @@ export async function serveClients(pass: Pass, pool: Pool, clients: Client[], te
 }
 
 async function serve(pass: Pass, pool: Pool, client: Client, terms: Terms): Promise<ClientStatus> {
-  const metadata = clientSecretMetadata(pool, client);
+  const secret = await pass.writer.read(kinds.secret, { metadata: clientSecretMetadata(pool, client) });
+  await inheritIdentity(pass, client, secret, terms);
+  const metadata = clientSecretMetadata(pool, client, secret?.metadata?.uid);
   const { notAfter } = await ensureLeaf(pass, {
     owner: client,
     metadata,
@@ -75,6 +79,27 @@ async function serve(pass: Pass, pool: Pool, client: Client, terms: Terms): Prom
   };
 }
 
+/** The Secret is adopted by a later pass, once the identity is both stored and on the allow-list. */
+async function inheritIdentity(
+  pass: Pass,
+  client: Client,
+  secret: V1Secret | undefined,
+  { issuers }: Terms,
+): Promise<void> {
+  const identity = formerIdentity(client, secret, { issuers, clients: pass.store.of(pass.key, clientKind) });
+  if (!identity) return;
+  // Not an apply, so that no later one, from an older copy of the client, takes it out again.
+  await pass.client.patch(
+    clientKind,
+    refOf(client),
+    { metadata: { uid: client.metadata.uid }, status: { identity } },
+    'status',
+  );
+  const message = 'restored from a backup: the certificates that it had go on working';
+  await announce(pass, client, { type: 'Normal', reason: 'ClientRestored', message });
+  throw new Blocked(progressing(message));
+}
+
 /** Never fails the pass: a client may be in a namespace that is going, or that somebody else runs. */
 export async function reportClient(
   pass: Pass,
@@ -87,6 +112,7 @@ export async function reportClient(
   try {
     await pass.writer.report(clientKind, client, {
       ...fields,
+      identity: client.status?.identity,
       observedGeneration: client.metadata.generation,
       conditions,
     });

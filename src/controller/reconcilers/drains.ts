@@ -35,7 +35,10 @@ export async function carryOut(pass: Pass, pool: Pool, pod: V1Pod, step: Step): 
     return tell('BuilderDraining', `draining builder ${name} ${purposes[step.cause]}`);
   }
   if (step.cause === 'reset' && !(await deleteClaim(pass, pool, pod))) return;
-  await writer.delete(kinds.pod, pod, { gracePeriodSeconds: step.overdue ? overdueGraceSeconds : undefined });
+  // A pod is forced off a lost node only once its claim is going, so that no second daemon can get its volume.
+  const isForced = step.cause === 'reset' && step.builder.lost;
+  const gracePeriodSeconds = isForced ? 0 : step.overdue ? overdueGraceSeconds : undefined;
+  await writer.delete(kinds.pod, pod, { gracePeriodSeconds });
   if (!step.overdue) return tell('BuilderStopped', `stopped builder ${name} ${purposes[step.cause]}`);
   await announce(pass, pool, {
     type: 'Warning',

@@ -1,18 +1,24 @@
+import type { V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
+import { builderName, ordinalOf } from '../../api/names.ts';
+import { isPodOf, type Role } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { PoolStatus } from '../../api/pool-status.ts';
 import { componentLabel } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import type { EventRecorder, Occurrence } from '../../kube/event-recorder.ts';
-import type { Kind, KubeObject } from '../../kube/kinds.ts';
+import { kinds, refOf, type Kind, type KubeObject } from '../../kube/kinds.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { ScalingHistory } from '../decisions/autoscaler.ts';
+import type { Availability } from '../decisions/availability.ts';
 import type { DiskSurvey } from '../disk-survey.ts';
 import type { Inquiries } from '../inquiries.ts';
 import type { Problem } from '../problem.ts';
 import type { Component } from '../resources/metadata.ts';
 import type { RouterImage } from '../resources/router-deployment.ts';
+import { securityModes } from '../resources/security-modes.ts';
+import type { Restraint } from '../restraint.ts';
+import type { ServiceSurvey } from '../service-survey.ts';
 import type { Store } from '../store.ts';
-
 import type { Writer } from '../writer.ts';
 
 /** What is the same for every pool. */
@@ -25,6 +31,12 @@ export interface Installation {
 export interface Memory {
   disks: DiskSurvey;
   routers: Inquiries;
+  service: ServiceSurvey;
+  restraint: Restraint;
+  /** When each pod that was lately busy was last seen so, by UID. */
+  busyAt: Map<string, number>;
+  /** The ordinals of the builders that went with a node. */
+  writtenOff: number[];
   scaling?: ScalingHistory;
   /** When the status last got fresh counts of builds. */
   countedAt?: number;
@@ -46,7 +58,7 @@ export interface Findings {
   /** Fields that a pass does not get to keep their values. */
   status: PoolStatus;
   /** Whether a build would work now. Absent if the pass did not get that far. */
-  available?: boolean;
+  available?: Availability;
   /** When to look again, though nothing that is watched has changed. */
   againInMs: number;
 }
@@ -69,6 +81,20 @@ export const pollRouters = (pass: Pass): void => lookAgainIn(pass, 1000);
 
 export function childrenOf<T extends KubeObject>({ store, key }: Pass, kind: Kind<T>, component: Component): T[] {
   return store.of(key, kind).filter(({ metadata }) => metadata?.labels?.[componentLabel] === component);
+}
+
+const poolNameIn = ({ key }: Pass): string => key.slice(key.indexOf('/') + 1);
+
+export const podsOf = (pass: Pass, role: Role): V1Pod[] =>
+  childrenOf(pass, kinds.pod, role).filter((pod) => isPodOf(poolNameIn(pass), role, pod));
+
+/** By name too, since a clone of a claim has its labels. Of every security mode, unless one's `volume` is given. */
+export function claimsOf(pass: Pass, volume?: string): V1PersistentVolumeClaim[] {
+  const volumes = volume ? [volume] : Object.values(securityModes).map((mode) => mode.volume);
+  return childrenOf(pass, kinds.persistentVolumeClaim, 'builder').filter((claim) => {
+    const { name } = refOf(claim);
+    return volumes.some((each) => name === `${each}-${builderName(poolNameIn(pass), ordinalOf(name))}`);
+  });
 }
 
 export const refIn = ({ metadata }: Pick<Pool, 'metadata'>, name: string): { namespace: string; name: string } => ({

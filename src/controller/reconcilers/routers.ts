@@ -1,12 +1,15 @@
 import type { V1Deployment, V1Pod } from '@kubernetes/client-node';
+import { hasEnded, isLeaving, isOnLostNode, isReady } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
-import { tlsDigest } from '../../api/router-contract.ts';
+import { settingsConfigMap, tlsDigest } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
-import { podRejected, recentKill } from '../decisions/diagnosis.ts';
-import { isReady, isRunning, type Router } from '../decisions/fleet.ts';
+import { apiUnreachable, routerUnreachable } from '../decisions/availability.ts';
+import { nodeLost, podRejected, recentKill } from '../decisions/diagnosis.ts';
+import { isRunning, type Router } from '../decisions/fleet.ts';
 import { askForReport } from '../peer-client.ts';
 import { progressing, type Problem } from '../problem.ts';
 import { hostnamesOf } from '../resources/addresses.ts';
+import { disruptionBudget } from '../resources/disruption-budget.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
 import { routerDeployment } from '../resources/router-deployment.ts';
 import { routerRole, routerRoleBinding, routerServiceAccount } from '../resources/router-rbac.ts';
@@ -14,19 +17,25 @@ import { routerReplies, routerSettings, type SettingsInputs } from '../resources
 import type { Identity } from '../resources/secrets.ts';
 import type { Certificates } from './certificates.ts';
 import { diagnosePods } from './evidence.ts';
-import { childrenOf, pollRouters, type Pass } from './pass.ts';
+import { lookAgainIn, podsOf, pollRouters, refIn, type Pass } from './pass.ts';
 
 export interface Routers {
+  /** But for those that went with their node. */
   all: Router[];
-  /** Whether clients can reach at least one. */
-  available: boolean;
+  problems: Problem[];
   /** Those on a node that have not said that they hold the present certificates. */
   unconfirmed: string[];
 }
 
+const askEveryMs = 10_000;
+/** Such a pod may linger for weeks, and must not slow every pass. */
+const patienceWithLostMs = 200;
 const nudgeIntervalMs = 5000;
 
 const uidOf = (pod: V1Pod): string => pod.metadata?.uid ?? '';
+
+export const noteOnSettings = ({ store }: Pass, pool: Pool, key: string): string | undefined =>
+  noteOn(store.get(kinds.configMap, refIn(pool, settingsConfigMap(pool.metadata.name))), key);
 
 export async function publishSettings(
   pass: Pass,
@@ -45,40 +54,58 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));
 
-  // An evicted pod lingers as an object, but will never run again.
-  const pods = childrenOf(pass, kinds.pod, 'router').filter(
-    ({ status }) => !/Failed|Succeeded/.test(status?.phase ?? ''),
+  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
+
+  const present = podsOf(pass, 'router').filter((pod) => !hasEnded(pod));
+  pass.memory.routers.keepOnly(present.map(uidOf));
+  const heard = await Promise.all(present.map((pod) => hearFrom(pass, pod, peer)));
+  // One that answers holds its builds, whatever has become of its kubelet.
+  const lost = heard.filter(({ pod, report }) => !report && isOnLostNode(pod, now));
+  for (const { pod } of lost) await giveUp(pass, pod);
+  const all = heard.filter((router) => !lost.includes(router));
+  const pods = all.map(({ pod }) => pod);
+
+  const faults = await diagnosePods(
+    pass,
+    'router',
+    pods.filter((pod) => !isLeaving(pod)),
   );
-  pass.memory.routers.keepOnly(pods.map(uidOf));
-  const all = await Promise.all(pods.map((pod) => hearFrom(pass, pod, peer)));
-  const faults = await diagnosePods(pass, 'router', pods);
-  findings.problems.push(...[...faults, rolloutOf(deployment)].filter((problem) => problem !== undefined));
-  findings.warnings.push(...pods.flatMap((pod) => recentKill({ role: 'router', pod, now }) ?? []));
+  const problems = [...faults, rolloutOf(deployment)].filter((problem) => problem !== undefined);
+  findings.problems.push(...problems);
+  findings.warnings.push(
+    ...all.filter(({ failure }) => failure).map(routerUnreachable),
+    ...all.filter(({ report }) => report?.apiFailure).map(apiUnreachable),
+    ...pods.flatMap((pod) => recentKill({ role: 'router', pod, now }) ?? []),
+  );
+  // No watch tells of a build that starts, or of a leg that is cut.
+  if (pods.some(isRunning)) lookAgainIn(pass, askEveryMs);
 
   const tls = { outer: tlsDigest(outer.trust, outer.certificate), inner: tlsDigest(peer.trust, peer.certificate) };
   const unconfirmed = all.filter(
     ({ pod, report }) => pod.spec?.nodeName && (report?.tls.outer !== tls.outer || report.tls.inner !== tls.inner),
   );
   for (const router of unconfirmed) await nudge(pass, router, digestOf(tls));
-  return {
-    all,
-    available: (deployment.status?.availableReplicas ?? 0) > 0,
-    unconfirmed: unconfirmed.map(({ pod }) => refOf(pod).name),
-  };
+  return { all, problems, unconfirmed: unconfirmed.map(({ pod }) => refOf(pod).name) };
 }
 
 async function hearFrom(pass: Pass, pod: V1Pod, identity: Identity): Promise<Router> {
   if (!isRunning(pod)) return { pod };
-  const { report, failure } = await pass.memory.routers.answerOf(uidOf(pod), () => askForReport(pod, identity));
+  const patienceMs = isOnLostNode(pod, pass.now) ? patienceWithLostMs : undefined;
+  const { report, failure } = await pass.memory.routers.answerOf(
+    uidOf(pod),
+    () => askForReport(pod, identity),
+    patienceMs,
+  );
   // Silence is to be expected of one that is starting or has just ended.
-  if (report || !isReady(pod) || pod.metadata?.deletionTimestamp) return { pod, report };
+  if (report || !isReady(pod) || isLeaving(pod)) return { pod, report };
   pollRouters(pass);
-  if (!failure) return { pod, slow: true };
-  pass.findings.warnings.push({
-    reason: 'RouterUnreachable',
-    message: `router ${refOf(pod).name} does not answer the controller (${failure}), so each drain takes the whole drainTimeout. Let the controller reach the routers' port 8443.`,
-  });
-  return { pod };
+  return { pod, slow: !failure, failure };
+}
+
+/** Kubernetes would wait five minutes before it starts another. If this one lives after all, it drains as usual. */
+async function giveUp({ writer, findings }: Pass, pod: V1Pod): Promise<void> {
+  findings.warnings.push(nodeLost('router', pod));
+  if (!isLeaving(pod)) await writer.delete(kinds.pod, pod);
 }
 
 function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | undefined {
@@ -93,12 +120,12 @@ function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | und
 /** The kubelet refreshes a pod's Secrets once a minute or so, but at once when the pod changes. */
 async function nudge(pass: Pass, { pod, report, slow }: Router, digest: string): Promise<void> {
   if (!isReady(pod) || slow) return;
-  if (report && !pod.metadata?.deletionTimestamp) {
+  if (report && !isLeaving(pod)) {
     pass.findings.problems.push(progressing(`waiting for router ${refOf(pod).name} to load its new certificates`));
     pollRouters(pass);
   }
   // A nudge may reach the kubelet before the Secret does, so it is repeated while it is known not to have worked.
   const value = report ? `${digest}-${Math.floor(pass.now.getTime() / nudgeIntervalMs)}` : digest;
   if (noteOn(pod, notes.certificates) === value) return;
-  await pass.writer.patch(kinds.pod, pod, { metadata: { annotations: { [notes.certificates]: value } } });
+  await pass.writer.annotate(kinds.pod, pod, { [notes.certificates]: value });
 }

@@ -2,12 +2,13 @@ import { z } from 'zod';
 import { durationMs } from '../../api/duration.ts';
 import { names, ordinalOf } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
-import { settingsConfigMap } from '../../api/router-contract.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { autoscale, withinBounds, type Demand, type Scale, type ScalingPolicy } from '../decisions/autoscaler.ts';
+import { holds } from '../decisions/conditions.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
-import { noteOn, notes } from '../resources/metadata.ts';
+import { notes } from '../resources/metadata.ts';
 import { announce, pollRouters, refIn, type Pass } from './pass.ts';
+import { noteOnSettings } from './routers.ts';
 
 const count = z.coerce.number().int().min(0);
 
@@ -18,14 +19,12 @@ function policyOf({ spec: { autoscaling, builder } }: Pool): ScalingPolicy | und
 }
 
 /** The autoscaler's last decision is kept on the routers' settings, so it is recorded by the write that announces it. */
-export function presentScale({ store }: Pass, pool: Pool): Scale {
+export function presentScale(pass: Pass, pool: Pool): Scale {
   const { replicas } = pool.spec;
   const policy = policyOf(pool);
   if (!policy) return { awake: replicas, homes: replicas };
-  const { name } = pool.metadata;
-  const settings = store.get(kinds.configMap, refIn(pool, settingsConfigMap(name)));
-  const noted = (key: string): number | undefined => count.safeParse(noteOn(settings, key)).data;
-  const set = store.get(kinds.statefulSet, refIn(pool, names.builder(name)));
+  const noted = (key: string): number | undefined => count.safeParse(noteOnSettings(pass, pool, key)).data;
+  const set = pass.store.get(kinds.statefulSet, refIn(pool, names.builder(pool.metadata.name)));
   const awake = noted(notes.awake) ?? set?.spec?.replicas ?? replicas;
   return withinBounds({ awake, homes: noted(notes.homes) ?? awake }, policy);
 }
@@ -33,7 +32,12 @@ export function presentScale({ store }: Pass, pool: Pool): Scale {
 export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: Router[]): Promise<Scale> {
   const { memory, now } = pass;
   const policy = policyOf(pool);
-  const demand = demandOf(routers);
+  const demand = { ...demandOf(routers), lost: memory.writtenOff };
+  // Asleep, a pool whose builders do not work would pass for a sound one. Awake, it shows when they do again.
+  const failing = pool.status?.builders?.some(
+    ({ name, state }) => state === 'Failed' && !memory.writtenOff.includes(ordinalOf(name)),
+  );
+  if (failing && !holds(pool, 'Available')) demand.partial = true;
   // A build stops naming its home once that wakes, and must not lose it to a scale-in if the start is slow.
   if (demand.waiting > 0 && (pool.status?.readyReplicas ?? 0) < scale.awake) demand.partial = true;
   const decision = policy && autoscale(policy, { scale, demand, history: memory.scaling }, now.getTime());

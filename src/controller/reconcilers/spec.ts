@@ -7,7 +7,7 @@ import { sizeBytes } from '../../api/size.ts';
 import { kinds, type Kind, type KubeObject } from '../../kube/kinds.ts';
 import { noUserNamespace } from '../decisions/known-faults.ts';
 import { controllerOf } from '../decisions/ownership.ts';
-import { needsNewSet, volumeSizeOf } from '../decisions/volumes.ts';
+import { asUpdateOf, needsNewSet, volumeSizeOf } from '../decisions/volumes.ts';
 import { Blocked, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
@@ -36,7 +36,7 @@ export async function acceptSpec(pass: Pass, stored: StoredPool): Promise<Pool> 
   if (error) return fallBack(invalid(describeIssues(error, 'spec')));
   const pool = { ...stored, spec };
   if (accepted && digestOf(accepted) === digestOf(spec)) return pool;
-  const problem = shrinkage(pool, set) ?? (await rehearse(pass, pool, set));
+  const problem = shrinkage(pool, set) ?? (await rehearse(pass, pool, found));
   return problem ? fallBack(problem) : pool;
 }
 
@@ -58,9 +58,10 @@ function shrinkage({ spec }: Pool, set: V1StatefulSet | undefined): Problem | un
 /** Only the API server knows all that a pod or a Service may say, so it is asked before anything is changed. */
 async function rehearse(pass: Pass, pool: Pool, live: V1StatefulSet | undefined): Promise<Problem | undefined> {
   const template = builderTemplate(pool, { capacity: 0, certificates: { digest: '', expiry: pass.now } });
-  const set = builderSet(pool, { replicas: 0, volumeSize: pool.spec.storage.size, template });
+  const desired = builderSet(pool, { replicas: 0, volumeSize: pool.spec.storage.size, template });
   // Under its own name, a set with other claims would be refused for that alone.
-  if (live && needsNewSet(live, set)) set.metadata = { ...set.metadata, name: `${set.metadata?.name}-next` };
+  const successor = { ...desired, metadata: { ...desired.metadata, name: `${desired.metadata?.name}-next` } };
+  const set = live && needsNewSet(live, desired) ? successor : asUpdateOf(live, desired);
 
   const trials: [field: string, Kind, KubeObject][] = [
     ['spec.router.service', kinds.service, routerService(pool)],

@@ -6,7 +6,7 @@ import { capacityOf, claimsToGrow, growthOf, volumeSizeOf } from '../decisions/v
 import { noteOn, notes } from '../resources/metadata.ts';
 import { securityModes } from '../resources/security-modes.ts';
 import { isRefusal } from '../writer.ts';
-import { announce, childrenOf, refIn, type Pass } from './pass.ts';
+import { announce, claimsOf, refIn, type Pass } from './pass.ts';
 
 interface Volumes {
   /** For the set's claim template. */
@@ -18,10 +18,7 @@ interface Volumes {
 /** Asks for larger volumes where the spec has grown, and tells how far they have got. */
 export async function growVolumes(pass: Pass, pool: Pool, wanted: number, set?: V1StatefulSet): Promise<Volumes> {
   const { size } = pool.spec.storage;
-  const { volume } = securityModes[pool.spec.builder.security];
-  const claims = childrenOf(pass, kinds.persistentVolumeClaim, 'builder').filter((claim) =>
-    refOf(claim).name.startsWith(`${volume}-`),
-  );
+  const claims = claimsOf(pass, securityModes[pool.spec.builder.security].volume);
 
   let volumeSize = size;
   for (const claim of claimsToGrow(claims, size)) {

@@ -1,4 +1,5 @@
 import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
+import { durationMs } from '../../api/duration.ts';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { Security } from '../../api/pool-spec.ts';
@@ -40,10 +41,16 @@ exit 0`;
 export function builderPodSpec(pool: Pool): V1PodSpec {
   const { builder } = pool.spec;
   const architecture = builder.architecture && { 'kubernetes.io/arch': builder.architecture };
+  const { seLinuxOptions } = builder;
+  const { pod } = securityModes[builder.security];
   const daemon = daemonOf(pool);
   return {
-    ...basePodSpec({ ...builder, nodeSelector: { ...builder.nodeSelector, ...architecture } }),
-    ...securityModes[builder.security].pod,
+    ...basePodSpec(
+      { ...builder, nodeSelector: { ...builder.nodeSelector, ...architecture } },
+      durationMs(builder.drainTimeout),
+    ),
+    ...pod,
+    ...(seLinuxOptions && { securityContext: { ...pod.securityContext, seLinuxOptions } }),
     runtimeClassName: builder.runtimeClassName,
     serviceAccountName: builder.serviceAccountName,
     automountServiceAccountToken: false,

@@ -4,6 +4,7 @@ import type { Pool } from '../../api/pool.ts';
 import { builderPodSpec } from './builder-pod.ts';
 import { buildkitdToml } from './buildkitd-config.ts';
 import { childMetadata, digestOf, labelsOf, notes, selectorOf } from './metadata.ts';
+import { spread } from './pod.ts';
 import { securityModes } from './security-modes.ts';
 
 export interface TemplateInputs {
@@ -23,7 +24,8 @@ export function builderTemplate(pool: Pool, { capacity, certificates }: Template
     [notes.certificates]: certificates.digest,
     [notes.certificateExpiry]: certificates.expiry.toISOString(),
   };
-  return { metadata: { labels, annotations }, spec };
+  // Not in the revision: a preference for the next node is no reason to leave this one.
+  return { metadata: { labels, annotations }, spec: spread(spec, selectorOf(pool, 'builder')) };
 }
 
 export interface SetInputs {
@@ -32,10 +34,23 @@ export interface SetInputs {
   template: V1PodTemplateSpec;
 }
 
+export interface AskedClaim {
+  volume?: string;
+  storageClassName?: string;
+  size?: string;
+}
+
 export function builderSet(pool: Pool, { replicas, volumeSize, template }: SetInputs): V1StatefulSet {
   const name = names.builder(pool.metadata.name);
+  const { storageClassName } = pool.spec.storage;
+  const { volume } = securityModes[pool.spec.builder.security];
+  const claim: AskedClaim = { volume, storageClassName, size: volumeSize };
   return {
-    metadata: childMetadata(pool, 'builder', name, { [notes.acceptedSpec]: JSON.stringify(pool.spec) }),
+    metadata: childMetadata(pool, 'builder', name, {
+      [notes.acceptedSpec]: JSON.stringify(pool.spec),
+      [notes.template]: digestOf(template),
+      [notes.claim]: JSON.stringify(claim),
+    }),
     spec: {
       replicas,
       serviceName: name,
@@ -48,10 +63,10 @@ export function builderSet(pool: Pool, { replicas, volumeSize, template }: SetIn
       template,
       volumeClaimTemplates: [
         {
-          metadata: { name: securityModes[pool.spec.builder.security].volume, labels: labelsOf(pool, 'builder') },
+          metadata: { name: volume, labels: labelsOf(pool, 'builder') },
           spec: {
             accessModes: ['ReadWriteOnce'],
-            storageClassName: pool.spec.storage.storageClassName,
+            storageClassName,
             resources: { requests: { storage: volumeSize } },
           },
         },

@@ -16,9 +16,12 @@ export const builderDirs = {
   registryCas: '/etc/buildkit-pool/registry-cas',
 };
 
-export function builderConfigMap(pool: Pool, capacity: number): V1ConfigMap {
+export function builderConfigMap(pool: Pool, capacity: number, change: object): V1ConfigMap {
   return {
-    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name), { [notes.capacity]: String(capacity) }),
+    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name), {
+      [notes.capacity]: String(capacity),
+      [notes.change]: JSON.stringify(change),
+    }),
     data: { [configKey]: buildkitdToml(pool, capacity) },
   };
 }

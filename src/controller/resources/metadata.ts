@@ -6,8 +6,8 @@ import { group, type Resource } from '../../api/schema.ts';
 
 export type Component = 'builder' | 'router' | 'ca' | 'client';
 
-/** The controller caches only objects with this label, and so nobody else's Secrets. */
-export const managedBy = { key: 'app.kubernetes.io/managed-by', value: 'buildkit-pool' };
+/** Nothing of ours reads them, and GitOps tools write their own values. So they are set, but not put back. */
+export const sharedLabels = ['managed-by', 'name', 'instance'].map((name) => `app.kubernetes.io/${name}`);
 
 /** On a client's Secret, which may be in another namespace than its pool. */
 export const poolNamespaceLabel = `${group}/pool-namespace`;
@@ -18,6 +18,9 @@ export const notes = {
   applied: `${group}/applied`,
   /** On the StatefulSet: the last spec that was valid. */
   acceptedSpec: `${group}/accepted-spec`,
+  /** On the StatefulSet: a digest of the pod template, and the claim, as they were before admission had its say. */
+  template: `${group}/template`,
+  claim: `${group}/claim`,
   /** On a builder's pod: a digest of everything it was started with, but for its certificates. */
   revision: `${group}/revision`,
   /** On a pod: which certificates a builder was started with, or a router was last told to load. */
@@ -26,7 +29,14 @@ export const notes = {
   certificateExpiry: `${group}/certificate-expiry`,
   /** On the builders' ConfigMap: the bytes that garbage collection counts on. */
   capacity: `${group}/capacity`,
-  /** On the routers' settings: the scale that they announce. */
+  /** There too: which builders a rollout waits for. */
+  change: `${group}/change`,
+  /** On a claim that is to go with its pool. */
+  deletedWith: `${group}/deleted-with`,
+  /** On a client's Secret: its own UID. */
+  uid: `${group}/uid`,
+  /** On the routers' settings: the architecture and the scale that they announce. */
+  architecture: `${group}/architecture`,
   awake: `${group}/awake`,
   homes: `${group}/homes`,
   /** On a CA's Secret. */
@@ -45,7 +55,7 @@ export const selectorOf = (pool: Pool, component: Component): Record<string, str
 
 export const labelsOf = (pool: Pool, component: Component): Record<string, string> => ({
   ...selectorOf(pool, component),
-  [managedBy.key]: managedBy.value,
+  'app.kubernetes.io/managed-by': 'buildkit-pool',
   'app.kubernetes.io/name': 'buildkit-pool',
   'app.kubernetes.io/instance': pool.metadata.name,
 });

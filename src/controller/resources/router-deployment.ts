@@ -1,9 +1,10 @@
-import type { V1Container, V1Deployment } from '@kubernetes/client-node';
+import type { V1Container, V1Deployment, V1PodSpec } from '@kubernetes/client-node';
+import { durationMs } from '../../api/duration.ts';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
-import { ports, routerTlsDirs } from '../../api/router-contract.ts';
+import { ports, routerTlsDirs, successorWaitMs } from '../../api/router-contract.ts';
 import { childMetadata, labelsOf, selectorOf } from './metadata.ts';
-import { basePodSpec, containerResources } from './pod.ts';
+import { basePodSpec, containerResources, spread } from './pod.ts';
 
 export const routerContainer = 'router';
 
@@ -16,7 +17,6 @@ export interface RouterImage {
 export function routerDeployment(pool: Pool, image: RouterImage): V1Deployment {
   const { name } = pool.metadata;
   const { router } = pool.spec;
-  const pullSecrets = new Set([...image.pullSecrets, ...(router.imagePullSecrets ?? []).map((secret) => secret.name)]);
   return {
     metadata: childMetadata(pool, 'router', names.router(name)),
     spec: {
@@ -28,18 +28,30 @@ export function routerDeployment(pool: Pool, image: RouterImage): V1Deployment {
       revisionHistoryLimit: 2,
       template: {
         metadata: { labels: { ...router.podLabels, ...labelsOf(pool, 'router') }, annotations: router.podAnnotations },
-        spec: {
-          ...basePodSpec({ ...router, imagePullSecrets: [...pullSecrets].map((secret) => ({ name: secret })) }),
-          serviceAccountName: names.router(name),
-          securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
-          containers: [container(pool, image)],
-          volumes: [
-            { name: 'outer-tls', secret: { secretName: names.routerTls(name) } },
-            { name: 'inner-tls', secret: { secretName: names.peerTls(name) } },
-          ],
-        },
+        spec: spread(podSpec(pool, image), selectorOf(pool, 'router')),
       },
     },
+  };
+}
+
+/** Nodes learn of a Service's endpoints within seconds. A cloud's balancer takes minutes. */
+export const shutdownDelayOf = ({ spec: { router } }: Pool): string =>
+  router.shutdownDelay ?? (router.service.type === 'ClusterIP' ? '5s' : '3m');
+
+function podSpec(pool: Pool, image: RouterImage): V1PodSpec {
+  const { name } = pool.metadata;
+  const { router } = pool.spec;
+  const pullSecrets = new Set([...image.pullSecrets, ...(router.imagePullSecrets ?? []).map((secret) => secret.name)]);
+  const drainMs = durationMs(shutdownDelayOf(pool)) + successorWaitMs + durationMs(router.drainTimeout);
+  return {
+    ...basePodSpec({ ...router, imagePullSecrets: [...pullSecrets].map((secret) => ({ name: secret })) }, drainMs),
+    serviceAccountName: names.router(name),
+    securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
+    containers: [container(pool, image)],
+    volumes: [
+      { name: 'outer-tls', secret: { secretName: names.routerTls(name) } },
+      { name: 'inner-tls', secret: { secretName: names.peerTls(name) } },
+    ],
   };
 }
 

@@ -26,6 +26,12 @@ export interface DaemonSpec {
   draining: boolean;
   /** It leaves only for want of load. */
   willReturn?: boolean;
+  /** Its node does not answer. */
+  lost?: boolean;
+  /** It gets builds only once it has run a step of ours. */
+  onTrial?: boolean;
+  /** It gets builds only if it builds for this. */
+  architecture?: string;
 }
 
 /** All that a router is told, by its file or by Kubernetes. */

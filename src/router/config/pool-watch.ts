@@ -2,7 +2,8 @@ import { EventEmitter, once } from 'node:events';
 import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
 import { requests } from '../../api/names.ts';
-import { builderServerName, clientUri, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
+import { hasEnded, isLeaving, isOnLostNode, isPodOf, isReady, type Role } from '../../api/pod-state.ts';
+import { builderServerName, clientUri, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
@@ -20,6 +21,7 @@ export interface PoolRef {
 export class PoolWatch extends EventEmitter<{ change: [] }> {
   /** Known once started. */
   uid = '';
+  shutdownDelayMs = 0;
 
   readonly #ref: PoolRef;
   readonly #log: Logger;
@@ -53,10 +55,23 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
     return this.#running('router').map((pod) => ({ name: nameOf(pod), host: pod.status?.podIP ?? '' }));
   }
 
-  #running(component: string): V1Pod[] {
-    const runs = ({ status }: V1Pod): boolean =>
-      !!status?.podIP && !['Failed', 'Succeeded'].includes(status.phase ?? '');
-    return this.#pods.list().filter((pod) => pod.metadata?.labels?.[componentLabel] === component && runs(pod));
+  /** Whether the Service has no router that stays and is ready, but is about to get one. */
+  get awaitsRouter(): boolean {
+    const staying = this.#alive('router').filter((pod) => !isLeaving(pod));
+    return staying.length > 0 && !staying.some(isReady);
+  }
+
+  /** Why what it knows may be out of date. */
+  get failure(): string | undefined {
+    return this.#pods.outage?.error ?? this.#configMaps.outage?.error;
+  }
+
+  #running(component: Role): V1Pod[] {
+    return this.#alive(component).filter(({ status }) => status?.podIP);
+  }
+
+  #alive(component: Role): V1Pod[] {
+    return this.#pods.list().filter((pod) => isPodOf(this.#ref.pool, component, pod) && !hasEnded(pod));
   }
 
   #read(configMap: V1ConfigMap): void {
@@ -64,6 +79,7 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
       const settings = JSON.parse(configMap.data?.[settingsKey] ?? '') as RouterSettings;
       this.#settings = configFrom(settings, this.#ref);
       this.uid = settings.poolUid;
+      this.shutdownDelayMs = durationMs(settings.shutdownDelay ?? '5s');
     } catch (error) {
       this.#log.error('settings not reloaded: the last good ones stay in force', { error: messageOf(error) });
     }
@@ -76,7 +92,7 @@ const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
 function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
-  const { hostnames, builders, asleep = [], autoscaled, maxBuilds, routing, cache } = settings;
+  const { hostnames, builders, asleep = [], autoscaled, maxBuilds, routing, cache, architecture } = settings;
   [routing.waitForHome, routing.queueTimeout, cache.mounts.keepFor].forEach(durationMs);
   const roles = new Map(settings.clients.map(({ uid, role }) => [clientUri(uid), role]));
   const awake = new Set(builders);
@@ -95,7 +111,11 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
     return {
       ...fixed,
       members: members.filter(({ name }) => !(cache.mounts.handOver && drained.includes(name))),
-      daemons: pods.map((pod) => ({ ...daemonOf(pod, awake, ref), willReturn: autoscaled && !isDrainedByHand(pod) })),
+      daemons: pods.map((pod) => ({
+        ...daemonOf(pod, awake, ref),
+        architecture,
+        willReturn: autoscaled && !isDrainedByHand(pod),
+      })),
     };
   };
 }
@@ -107,11 +127,9 @@ function daemonOf(pod: V1Pod, awake: Set<string>, { pool, namespace }: PoolRef):
     name,
     uid: metadata?.uid ?? '',
     address: { host: status?.podIP ?? '', port: ports.buildkit, serverName: builderServerName(name, pool, namespace) },
-    ready: status?.conditions?.some(({ type, status: value }) => type === 'Ready' && value === 'True') ?? false,
-    draining:
-      !!metadata?.deletionTimestamp ||
-      !!metadata?.annotations?.[drainAnnotation] ||
-      isDrainedByHand(pod) ||
-      !awake.has(name),
+    ready: isReady(pod),
+    lost: isOnLostNode(pod, new Date()),
+    onTrial: true,
+    draining: isLeaving(pod) || !!metadata?.annotations?.[drainAnnotation] || isDrainedByHand(pod) || !awake.has(name),
   };
 }

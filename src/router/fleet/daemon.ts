@@ -1,14 +1,24 @@
 import type { SecureContext } from 'node:tls';
 import { oldestSupported } from '../../api/builder-troubles.ts';
+import type { Symptoms } from '../../api/router-contract.ts';
 import { Link } from '../../buildkit/link.ts';
-import { describeVersion, introduce, type Introduction, type Release } from '../../buildkit/queries.ts';
+import { describeVersion, describeWorker, introduce, type Introduction, type Release } from '../../buildkit/queries.ts';
+import { runTrialStep } from '../../buildkit/trial-step.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { DaemonSpec } from '../config/config.ts';
 import { watchProgress } from './progress-watch.ts';
 import { SpareLinks } from './spare-links.ts';
 
-const probeEveryMs = 1000;
+const retryMs = { call: 1000, step: 5000 };
 const probeTimeoutMs = 20_000;
+const trialTimeoutMs = 30_000;
+const maxErrorLength = 400;
+
+interface Failure {
+  of: 'call' | 'step';
+  error: string;
+  since: number;
+}
 
 export interface DaemonHost {
   log: Logger;
@@ -20,13 +30,14 @@ export interface DaemonHost {
 /** A running buildkitd: whether it answers, and how much of our work it has. */
 export class Daemon {
   /** What it said to the last probe. */
-  answered: (Release & { introduction: Introduction }) | undefined;
+  answered: (Release & { introduction: Introduction; architecture: string }) | undefined;
 
   readonly #host: DaemonHost;
   readonly #spares = new SpareLinks();
   #spec: DaemonSpec;
   #leaving = new AbortController();
-  #answers: boolean | undefined;
+  #answers = false;
+  #failure: Failure | undefined;
   #probing: Promise<void> | undefined;
   #retry: NodeJS.Timeout | undefined;
   #work = 0;
@@ -49,7 +60,7 @@ export class Daemon {
 
   /** Fit for new builds. */
   get up(): boolean {
-    return this.#answers === true && this.promising;
+    return this.#answers && this.promising;
   }
 
   /** It answers, but starts no step. */
@@ -57,14 +68,26 @@ export class Daemon {
     return this.#stuck;
   }
 
-  /** Its version, if that is older than any which we support. */
-  get unsupported(): string | undefined {
-    return this.answered?.supported === false ? this.answered.version : undefined;
+  get symptoms(): Symptoms {
+    const { supported, version, architecture } = this.answered ?? {};
+    const failure = this.#failure && {
+      of: this.#failure.of,
+      error: this.#failure.error,
+      forMs: Date.now() - this.#failure.since,
+    };
+    const unsupported = supported === false ? version : undefined;
+    return { stuck: this.#stuck, unsupported, architecture, foreign: this.foreign, failure };
+  }
+
+  /** A build that names no platform would get another one here than on the pool's other builders. */
+  get foreign(): boolean {
+    const [wanted, actual] = [this.#spec.architecture, this.answered?.architecture];
+    return wanted !== undefined && actual !== undefined && wanted !== actual;
   }
 
   /** Up, or so new that its first probe is still under way. */
   get promising(): boolean {
-    return this.#answers !== false && this.#wanted && !this.#stuck;
+    return !this.#failure && this.#wanted && !this.#stuck && !this.foreign;
   }
 
   /** Aborts when the daemon is to go. Calls that could last for ever listen to it. */
@@ -85,12 +108,12 @@ export class Daemon {
     this.#spec = spec;
     if (spec.draining) this.#leaving.abort();
     else if (this.#leaving.signal.aborted) this.#leaving = new AbortController();
-    if (this.#wanted) return void (this.#answers === undefined && this.probe());
+    if (this.#wanted) return void (this.#answers || this.#failure || this.probe());
     // A pod that is being deleted waits for our connections to close.
     this.#spares.closeAll();
     this.#watching?.abort();
     // A daemon that comes back may be another version, with other answers.
-    [this.#answers, this.#watching] = [undefined, undefined];
+    [this.#answers, this.#failure, this.#watching] = [false, undefined, undefined];
   }
 
   /** Counts as work until the returned function is called. */
@@ -106,7 +129,7 @@ export class Daemon {
   /** A failure takes the daemon out of service until it answers a probe. */
   async dial(): Promise<Link> {
     try {
-      return await this.#connect();
+      return await Link.dial(this.name, this.#spec.address, this.#host.secureContext());
     } catch (error) {
       this.suspect(error);
       throw error;
@@ -136,15 +159,18 @@ export class Daemon {
     }
   }
 
-  suspect(error: unknown): void {
+  suspect(cause: unknown, of: Failure['of'] = 'call'): void {
     if (!this.#wanted) return;
-    const news = this.#answers !== false;
+    const { log, onChange } = this.#host;
+    const known = this.#failure?.of === of ? this.#failure : undefined;
+    const error = messageOf(cause).replace(/\s+/g, ' ').slice(0, maxErrorLength);
+    this.#failure = { of, error, since: known?.since ?? Date.now() };
     this.#answers = false;
     clearTimeout(this.#retry);
-    this.#retry = setTimeout(() => void this.probe(), probeEveryMs).unref();
-    if (!news) return;
-    this.#host.log.warn('builder does not answer', { builder: this.name, error: messageOf(error) });
-    this.#host.onChange();
+    this.#retry = setTimeout(() => void this.probe(), retryMs[of]).unref();
+    if (known) return;
+    log.warn(of === 'call' ? 'builder does not answer' : 'builder cannot run a step', { builder: this.name, error });
+    onChange();
   }
 
   /** Never rejects. */
@@ -156,14 +182,15 @@ export class Daemon {
   async #probe(): Promise<void> {
     try {
       const introduction = await this.use((link) => introduce(link, AbortSignal.timeout(probeTimeoutMs)));
-      this.answered = { introduction, ...describeVersion(introduction) };
+      const { architecture } = describeWorker(introduction.workers);
+      this.answered = { introduction, architecture, ...describeVersion(introduction) };
     } catch (error) {
       return this.suspect(error);
     }
     this.#host.onIntroduction();
-    if (this.#answers) return;
-    this.#answers = true;
-    const { version, supported } = this.answered;
+    const { version, supported, architecture } = this.answered;
+    if (this.#answers || !(await this.#passesTrial(architecture))) return;
+    [this.#answers, this.#failure] = [true, undefined];
     this.#host.log.info('builder answers', { builder: this.name, version });
     if (!supported) {
       const remedy = `upgrade it to BuildKit ${oldestSupported} or later`;
@@ -172,10 +199,23 @@ export class Daemon {
     this.#host.onChange();
     if (this.#watching || !this.#wanted) return;
     const { signal } = (this.#watching = new AbortController());
-    void watchProgress(this.#connect, (stuck) => signal.aborted || this.#setStuck(stuck), signal);
+    const dial = (): Promise<Link> => this.dial();
+    void watchProgress(dial, (stuck) => signal.aborted || this.#setStuck(stuck), signal);
   }
 
-  readonly #connect = (): Promise<Link> => Link.dial(this.name, this.#spec.address, this.#host.secureContext());
+  async #passesTrial(architecture: string): Promise<boolean> {
+    if (!this.#spec.onTrial) return true;
+    const trial = async (link: Link): Promise<boolean> => {
+      try {
+        await runTrialStep(link, architecture, AbortSignal.timeout(trialTimeoutMs));
+        return true;
+      } catch (error) {
+        this.suspect(error, link.alive ? 'step' : 'call');
+        return false;
+      }
+    };
+    return this.use(trial).catch(() => false);
+  }
 
   #setStuck(stuck: boolean): void {
     if (stuck === this.#stuck) return;

@@ -79,7 +79,9 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
 
   /** The oldest daemon speaks for all, so that a client counts on nothing that its builder lacks. */
   #chooseIntroduction(): void {
-    const known = this.daemons.flatMap(({ spec, answered }) => (spec.ready && !spec.draining && answered) || []);
+    const known = this.daemons.flatMap(
+      ({ spec, foreign, answered }) => (spec.ready && !spec.draining && !foreign && answered) || [],
+    );
     const oldest = minimum(known, ({ features }) => features)?.introduction;
     if (oldest && oldest !== this.#introduction) this.emit('introduction', (this.#introduction = oldest));
   }
@@ -98,6 +100,7 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
 function presenceOf(asleep: boolean, daemon: Daemon | undefined, before: Presence | undefined): Presence {
   if (asleep) return 'asleep';
   if (daemon?.up) return 'up';
+  if (daemon?.spec.lost) return 'down';
   if (before === 'asleep' || before === 'waking') return 'waking';
   return daemon?.spec.draining ? 'draining' : 'down';
 }

@@ -15,7 +15,7 @@ export async function watchProgress(
   signal: AbortSignal,
 ): Promise<void> {
   while (!signal.aborted) {
-    // One that cannot be reached is for the probes to find.
+    // A dial that fails starts the probes, so an idle router too notices that it has been cut off.
     const link = await dial().catch(() => undefined);
     const overdue = setTimeout(report, stuckAfterMs, true).unref();
     if (link) await runEmptyStep(link, signal).catch(() => undefined);

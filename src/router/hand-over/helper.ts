@@ -56,7 +56,10 @@ export class Helper {
 
   async #container(...mounts: Mount[]): Promise<Container> {
     const id = await this.#workshop.container([this.#root, ...mounts]);
-    return { run: (script, input) => this.#workshop.run(id, script, input), close: () => this.#workshop.release(id) };
+    return {
+      run: (script, input) => this.#workshop.exec(id, ['sh', '-c', script], input),
+      close: () => this.#workshop.release(id),
+    };
   }
 
   async #mountFor(mount: CacheMount, sharing: Sharing): Promise<Mount> {

@@ -10,10 +10,23 @@ import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
 
 type Certificates = Record<'outer' | 'inner', () => TlsMaterial>;
 
+interface ForController {
+  onAsked: () => void;
+  apiFailure: () => string | undefined;
+}
+
 /** The port for the controller and the other routers. A builder's certificate is for servers only, and cannot call it. */
-export async function servePeers(router: Router, peers: Peers, certificates: Certificates): Promise<void> {
+export async function servePeers(
+  router: Router,
+  peers: Peers,
+  certificates: Certificates,
+  { onAsked, apiFailure }: ForController,
+): Promise<void> {
   const app = express().disable('x-powered-by').disable('etag');
-  app.get('/report', (_request, response) => void response.json(reportOf(router, certificates)));
+  app.get('/report', (_request, response) => {
+    onAsked();
+    response.json({ ...reportOf(router, certificates), apiFailure: apiFailure() } satisfies RouterReport);
+  });
   app.get('/builders', async (_request, response) => void response.json(await factsOf(router)));
   app.get(buildsPath, (_request, response) => void response.json(router.journal.builds));
   app.post(notesPath, express.json({ limit: '8mb' }), (request, response) => {
@@ -32,12 +45,11 @@ function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inn
   const wanted = dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []);
   return {
     tls: { outer: outer().digest, inner: inner().digest },
-    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, stuck, unsupported, work }) => ({
+    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, symptoms, work }) => ({
       name,
       uid,
       up,
-      stuck,
-      unsupported,
+      ...symptoms,
       draining,
       builds: builds.get(name) ?? 0,
       work,

@@ -136,18 +136,27 @@ export class RouteRecords implements RouteStore {
       if (record.spec.pinned || record.spec.builder !== previous?.builder) return false;
       await this.#kube.patch(kind, refOf(record), { metadata: { resourceVersion }, spec: { builder } });
     }
+    if (isOrphan(record)) await this.#kube.patch(kind, refOf(record), { metadata: { ownerReferences: this.#owners } });
     this.#see(await this.#kube.patch(kind, refOf(record), { status }, 'status'), undefined);
     return true;
   }
 
+  get #owners(): object[] {
+    return [{ apiVersion, kind: 'BuildkitPool', name: this.#pool.pool, uid: this.#pool.uid }];
+  }
+
   #newRecord({ key, builder }: Route): RouteRecord {
-    const { pool, namespace, uid } = this.#pool;
-    const ownerReferences = [{ apiVersion, kind: 'BuildkitPool', name: pool, uid }];
+    const { pool, namespace } = this.#pool;
+    const ownerReferences = this.#owners;
     const metadata = { name: routeName(pool, key), namespace, labels: { [poolLabel]: pool }, ownerReferences };
     const spec = { pool, key, builder, pinned: false };
     return { apiVersion, kind: kind.kind, metadata: metadata as unknown as RouteRecord['metadata'], spec };
   }
 }
+
+/** One of ours that came back from a backup. A person's own has no label, or is pinned. */
+const isOrphan = ({ metadata, spec }: RouteRecord): boolean =>
+  !metadata.ownerReferences?.length && metadata.labels?.[poolLabel] === spec.pool && !spec.pinned;
 
 const byAuthority = (a: RouteRecord, b: RouteRecord): number =>
   Number(b.spec.pinned) - Number(a.spec.pinned) || (a.metadata.name < b.metadata.name ? -1 : 1);

@@ -37,7 +37,7 @@ function buildersOf({ fleet, dispatcher, disks }: Router): BuilderView[] {
   return all.map(({ name, presence, maxBuilds }) => ({
     name,
     state: presence,
-    trouble: troubleOf(fleet.daemon(name) ?? { name })?.message,
+    trouble: troubleOf(name, [fleet.daemon(name)?.symptoms ?? {}])?.message,
     builds: buildsOn(name),
     maxBuilds: Number.isFinite(maxBuilds) ? maxBuilds : undefined,
     repos: reposOn(name),

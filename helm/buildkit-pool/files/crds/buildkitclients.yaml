@@ -139,6 +139,7 @@ spec:
                         enum:
                           - "True"
                           - "False"
+                          - Unknown
                         description: Whether it holds.
                       reason:
                         type: string
@@ -158,6 +159,9 @@ spec:
                   type: string
                 secretName:
                   description: The Secret that holds `ca.crt`, `tls.crt` and `tls.key`.
+                  type: string
+                identity:
+                  description: After a restore from a backup, the UID that the client had before, which its certificates carry.
                   type: string
                 notAfter:
                   description: When the certificate in it expires.

@@ -1,0 +1,46 @@
+/** What the controller and routers read from a pod's status. */
+import type { V1Pod, V1PodCondition } from '@kubernetes/client-node';
+import { names } from './names.ts';
+
+export type Role = 'builder' | 'router';
+
+/** Longer than a living kubelet takes to end a pod that holds nothing. */
+const lateMs = 30_000;
+
+const suffixes: Record<Role, RegExp> = { builder: /^-\d+$/, router: /^-[a-z\d-]+$/ };
+
+/** By name, since labels get copied: to a backup's pod, say. */
+export function isPodOf(pool: string, role: Role, { metadata }: V1Pod): boolean {
+  const [name = '', prefix] = [metadata?.name, names[role](pool)];
+  return name.startsWith(prefix) && suffixes[role].test(name.slice(prefix.length));
+}
+
+/** An evicted pod lingers as an object, but will never run again. */
+export const hasEnded = ({ status }: V1Pod): boolean => status?.phase === 'Failed' || status?.phase === 'Succeeded';
+
+export const conditionOf = (pod: V1Pod, type: string): V1PodCondition | undefined =>
+  pod.status?.conditions?.find((condition) => condition.type === type);
+
+export const isReady = (pod: V1Pod): boolean => conditionOf(pod, 'Ready')?.status === 'True';
+
+export const isLeaving = (pod: V1Pod): boolean => pod.metadata?.deletionTimestamp !== undefined;
+
+export const msSince = (time: Date | string | undefined, now: Date): number =>
+  now.getTime() - new Date(time ?? now).getTime();
+
+/**
+ * Whether a pod's kubelet has stopped reporting, so that the rest of its status is history. The pod alone tells, since a
+ * controller that is limited to some namespaces may not read Nodes.
+ */
+export function isOnLostNode(pod: V1Pod, now: Date): boolean {
+  if (!pod.spec?.nodeName || isReady(pod)) return false;
+  // A kubelet calls a pod unready for its containers or for a readiness gate. The node controller does it for neither.
+  const isOverruled =
+    conditionOf(pod, 'ContainersReady')?.status === 'True' &&
+    conditionOf(pod, 'Ready')?.reason !== 'ReadinessGatesNotReady';
+  // One that was unready already shows nothing until it is told to go, and stays.
+  const eviction = conditionOf(pod, 'DisruptionTarget');
+  const outstaysEviction =
+    eviction?.reason === 'DeletionByTaintManager' && msSince(eviction.lastTransitionTime, now) > lateMs;
+  return isOverruled || outstaysEviction || msSince(pod.metadata?.deletionTimestamp, now) > lateMs;
+}

@@ -1,0 +1,57 @@
+import type { Pool } from '../../api/pool.ts';
+import { isReady, msSince } from '../../api/pod-state.ts';
+import { ports, repliesConfigMap, servingAnnotation, vouchEveryMs } from '../../api/router-contract.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { availabilityOf, type Legs } from '../decisions/availability.ts';
+import { serviceCut } from '../decisions/service-cut.ts';
+import { needsPerson, type Problem } from '../problem.ts';
+import { noteOn } from '../resources/metadata.ts';
+import { refIn, type Pass } from './pass.ts';
+import type { Routers } from './routers.ts';
+
+export type BuilderLegs = Pick<Legs, 'serving' | 'builderProblems' | 'wakes'>;
+
+export async function reportAvailability(
+  pass: Pass,
+  pool: Pool,
+  routers: Routers,
+  builders: BuilderLegs,
+): Promise<void> {
+  const { findings, store, now } = pass;
+  const vouchedAt = noteOn(
+    store.get(kinds.configMap, refIn(pool, repliesConfigMap(pool.metadata.name))),
+    servingAnnotation,
+  );
+  const available = availabilityOf({
+    ...builders,
+    routers: routers.all,
+    routerProblems: routers.problems,
+    serviceCut: await surveyService(pass, pool, routers),
+    vouchedFor: vouchedAt !== undefined && msSince(vouchedAt, now) < 3 * vouchEveryMs,
+  });
+  findings.available = available;
+  if (!available || available.status === 'True') return;
+  // `Ready` promises more than `Available`, and names a leg that is cut before anything else.
+  const problem = { reason: available.reason, message: available.message };
+  if (needsPerson(problem)) findings.problems.unshift(problem);
+  else findings.problems.push(problem);
+}
+
+async function surveyService(
+  { client, store, memory }: Pass,
+  pool: Pool,
+  routers: Routers,
+): Promise<Problem | undefined> {
+  const { name, namespace } = pool.metadata;
+  const host = store.get(kinds.service, refIn(pool, name))?.spec?.clusterIP;
+  const router = routers.all.find(({ pod }) => isReady(pod));
+  if (!host || !router) return undefined;
+  return memory.service.cutOf({ host, port: ports.buildkit }, async (error, hasBroken) =>
+    serviceCut({
+      error,
+      hasBroken: hasBroken && routers.all.every(({ report }) => report),
+      policies: (await client.list(kinds.networkPolicy, { namespace })).items,
+      routerLabels: router.pod.metadata?.labels ?? {},
+    }),
+  );
+}

@@ -1,0 +1,27 @@
+import { repliesConfigMap, servingAnnotation, vouchEveryMs } from '../../api/router-contract.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import { kinds } from '../../kube/kinds.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { PoolRef } from '../config/pool-watch.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+
+/**
+ * While the controller does not ask, tells it through the API that builds work, in case it cannot get through. Gives the
+ * function to call whenever it does ask.
+ */
+export function vouchWhileUnasked(
+  kube: KubeClient,
+  { pool, namespace }: PoolRef,
+  fleet: Fleet,
+  log: Logger,
+): () => void {
+  const vouch = (): void => {
+    if (!fleet.daemons.some(({ up }) => up)) return;
+    const metadata = { annotations: { [servingAnnotation]: new Date().toISOString() } };
+    kube
+      .patch(kinds.configMap, { namespace, name: repliesConfigMap(pool) }, { metadata })
+      .catch((error: unknown) => log.debug('could not tell the controller', { error: messageOf(error) }));
+  };
+  const timer = setInterval(vouch, vouchEveryMs).unref();
+  return () => void timer.refresh();
+}
