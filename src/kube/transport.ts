@@ -1,5 +1,5 @@
 import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
+import https, { type RequestOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { messageOf } from '../telemetry/logger.ts';
 import type { Credentials } from './credentials.ts';
@@ -18,6 +18,28 @@ export interface KubeRequest {
 
 const defaultSilenceMs = 20_000;
 
+/** Runs an exchange, and once more with fresh credentials if it fails with a 401. */
+export async function authorized<T>(
+  credentials: Credentials,
+  exchange: (access: RequestOptions) => Promise<T>,
+): Promise<T> {
+  const access = await credentials.authorize();
+  try {
+    return await exchange(access);
+  } catch (error) {
+    if (!isUnauthorized(error)) throw error;
+  }
+  // The server did nothing with the request, so it is safe to send again.
+  credentials.forget?.(access);
+  return exchange(await credentials.authorize()).catch((error: unknown) => {
+    const { server, context } = credentials;
+    if (!isUnauthorized(error) || !context) throw error;
+    const remedy = server.startsWith('http:') ? 'Credentials are sent only to an https server.' : 'Sign in again.';
+    const message = `${server} did not let context ${context} in (${messageOf(error)}). ${remedy}`;
+    throw new KubeError({ code: 401, reason: 'Unauthorized', message });
+  });
+}
+
 /** HTTP exchanges with the API server, over connections that are reused. */
 export class Transport {
   readonly #credentials: Credentials;
@@ -31,24 +53,17 @@ export class Transport {
   }
 
   /** Resolves with a successful response, whose body the caller must read or destroy. */
-  async open(request: KubeRequest): Promise<IncomingMessage> {
-    try {
-      return await this.#attempt(request);
-    } catch (error) {
-      if (!isUnauthorized(error)) throw error;
-      // The server did nothing with the request, so it is safe to send again with a fresh token.
-      this.#credentials.forget?.();
-      return this.#attempt(request);
-    }
+  open(request: KubeRequest): Promise<IncomingMessage> {
+    return authorized(this.#credentials, (access) => this.#attempt(request, access));
   }
 
   close(): void {
     this.#agent.destroy();
   }
 
-  async #attempt(request: KubeRequest): Promise<IncomingMessage> {
-    const response = await this.#send(request).catch((cause: unknown) => {
-      throw new Error(`no answer from the Kubernetes API at ${this.#credentials.server}: ${messageOf(cause)}`, {
+  async #attempt(request: KubeRequest, access: RequestOptions): Promise<IncomingMessage> {
+    const response = await this.#send(request, access).catch((cause: unknown) => {
+      throw new Error(`no answer from the Kubernetes API at ${this.#credentials.server}: ${describeFailure(cause)}`, {
         cause,
       });
     });
@@ -57,14 +72,13 @@ export class Transport {
     throw new KubeError({ ...parseStatus(await text(response)), code });
   }
 
-  async #send(request: KubeRequest): Promise<IncomingMessage> {
+  async #send(request: KubeRequest, access: RequestOptions): Promise<IncomingMessage> {
     const { method, body, signal, contentType = 'application/json', silenceMs = defaultSilenceMs } = request;
     const url = new URL(this.#credentials.server.replace(/\/$/, '') + request.path);
     for (const [name, value] of Object.entries(request.query ?? {})) {
       if (value !== undefined) url.searchParams.set(name, String(value));
     }
     const payload = body === undefined ? undefined : Buffer.from(JSON.stringify(body));
-    const access = await this.#credentials.authorize();
     const headers = {
       ...(access.headers as http.OutgoingHttpHeaders | undefined),
       accept: 'application/json',
@@ -86,6 +100,16 @@ export class Transport {
         .end(payload);
     });
   }
+}
+
+function describeFailure(error: unknown): string {
+  const { code = '' } = error as NodeJS.ErrnoException;
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID')
+    return `${messageOf(error)}. Correct the cluster's server, or set its tls-server-name.`;
+  if (/SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY)/.test(code))
+    return `${messageOf(error)}. Check the cluster's certificate-authority.`;
+  // When each of a name's addresses fails, the error has only a code.
+  return messageOf(error) || code;
 }
 
 function parseStatus(body: string): Status {
