@@ -3,14 +3,10 @@ import { poolKind } from '../api/kinds.ts';
 import type { StoredPool } from '../api/pool.ts';
 import { componentLabel, poolLabel } from '../api/router-contract.ts';
 import { KubeClient } from '../kube/client.ts';
-import {
-  findCredentials,
-  kubeconfigCredentials,
-  type Credentials,
-  type KubeconfigChoice,
-} from '../kube/credentials.ts';
+import { kubeconfigCredentials, type Credentials, type KubeconfigChoice } from '../kube/credentials.ts';
 import { KubeError } from '../kube/errors.ts';
 import { kinds } from '../kube/kinds.ts';
+import { shellWord } from './output.ts';
 
 export interface ClusterFlags extends KubeconfigChoice {
   namespace?: string;
@@ -24,10 +20,25 @@ export interface Cluster {
 }
 
 export async function openCluster({ kubeconfig, context, namespace }: ClusterFlags): Promise<Cluster> {
-  const credentials = await (kubeconfig || context
-    ? kubeconfigCredentials({ kubeconfig, context })
-    : findCredentials(process.env));
-  return { credentials, client: new KubeClient(credentials), namespace: namespace ?? credentials.namespace };
+  const credentials = await kubeconfigCredentials({ kubeconfig, context });
+  const chosen = namespace || credentials.namespace;
+  // In a URL's path, `..` would lead to every namespace.
+  if (/^\.\.?$|[/%]/.test(chosen)) throw new Error(`"${chosen}" is not the name of a namespace. Choose one with -n.`);
+  return { credentials, client: new KubeClient(credentials), namespace: chosen };
+}
+
+/** For a question before harm is done: namespaces and pools tend to have the same names in every cluster. */
+export const describeCluster = ({ credentials: { context, server } }: Cluster): string =>
+  `${context ? `context ${context}` : "this pod's own cluster"} (${server})`;
+
+/** For a command that is offered to be pasted, which must reach this cluster even after a change of context. */
+export function flagsToReach({ credentials: { context }, namespace }: Cluster, { kubeconfig }: ClusterFlags): string {
+  const words = [
+    ...['-n', namespace],
+    ...(context ? ['--context', context] : []),
+    ...(kubeconfig ? ['--kubeconfig', kubeconfig] : []),
+  ];
+  return words.map(shellWord).join(' ');
 }
 
 export async function listPools({ client, namespace }: Cluster): Promise<StoredPool[]> {

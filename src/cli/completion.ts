@@ -24,7 +24,10 @@ async function complete(program: Command, words: string[]): Promise<string[]> {
   const values: Record<string, string> = {};
   let command = program;
   let option: Option | undefined;
-  for (const word of words.slice(0, -1)) {
+  // `--context=prod` and `-nbuilds` are each two words, and bash makes a third of the sign.
+  const split = (word: string): string[] => /^(--[\w-]+(?==)|-n(?=.))=?(.*)/.exec(word)?.slice(1) ?? [word];
+  for (const word of words.slice(0, -1).flatMap(split)) {
+    if (word === '=') continue;
     if (option) values[option.attributeName()] = word;
     else command = command.commands.find((each) => each.name() === word) ?? command;
     option = command.options.find(({ required, short, long }) => required && (word === short || word === long));

@@ -29,7 +29,8 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
   });
 
   const config = process.env.XDG_CONFIG_HOME || join(homedir(), '.config');
-  const server = new URL(cluster.credentials.server).host.replace(/[^\w.-]/g, '_');
+  // With its path, by which a gateway such as Rancher tells its clusters apart.
+  const server = cluster.credentials.server.replace(/^https?:\/\//, '').replace(/[^\w.-]/g, '_');
   const tlsDir = resolve(flags.dir ?? join(config, 'buildkit-pool', server, namespace, poolName));
   await save(tlsDir, files);
 

@@ -3,7 +3,15 @@ import { requests } from '../api/names.ts';
 import type { StoredPool } from '../api/pool.ts';
 import type { BuilderRow } from '../api/pool-status.ts';
 import { kinds, refOf } from '../kube/kinds.ts';
-import { annotate, findBuilder, findPool, openCluster, type Cluster, type ClusterFlags } from './cluster.ts';
+import {
+  annotate,
+  findBuilder,
+  findPool,
+  flagsToReach,
+  openCluster,
+  type Cluster,
+  type ClusterFlags,
+} from './cluster.ts';
 import { print, remark } from './output.ts';
 import { timeoutMsOf, waitOut } from './progress.ts';
 
@@ -47,6 +55,6 @@ export async function drain(name: string, flags: ClusterFlags & WaitFlags & { un
   print(
     flags.undo
       ? `${name} is back in service`
-      : `${name} is drained. To put it back: bkpool drain --undo ${name} -n ${cluster.namespace}`,
+      : `${name} is drained. To put it back: bkpool drain --undo ${name} ${flagsToReach(cluster, flags)}`,
   );
 }

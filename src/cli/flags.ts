@@ -10,10 +10,13 @@ export const upTo =
 export const outputFlag = (): Option =>
   new Option('-o, --output <format>', 'print data, for scripts').choices(['json', 'yaml']);
 
+/** kubectl takes `-n=builds`, of which commander keeps the sign. */
+const withoutEquals = (value: string): string => value.replace(/^=/, '');
+
 /** On the program too, since kubectl takes them before the verb as well as after it. */
 export const withClusterFlags = (command: Command): Command =>
   command
-    .option('-n, --namespace <name>', "the pool's namespace (default: the context's)")
+    .option('-n, --namespace <name>', "the pool's namespace (default: the context's)", withoutEquals)
     .option('--context <name>', 'the kubeconfig context to use')
     .option('--kubeconfig <file>', 'the kubeconfig file to use');
 

@@ -49,7 +49,8 @@ export function waitOut(timeoutMs: number, pending: () => Promise<string | undef
 }
 
 /** Throws unless a person agrees. Nobody can in a pipe or a script, which must say --yes. */
-export async function confirm(consequence: string): Promise<void> {
+export async function confirm(where: string, harm: string): Promise<void> {
+  const consequence = `In ${where}, this ${harm}.`;
   if (!process.stdin.isTTY) throw new Error(`${consequence} Add --yes to go ahead.`);
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));

@@ -1,7 +1,15 @@
 import { routeKind } from '../api/kinds.ts';
 import { requests } from '../api/names.ts';
 import { kinds, refOf } from '../kube/kinds.ts';
-import { annotate, findBuilder, findPool, openCluster, type Cluster, type ClusterFlags } from './cluster.ts';
+import {
+  annotate,
+  describeCluster,
+  findBuilder,
+  findPool,
+  openCluster,
+  type Cluster,
+  type ClusterFlags,
+} from './cluster.ts';
 import { describeDrain, patienceOf, rowOf, type WaitFlags } from './drain.ts';
 import { print } from './output.ts';
 import { confirm, timeoutMsOf, waitOut } from './progress.ts';
@@ -20,7 +28,10 @@ async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): 
   const { pod, pool } = await findBuilder(cluster, name);
   const timeoutMs = patienceOf(flags, pool);
   if (!flags.yes)
-    await confirm(`This deletes the volume of ${cluster.namespace}/${name}, with every layer and cache mount on it.`);
+    await confirm(
+      describeCluster(cluster),
+      `deletes the volume of ${cluster.namespace}/${name}, with every layer and cache mount on it`,
+    );
   const volume = async (): Promise<string | undefined> => {
     const claimName = pod.spec?.volumes?.find(({ persistentVolumeClaim }) => persistentVolumeClaim)
       ?.persistentVolumeClaim?.claimName;
@@ -57,7 +68,10 @@ async function resetRepo(cluster: Cluster, repo: string, flags: ResetFlags): Pro
   const { key, route } = await findRepo(cluster, metadata.name, repo);
   if (!route) throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
   if (!flags.yes)
-    await confirm(`This empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}.`);
+    await confirm(
+      describeCluster(cluster),
+      `empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}`,
+    );
   await cluster.client.patch(routeKind, route.metadata, {
     metadata: { annotations: { [requests.reset]: new Date().toISOString() } },
   });

@@ -3,16 +3,21 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { Duplex, pipeline } from 'node:stream';
 import { WebSocket, type ClientOptions } from 'ws';
+import { KubeError } from '../kube/errors.ts';
 import { kinds, pathOf } from '../kube/kinds.ts';
+import { authorized } from '../kube/transport.ts';
 import { podsOf, type Cluster } from './cluster.ts';
 
 /** Each message begins with its channel. The first one on each only repeats the port. */
 const channel = { data: 0, error: 1 };
 
-export async function openTunnel({ credentials, namespace }: Cluster, pod: string, port: number): Promise<Duplex> {
+export function openTunnel({ credentials, namespace }: Cluster, pod: string, port: number): Promise<Duplex> {
   const path = pathOf(kinds.pod, { namespace, name: pod }, 'portforward');
   const url = `${credentials.server.replace(/^http/, 'ws').replace(/\/$/, '')}${path}?ports=${port}`;
-  const access = (await credentials.authorize()) as ClientOptions;
+  return authorized(credentials, (access) => connect(url, access as ClientOptions, namespace));
+}
+
+async function connect(url: string, access: ClientOptions, namespace: string): Promise<Duplex> {
   const socket = new WebSocket(url, 'v4.channel.k8s.io', {
     ...access,
     handshakeTimeout: 10_000,
@@ -42,7 +47,8 @@ export async function openTunnel({ credentials, namespace }: Cluster, pod: strin
   socket.on('close', () => tunnel.push(null));
 
   await once(socket, 'open').catch((cause: Error) => {
-    const isForbidden = cause.message.endsWith('403');
+    if (cause.message.endsWith('response: 401')) throw new KubeError({ code: 401, message: 'Unauthorized' });
+    const isForbidden = cause.message.endsWith('response: 403');
     throw new Error(
       isForbidden ? `you need get and create on pods/portforward in namespace ${namespace}` : cause.message,
       { cause },

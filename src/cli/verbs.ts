@@ -17,9 +17,10 @@ export function addPoolVerbs(program: Command): void {
     );
     return command.action(async (subject: unknown) => {
       const run = await load();
+      // As in kubectl, the last of two equal flags wins. Commander would prefer the one before the verb.
+      const flags = { ...program.opts(), ...command.opts() };
       // A verb may have forwarded a port on its way, which would keep the process alive.
-      if ((await run(subject as never, command.optsWithGlobals<never>())) !== 'stay')
-        process.stdout.write('', () => process.exit());
+      if ((await run(subject as never, flags as never)) !== 'stay') process.stdout.write('', () => process.exit());
     });
   };
 
