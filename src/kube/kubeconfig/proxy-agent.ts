@@ -27,11 +27,12 @@ export function proxyAgent(proxy: URL, target: URL, env: NodeJS.ProcessEnv): htt
   const isHandedOver = ({ headers = {} }: RequestOptions): boolean =>
     !isSecure && proxy.protocol.startsWith('http') && !('Upgrade' in headers);
 
+  const login = proxyHeaders(proxy);
   const addRequest = hooks.addRequest.bind(agent);
   hooks.addRequest = (request, options) => {
     if (isHandedOver(options)) {
       request.path = target.origin + request.path;
-      for (const [name, value] of Object.entries(proxyHeaders(proxy))) request.setHeader(name, value);
+      for (const [name, value] of Object.entries(login)) request.setHeader(name, value);
     }
     addRequest(request, options);
   };

@@ -12,8 +12,13 @@ export interface Server {
 export const basicAuth = (username: string, password: string): string =>
   `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 
-export const loginOf = ({ username, password }: URL): [string, string] | undefined =>
-  username || password ? [decodeURIComponent(username), decodeURIComponent(password)] : undefined;
+export function loginOf({ username, password, host }: URL): [string, string] | undefined {
+  try {
+    return username || password ? [decodeURIComponent(username), decodeURIComponent(password)] : undefined;
+  } catch {
+    throw new Error(`the login in the URL of ${host} has a stray %. Write it as %25.`);
+  }
+}
 
 /** Without the brackets of an IPv6 literal. */
 export const hostOf = ({ hostname }: URL): string => hostname.replace(/^\[|\]$/g, '');

@@ -25,6 +25,7 @@ const faults: Fault[] = [
     (user) => (user.token || user.tokenFile) && (user.username || user.password),
     'has both a token and a password. Remove one',
   ],
+  [(user) => /[\r\n]/.test(user.token), 'has a line break in its token. Remove it'],
   [(user) => user.exec && user['auth-provider'], 'has both exec and auth-provider. Remove one'],
   [
     (user) => hasCertificate(user) && !user['client-key'] && !user['client-key-data'],
