@@ -80,11 +80,11 @@ export function proofsOf(user: UserEntry, cluster: ClusterEntry, env: NodeJS.Pro
 }
 
 /** One sign-in serves all the requests that wait for it, and later ones until it expires. A failure is not kept. */
-export function shared(signIn: () => Promise<Proof>, now: () => number = Date.now): () => Promise<Proof> {
+function shared(signIn: () => Promise<Proof>): () => Promise<Proof> {
   let proof: Promise<Proof> | undefined;
   let expires = Infinity;
   return () => {
-    if (proof && now() <= expires) return proof;
+    if (proof && Date.now() <= expires) return proof;
     expires = Infinity;
     proof = signIn();
     proof.then(

@@ -1,5 +1,4 @@
 /** Mock API servers, proxies and an OIDC issuer on loopback, which note what reaches them. */
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
@@ -9,21 +8,22 @@ import { pipeline } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { WebSocketServer } from 'ws';
 import { onCleanUp, tempDir } from '../../support/cleanup.ts';
+import { mustRun } from '../../support/process.ts';
 
 const pki = tempDir();
-function issue(name: string, signer?: string, names?: string) {
+async function issue(name: string, signer?: string, names?: string) {
   const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name}`;
   const by = signer ? ` -CA ${signer}.crt -CAkey ${signer}.key` : '';
   const leaf = names ? ` -addext basicConstraints=CA:FALSE -addext subjectAltName=${names}` : '';
   const args = `${request} -keyout ${name}.key -out ${name}.crt${by}${leaf}`.split(' ');
-  execFileSync('openssl', args, { cwd: pki, stdio: 'pipe' });
+  await mustRun('openssl', args, { cwd: pki });
   return { cert: readFileSync(`${pki}/${name}.crt`, 'utf8'), key: readFileSync(`${pki}/${name}.key`, 'utf8') };
 }
-export const root = issue('root');
+export const root = await issue('root');
 /** An intermediate, so each case shows that one is enough. */
-export const ca = issue('ca', 'root');
-export const alice = issue('alice', 'ca', 'DNS:alice');
-const serving = issue('api', 'ca', 'IP:127.0.0.1,IP:::1,IP:192.0.2.1,DNS:buildkit.test,DNS:api.internal');
+export const ca = await issue('ca', 'root');
+export const alice = await issue('alice', 'ca', 'DNS:alice');
+const serving = await issue('api', 'ca', 'IP:127.0.0.1,IP:::1,IP:192.0.2.1,DNS:buildkit.test,DNS:api.internal');
 
 export const jwt = (exp: number) => `e30.${Buffer.from(JSON.stringify({ exp })).toString('base64url')}.c2ln`;
 export const freshJwt = jwt(4e9);

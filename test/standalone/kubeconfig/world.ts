@@ -9,7 +9,7 @@ import { ca, startServers, type Servers } from './servers.ts';
 // Elsewhere a default might lead to a real cluster, and /var/run/secrets might be a real pod's.
 if (!process.env.BKPOOL_SANDBOX) throw new Error('run this as: dev/sandbox npm run jest -- …');
 
-export const main = resolve('dist/main.js');
+const main = resolve('dist/main.js');
 export const execGroup = 'client.authentication.k8s.io';
 
 export interface Setup {
