@@ -53,7 +53,7 @@ function checkPool({ metadata, status }: StoredPool): string {
     throw new Error(
       `no controller has seen pool ${metadata.name}. Check that it runs, and watches namespace ${metadata.namespace}.`,
     );
-  if (available?.status !== 'True')
+  if (available?.status === 'False')
     throw new Error(`pool ${metadata.name} cannot build (${ready.reason}): ${ready.message}`);
   return ready.status === 'True'
     ? `${metadata.name} is Ready`

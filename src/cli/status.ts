@@ -66,6 +66,8 @@ function summarize({ metadata, status: stored }: StoredPool, view: PoolView | un
   };
 }
 
+const prospects = { True: 'work', False: 'do not work', Unknown: 'may not work' };
+
 function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: Summary): void {
   const holding = (...types: string[]): Condition[] =>
     conditions.filter(({ type, status: holds }) => types.includes(type) && holds === 'True');
@@ -74,7 +76,7 @@ function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: 
   print(
     'State:   ',
     word(holding('Ready', 'Stalled', 'Reconciling')[0]?.type ?? 'Unknown'),
-    holding('Available').length > 0 ? '(builds work)' : '(builds do not work)',
+    `(builds ${prospects[conditions.find(({ type }) => type === 'Available')?.status ?? 'False']})`,
   );
   print('Routers: ', `${routers.filter(({ reached }) => reached).length} answered`);
   print('Waiting: ', waiting);

@@ -70,7 +70,9 @@ async function ask({ metadata, status }: V1Pod, identity: Identity, path: string
     agent,
     signal: AbortSignal.timeout(timeoutMs),
   });
-  const [response] = (await once(request, 'response')) as [IncomingMessage];
+  const [response] = (await once(request, 'response').catch((error: Error) => {
+    throw error.name === 'AbortError' ? new Error(`no answer within ${timeoutMs / 1000} s`) : error;
+  })) as [IncomingMessage];
   // From here on a failure comes out of the response, but is also emitted here.
   request.on('error', () => undefined);
   let body = '';

@@ -1,13 +1,16 @@
 import { kubectl, unique } from '../support/cluster/api.ts';
 import { chart, helm, release } from '../support/cluster/chart.ts';
+import { drainNode } from '../support/cluster/node.ts';
 import { evict, type Pool } from '../support/cluster/pool.ts';
 
-/** `builder` is the one that holds a long build. */
+/** `builder` is the one that holds a long build. A change that lasts until that is over gives its `end`. */
 type Change = (pool: Pool, builder: string) => Promise<unknown>;
 
 const images = ['moby/buildkit:v0.35.1-rootless', 'registry.test:5000/moby/buildkit:v0.35.1-rootless'];
 
 const edit = (change: (spec) => object) => async (pool: Pool) => pool.change(change((await pool.read()).spec));
+
+const startDrain = async (node: string) => ({ end: drainNode(node) });
 
 /** These leave the routers running, so that their memory can be watched over time. */
 export const builderChanges: Record<string, Change> = {
@@ -24,6 +27,8 @@ export const builderChanges: Record<string, Change> = {
 
 export const routerChanges: Record<string, Change> = {
   'router rollout': edit(() => ({ router: { podAnnotations: { 'example.com/round': unique('soak') } } })),
+  'drain of the first node': () => startDrain('node'),
+  'drain of the second node': () => startDrain('node2'),
   'helm upgrade': () =>
     helm('upgrade', release.name, chart, '--set', 'image.repository=registry.test:5000/buildkit-pool', '--wait'),
 };

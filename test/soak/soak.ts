@@ -5,6 +5,7 @@ import { cleanUp } from '../support/cleanup.ts';
 import { tools } from '../support/clients.ts';
 import { isReady } from '../support/cluster/api.ts';
 import { overfill } from '../support/cluster/disk.ts';
+import { secondNode } from '../support/cluster/node.ts';
 import { smallSpec, startPool, testSpec, withCollection, type Pool } from '../support/cluster/pool.ts';
 import { holdBuild, startTraffic } from '../support/cluster/traffic.ts';
 import { builderChanges, routerChanges } from './changes.ts';
@@ -37,6 +38,7 @@ const settled = (pool: Pool) =>
   );
 
 async function soak() {
+  await secondNode.add();
   const [pool, small] = await Promise.all([
     startPool(testSpec({ replicas: 3, buildkitd: withCollection })),
     startPool(smallSpec({ storage: { size: '512Mi', storageClassName: 'bounded' }, buildkitd: withCollection })),
@@ -60,12 +62,13 @@ async function soak() {
   for (const { name, change, round } of plan()) {
     if (round > 0 && disk && passed() + failures().length >= wanted) break;
     const held = await holdBuild(await pool.endpoint(), { tool: tools[changes % 2] });
-    await change(pool, held.builder);
+    const begun = await change(pool, held.builder);
     await sleep(15_000);
     await held.finish().then(
       () => (long.passed += 1),
       (error) => long.failures.push(`across ${name}: ${error.message}`),
     );
+    await begun?.end;
     await settled(pool);
     console.log(
       `${new Date().toISOString()} change ${++changes}, ${name}: ${passed()} passed, ${failures().length} failed so far`,

@@ -20,6 +20,9 @@ type Check = (evidence: Evidence) => Fault | undefined;
 /** A new pod routinely waits this long for a node or a volume. */
 const patienceMs = 20_000;
 
+/** How long a loss that has been made good stays a warning. */
+export const inSightMs = 3_600_000;
+
 const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 const clause = (text: string | undefined): string =>
   (text ?? 'no reason was given').slice(0, 500).replace(/[.\s]+$/, '');
@@ -151,6 +154,11 @@ export function nodeLost(role: Role, pod: V1Pod): Problem {
   return { reason: 'NodeLost', message: `${role} ${nameOf(pod)} is on node ${node}, which does not answer. ${remedy}` };
 }
 
+export const nodeGivenUp = (pod: V1Pod): Problem => ({
+  reason: 'NodeLost',
+  message: `builder ${nameOf(pod)} has left its volume on node ${pod.spec?.nodeName}, which does not answer, and starts cold on a new one. If that node is off for good: kubectl delete node ${pod.spec?.nodeName}`,
+});
+
 /** Why a pod is not ready, as far as that is known. */
 export function diagnose(evidence: Evidence): Problem | undefined {
   const { pod, role, now } = evidence;
@@ -166,10 +174,10 @@ export function diagnose(evidence: Evidence): Problem | undefined {
   return { reason: fault.reason, message: `${role} ${nameOf(pod)} cannot start: ${fault.cause}. ${fault.remedy}` };
 }
 
-/** A pod is soon ready again after a kill, but its builds have failed: so the kill stays in sight for an hour. */
+/** A pod is soon ready again after a kill, but its builds have failed: so the kill stays in sight. */
 export function recentKill({ pod, role, now }: Omit<Evidence, 'events'>): Problem | undefined {
   const exit = mainContainer(pod)?.lastState?.terminated;
-  if (exit?.reason !== 'OOMKilled' || msSince(exit.finishedAt, now) > 3_600_000) return undefined;
+  if (exit?.reason !== 'OOMKilled' || msSince(exit.finishedAt, now) > inSightMs) return undefined;
   const { reason, cause, remedy } = outOfMemory(role);
   return {
     reason,

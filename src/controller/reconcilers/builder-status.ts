@@ -1,11 +1,11 @@
-import { isLeaving, isReady } from '../../api/pod-state.ts';
+import { isLeaving, isReady, msSince } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { BuilderRow } from '../../api/pool-status.ts';
 import type { BuilderFacts } from '../../api/router-contract.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { builderRow, diskOf, pendingWork, slowSnapshotter } from '../decisions/builder-status.ts';
 import { holds } from '../decisions/conditions.ts';
-import { recentKill } from '../decisions/diagnosis.ts';
+import { inSightMs, recentKill } from '../decisions/diagnosis.ts';
 import { isOutdated, isServing, reportedTrouble } from '../decisions/fleet.ts';
 import { askForFacts } from '../peer-client.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
@@ -51,6 +51,8 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
   if (serving.length === 0 && !wakes && problems.length === 0) problems.push(lost[0] ?? noBuilders);
   if (!isRoutine) findings.problems.push(...problems);
   findings.warnings.push(...lost);
+  if (memory.givenUp && msSince(memory.givenUp.at, pass.now) < inSightMs)
+    findings.warnings.push(memory.givenUp.problem);
 
   Object.assign(findings.status, {
     builders: await rowsOf(pass, pool, inputs),

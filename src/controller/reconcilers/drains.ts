@@ -3,6 +3,7 @@ import { requests } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { drainAnnotation } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
+import { nodeGivenUp } from '../decisions/diagnosis.ts';
 import { claimNameOf } from '../decisions/fleet.ts';
 import type { Cause, Step } from '../decisions/rollout.ts';
 import { noteOn } from '../resources/metadata.ts';
@@ -39,6 +40,11 @@ export async function carryOut(pass: Pass, pool: Pool, pod: V1Pod, step: Step): 
   const isForced = step.cause === 'reset' && step.builder.lost;
   const gracePeriodSeconds = isForced ? 0 : step.overdue ? overdueGraceSeconds : undefined;
   await writer.delete(kinds.pod, pod, { gracePeriodSeconds });
+  if (isForced) {
+    const problem = nodeGivenUp(pod);
+    pass.memory.givenUp = { problem, at: now };
+    return announce(pass, pool, { type: 'Warning', ...problem });
+  }
   if (!step.overdue) return tell('BuilderStopped', `stopped builder ${name} ${purposes[step.cause]}`);
   await announce(pass, pool, {
     type: 'Warning',

@@ -37,6 +37,8 @@ export interface Memory {
   busyAt: Map<string, number>;
   /** The ordinals of the builders that went with a node. */
   writtenOff: number[];
+  /** The last reset of a builder on a lost node, after which no pod tells of that node. */
+  givenUp?: { problem: Problem; at: Date };
   scaling?: ScalingHistory;
   /** When the status last got fresh counts of builds. */
   countedAt?: number;

@@ -34,10 +34,7 @@ export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: R
   const policy = policyOf(pool);
   const demand = { ...demandOf(routers), lost: memory.writtenOff };
   // Asleep, a pool whose builders do not work would pass for a sound one. Awake, it shows when they do again.
-  const failing = pool.status?.builders?.some(
-    ({ name, state }) => state === 'Failed' && !memory.writtenOff.includes(ordinalOf(name)),
-  );
-  if (failing && !holds(pool, 'Available')) demand.partial = true;
+  if (memory.writtenOff.length < scale.awake && !holds(pool, 'Available')) demand.partial = true;
   // A build stops naming its home once that wakes, and must not lose it to a scale-in if the start is slow.
   if (demand.waiting > 0 && (pool.status?.readyReplicas ?? 0) < scale.awake) demand.partial = true;
   const decision = policy && autoscale(policy, { scale, demand, history: memory.scaling }, now.getTime());

@@ -1,7 +1,7 @@
 /** Builders that the cluster or the node never lets run. */
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
 import { build, markCacheMount } from '../../support/build.ts';
-import { onCleanUp } from '../../support/cleanup.ts';
+import { createForNow, mutate } from '../../support/cluster/admission.ts';
 import { kube, poolKind, unique } from '../../support/cluster/api.ts';
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { placementOf } from '../../support/cluster/traffic.ts';
@@ -18,31 +18,18 @@ async function stall(reason: string, spec: object, ref = { namespace, name: uniq
   return message;
 }
 
-async function createForNow(apiVersion: string, kindName: string, object, plural?: string) {
-  const kind = defineKind(apiVersion, kindName, plural);
-  await kube.create(kind, object);
-  onCleanUp(() => kube.delete(kind, object.metadata));
-}
-
 /** As an API server does with the feature off, but only for one pool's objects of one kind. */
-async function dropHostUsers(pool: string, group: string, resource: string, path: string) {
-  const [api, metadata] = ['admissionregistration.k8s.io/v1', { name: pool }];
-  const rule = { apiGroups: [group], apiVersions: ['v1'], operations: ['CREATE'], resources: [resource] };
-  const matchLabels = { 'buildkitpool.dev/pool': pool, 'app.kubernetes.io/component': 'builder' };
-  const spec = {
-    matchConstraints: { resourceRules: [rule], objectSelector: { matchLabels } },
-    reinvocationPolicy: 'Never',
-    mutations: [{ patchType: 'JSONPatch', jsonPatch: { expression: `[JSONPatch{op: 'remove', path: '${path}'}]` } }],
-  };
-  await createForNow(api, 'MutatingAdmissionPolicy', { metadata, spec }, 'mutatingadmissionpolicies');
-  await createForNow(api, 'MutatingAdmissionPolicyBinding', { metadata, spec: { policyName: pool } });
-}
+const dropHostUsers = (pool: string, resource: string, path: string) =>
+  mutate(
+    { resources: [resource], labels: { 'buildkitpool.dev/pool': pool, 'app.kubernetes.io/component': 'builder' } },
+    `[JSONPatch{op: 'remove', path: '${path}'}]`,
+  );
 
 const [droppedFromSet, droppedFromPod] = ['set', 'pod'].map(unique);
 
 beforeAll(async () => {
-  await dropHostUsers(droppedFromSet, 'apps', 'statefulsets', '/spec/template/spec/hostUsers');
-  await dropHostUsers(droppedFromPod, '', 'pods', '/spec/hostUsers');
+  await dropHostUsers(droppedFromSet, 'statefulsets', '/spec/template/spec/hostUsers');
+  await dropHostUsers(droppedFromPod, 'pods', '/spec/hostUsers');
   await startController([namespace, restricted, limited]);
 });
 

@@ -93,7 +93,7 @@ test.each([
   ],
   ['a wider Role', kinds.role, 'web-router', [{ op: 'add', path: '/rules/0/verbs/-', value: 'delete' }]],
   ['a removed key', kinds.configMap, 'web-builder', { data: { 'buildkitd.toml': null } }],
-  ['a removed label', kinds.service, 'web-builder', { metadata: { labels: { 'app.kubernetes.io/managed-by': null } } }],
+  ['a removed label', kinds.service, 'web-builder', { metadata: { labels: { 'buildkitpool.dev/pool': null } } }],
   ['a removed owner', kinds.podDisruptionBudget, 'web-router', { metadata: { ownerReferences: null } }],
   ['a changed count', kinds.deployment, 'web-router', { spec: { revisionHistoryLimit: 9 } }],
   [

@@ -12,7 +12,8 @@ const create = (name: string, spec: object) => kube.create(poolKind, { metadata:
 const claimsNamed = (pool: string, count: number) =>
   Array.from({ length: count }, (_, ordinal) => `PersistentVolumeClaim cache-rootless-${pool}-builder-${ordinal}`);
 
-beforeAll(() => startController([namespace]));
+let controller;
+beforeAll(async () => (controller = await startController([namespace])));
 
 test.concurrent("someone else's Service is left alone, and the pool starts once it has gone", async () => {
   const theirs = await kube.create(kinds.service, { metadata: ref('web'), spec: { ports: [{ port: 80 }] } });
@@ -26,16 +27,28 @@ test.concurrent("someone else's Service is left alone, and the pool starts once 
   await eventually(async () => expect(await childrenOf(ref('web'))).toEqual(claimsNamed('web', 2)), patiently);
 });
 
-test.concurrent('whenDeleted: Delete takes every volume, also of a builder that was scaled in', async () => {
-  const name = 'w'.repeat(44);
-  const pool = await startPool(smallSpec({ replicas: 2 }), ref(name));
-  await kubectl('scale', 'bkp', name, '--namespace', namespace, '--replicas=1');
-  await pool.ready();
-  expect(await pool.builders()).toHaveLength(1);
-  expect(await pool.claims()).toHaveLength(2);
-  await pool.remove();
-  await eventually(async () => expect(await childrenOf(ref(name))).toEqual([]), patiently);
-});
+test.concurrent(
+  'whenDeleted: Delete takes every volume, also of a builder that was scaled in, but no clone',
+  async () => {
+    const name = 'w'.repeat(44);
+    const pool = await startPool(smallSpec({ replicas: 2 }), ref(name));
+    await kubectl('scale', 'bkp', name, '--namespace', namespace, '--replicas=1');
+    await pool.ready();
+    expect(await pool.builders()).toHaveLength(1);
+    expect(await pool.claims()).toHaveLength(2);
+    const [{ metadata, spec }] = await pool.claims();
+    const { accessModes, resources } = spec;
+    await kube.create(kinds.persistentVolumeClaim, {
+      metadata: { ...ref('clone'), labels: metadata.labels },
+      spec: { accessModes, resources },
+    });
+    await pool.remove();
+    await eventually(
+      async () => expect(await childrenOf(ref(name))).toEqual(['PersistentVolumeClaim clone']),
+      patiently,
+    );
+  },
+);
 
 test.concurrent(
   'a Delete that is taken back keeps the volume, and the next pool of that name finds its cache',
@@ -48,3 +61,21 @@ test.concurrent(
     expect((await markCacheMount(second, 'again')).found).toEqual(['inherited']);
   },
 );
+
+test('a pool can be deleted while the controller is away, which takes its volumes when it is back', async () => {
+  const pool = await startPool(smallSpec(), ref('unseen'));
+  await controller.restart(async () => {
+    await pool.remove();
+    expect(await pool.read()).toBeUndefined();
+  });
+  await eventually(async () => expect(await pool.claims()).toEqual([]), patiently);
+});
+
+test("release 0.1.0's finalizer is taken off", async () => {
+  const metadata = { ...ref('older'), finalizers: ['example.com/theirs', 'buildkitpool.dev/volumes'] };
+  await kube.create(poolKind, { metadata, spec: smallSpec({ replicas: 0 }) });
+  await eventually(async () =>
+    expect((await kube.get(poolKind, metadata)).metadata.finalizers).toEqual(['example.com/theirs']),
+  );
+  await kube.patch(poolKind, metadata, { metadata: { finalizers: null } });
+});

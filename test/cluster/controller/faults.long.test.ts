@@ -7,7 +7,7 @@ import { behindFirewall, signalProgram, volumePath } from '../../support/cluster
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
 import { placementOf } from '../../support/cluster/traffic.ts';
 import { eventually } from '../../support/eventually.ts';
-import { awaitReason, conditionOf, eventsOf, startController } from './harness.ts';
+import { awaitReason, eventsOf, startController } from './harness.ts';
 
 const namespace = unique('faults');
 const start = (name: string, spec: object) => startPool(smallSpec(spec), { namespace, name });
@@ -20,9 +20,9 @@ test.concurrent('a rollout stops at a builder that routers cannot reach, and goe
 
   await behindFirewall(router, spared, async () => {
     await pool.change({ buildkitd: { maxParallelism: 4 } });
-    await pool.until((it) => expect(conditionOf(it, 'Ready').message).toContain('to reach builder walled-builder-0'));
+    expect(await awaitReason(poolKind, pool, 'BuilderUnreachable')).toContain('cannot reach builder walled-builder-0');
     expect(placementOf(await markCacheMount(pool, 'served')).builder).toBe('walled-builder-1');
-    expect((await pool.read()).status.builders).toMatchObject([{ state: 'Starting' }, { state: 'Ready' }]);
+    expect((await pool.read()).status.builders).toMatchObject([{ state: 'Failed' }, { state: 'Ready' }]);
   });
 
   await pool.ready();

@@ -2,9 +2,11 @@
  * Runs the controller from source, with the rights that the chart gives it. The chart's own is stopped, so
  * these tests want a cluster to themselves. Each file watches its own namespaces, and files may run side by side.
  */
+import { readFileSync } from 'node:fs';
 import { Registry } from 'prom-client';
 import { reasonSchema } from '../../../src/api/conditions.ts';
 import { Controller } from '../../../src/controller/controller.ts';
+import { notes } from '../../../src/controller/resources/metadata.ts';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { onCleanUp } from '../../support/cleanup.ts';
@@ -21,7 +23,7 @@ import { release, scaleController } from '../../support/cluster/chart.ts';
 import { patiently } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 
-export const routerImage = 'buildkit-pool:0.1.0';
+export const routerImage = `buildkit-pool:${JSON.parse(readFileSync('package.json', 'utf8')).version}`;
 
 export const conditionOf = (object, type: string) => object.status?.conditions?.find((each) => each.type === type);
 
@@ -95,7 +97,11 @@ export async function startController(namespaces: string[], { killAfterEachWrite
     const pools = () =>
       Promise.all(namespaces.map(async (namespace) => (await kube.list(poolKind, { namespace })).items));
     for (const { metadata } of (await pools()).flat()) await kube.delete(poolKind, metadata);
-    await eventually(async () => (await pools()).flat().length === 0);
+    const doomed = async (namespace) =>
+      (await kube.list(kinds.persistentVolumeClaim, { namespace })).items.filter(
+        ({ metadata }) => metadata.annotations?.[notes.deletedWith] && !metadata.deletionTimestamp,
+      );
+    await eventually(async () => (await Promise.all(namespaces.map(doomed))).flat().length === 0);
     ended = true;
     await living.stop();
     statuses.forEach(checkConventions);
@@ -106,8 +112,9 @@ export async function startController(namespaces: string[], { killAfterEachWrite
     statuses,
     secretsListed,
     metrics: () => living.registry.metrics(),
-    async restart() {
+    async restart(meanwhile?: () => Promise<unknown>) {
       await living.stop();
+      await meanwhile?.();
       await live();
     },
     /** Since the last start. */

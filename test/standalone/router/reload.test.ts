@@ -89,3 +89,11 @@ test('a router does not start on a broken file', async () => {
   expect(output).toContain('router.yaml:1: tls: is required');
   expect(output).toContain('router.yaml:2: builders.0.address: must be tcp://HOST:PORT or unix:///PATH');
 });
+
+test('with a shutdownDelay it says at once that it is not ready, and goes on taking builds', async () => {
+  const router = await fleet.newRouter({ config: { shutdownDelay: '1h' } });
+  void router.kill('SIGTERM');
+  await router.logged({ message: 'draining' });
+  expect((await fetch(`${router.adminUrl}/readyz`)).status).toBe(503);
+  await build(router, { context: trivial });
+});

@@ -1,7 +1,7 @@
 /** What only the owner of the node can do. */
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { eventually } from '../eventually.ts';
-import { mustRun } from '../process.ts';
+import { mustRun, run } from '../process.ts';
 import { kubectl } from './api.ts';
 
 /** The API server is killed before `during`, and serves again when this resolves. */
@@ -38,12 +38,28 @@ export function signalProgram(pod, program: string, signal: NodeJS.Signals) {
   process.kill(Number(pidOf(pod, program)), signal);
 }
 
-/** As a NetworkPolicy would, which this cluster does not enforce: the router reaches no builder but `spared`. */
+/** Meanwhile the router reaches no builder but `spared`, even on connections that it has. */
 export async function behindFirewall(router, spared, during: () => Promise<unknown>) {
   const inPod = ['--target', pidOf(router, 'node'), '--net', 'iptables', '--wait'];
   const rule = ['OUTPUT', '!', '-d', spared.status.podIP, '-p', 'tcp', '--dport', '1234', '-j', 'REJECT'];
   await mustRun('nsenter', [...inPod, '--insert', ...rule]);
   await during().finally(() => mustRun('nsenter', [...inPod, '--delete', ...rule]));
 }
+
+/** The second node. It takes any pool's pods, so only for tests that have the cluster to themselves. */
+export const secondNode = {
+  add: () => mustRun('dev/node/second', ['start']),
+  kill: () => mustRun('dev/node/second', ['kill']),
+  async remove() {
+    await run('dev/node/second', ['kill']);
+    await kubectl('delete', 'node', 'node2', '--ignore-not-found');
+  },
+};
+
+/** As an administrator does before a reboot. Afterwards the node takes pods again. */
+export const drainNode = (name: string) =>
+  kubectl('drain', name, '--timeout=5m').finally(() => kubectl('uncordon', name));
+
+export const onNode = (name: string) => ({ nodeSelector: { 'kubernetes.io/hostname': name } });
 
 export const volumePath = (claim) => `/run/node/state/volumes/${claim.spec.volumeName}`;

@@ -129,7 +129,11 @@ export const through = (pod, { address, tls }: Endpoint): Endpoint => ({
 });
 
 /** Asks once, as `kubectl drain` does. A disruption budget may refuse. */
-export const evict = (namespace: string, name: string) =>
-  run('kubectl', ['create', '--raw', `/api/v1/namespaces/${namespace}/pods/${name}/eviction`, '--filename', '-'], {
-    input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } }),
-  });
+export const evict = (namespace: string, name: string, query = '') =>
+  run(
+    'kubectl',
+    ['create', '--raw', `/api/v1/namespaces/${namespace}/pods/${name}/eviction${query}`, '--filename', '-'],
+    {
+      input: JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } }),
+    },
+  );

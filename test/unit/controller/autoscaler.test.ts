@@ -26,6 +26,8 @@ test.each([
   ['down to its minimum', scale(4), { idleMs: 15 * minute }, { minReplicas: 1 }, scale(1, 4)],
   ['a silent router is not idle', scale(4), { idleMs: Infinity, partial: true }, {}, scale(4)],
   ['nor does it stop a scale-out', scale(1), { waiting: 9, partial: true }, {}, scale(2)],
+  ['a build gets a builder past those that are lost', scale(0), { waiting: 1, lost: [1, 0, 5] }, {}, scale(3)],
+  ['which keep no idle pool awake', scale(3), { idleMs: 15 * minute, lost: [0] }, {}, scale(0, 3)],
   ['a lower maximum takes homes too', scale(0, 6), {}, { maxReplicas: 2 }, scale(0, 2)],
 ])('%s', (_name, start, demand, policy, end) => expect(play(start, [demand], policy)).toEqual([end]));
 

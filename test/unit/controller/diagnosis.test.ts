@@ -29,6 +29,7 @@ test.each(
     ['OutOfMemory', container({ state: { terminated: { reason: 'OOMKilled' } } })],
     ['Unschedulable', unscheduled('0/3 nodes are available: 3 Insufficient cpu.')],
     ['VolumeUnavailable', unscheduled('0/3 nodes are available: 3 node(s) had volume node affinity conflict.')],
+    ['VolumeUnavailable', unscheduled("1 node(s) didn't match PersistentVolume's node affinity, 1 had a taint.")],
     ['VolumeUnavailable', podWith({}), event('FailedAttachVolume', 'Multi-Attach error')],
     ['ConfigurationMissing', podWith({}), event('FailedMount', 'secret "corp" not found')],
     [
@@ -64,4 +65,43 @@ test('a kill for memory is shown for an hour', () => {
   const pod = container({ lastState: { terminated: { reason: 'OOMKilled', finishedAt: now.toISOString() } } });
   const reasonAfter = (minutes: number) => recentKill({ role: 'builder', pod, now: after(minutes * 60_000) })?.reason;
   expect([reasonAfter(59), reasonAfter(61)]).toEqual(['OutOfMemory', undefined]);
+});
+
+test('a router that runs for a minute without becoming ready is missing the API', () => {
+  const startedAt = (ms) =>
+    podWith({ containerStatuses: [{ name: 'router', state: { running: { startedAt: after(-ms) } } }] });
+  expect([30_000, 61_000].map((ms) => verdict(startedAt(ms), { role: 'router' })?.reason)).toEqual([
+    undefined,
+    'ApiUnreachable',
+  ]);
+});
+
+describe('a pod on a node', () => {
+  const unready = { type: 'Ready', status: 'False' };
+  const containers = (status: string) => ({ type: 'ContainersReady', status });
+  const evicted = (ms: number, reason = 'DeletionByTaintManager') => ({
+    type: 'DisruptionTarget',
+    reason,
+    lastTransitionTime: after(-ms),
+  });
+
+  test.each([
+    ['is lost if it is unready though its containers are not', [unready, containers('True')], undefined, true],
+    [
+      'unless a readiness gate says so',
+      [{ ...unready, reason: 'ReadinessGatesNotReady' }, containers('True')],
+      undefined,
+      false,
+    ],
+    ['is not lost for being unready', [unready, containers('False')], undefined, false],
+    ['is lost if it outstays its eviction by a taint', [unready, evicted(40_000)], after(3_600_000), true],
+    ['but not at once', [unready, evicted(5000)], after(3_600_000), false],
+    ['nor while it finishes its builds', [{ type: 'Ready', status: 'True' }, evicted(40_000)], after(3_600_000), false],
+    ['nor in a drain', [unready, evicted(40_000, 'EvictionByEvictionAPI')], after(3_600_000), false],
+    ['is lost if it outstays its grace period', [unready], after(-40_000), true],
+  ])('%s', (_name, conditions, deletionTimestamp, isLost) => {
+    const pod = podWith({ conditions }, { nodeName: 'node7' });
+    const lost = { reason: 'NodeLost', message: expect.stringMatching(/node node7.*delete node node7.*reset=true/) };
+    expect(verdict({ ...pod, metadata: { ...pod.metadata, deletionTimestamp } })).toEqual(isLost ? lost : undefined);
+  });
 });

@@ -25,6 +25,7 @@ export const builder = (ordinal: number, state = {}) => ({
   unreached: false,
   terminating: false,
   failed: false,
+  lost: false,
   hasSpec: true,
   hasCertificates: true,
   hasVolume: true,

@@ -30,6 +30,7 @@ describe("a builder's revision", () => {
     { buildkitd: { maxParallelism: 1 } },
     { cache: { mounts: { keepFor: '1h' } } },
     { cache: { remote } },
+    { builder: { seLinuxOptions: { type: 'spc_t' } } },
   ])('changes with %j', (spec) => expect(revision(spec)).not.toBe(revision({})));
 });
 
@@ -75,6 +76,39 @@ test("routers pull with the controller's Secrets and the pool's, each once", () 
   const pool = poolWith({ router: { imagePullSecrets: [{ name: 'both' }, { name: 'pool' }] } });
   const { spec } = routerDeployment(pool, { name: 'image', pullSecrets: ['both'] }).spec.template;
   expect(spec.imagePullSecrets).toEqual([{ name: 'both' }, { name: 'pool' }]);
+});
+
+test.each(['Rootless', 'Privileged'])('seLinuxOptions join the security context of a %s builder', (security) => {
+  const [plain, labelled] = [undefined, { type: 'spc_t' }].map(
+    (seLinuxOptions) => template({ builder: { security, seLinuxOptions } }).spec,
+  );
+  expect(labelled.securityContext).toEqual({ ...plain.securityContext, seLinuxOptions: { type: 'spc_t' } });
+});
+
+test.each([
+  [{}, 2],
+  [{ affinity: { nodeAffinity: {} } }, 2],
+  [{ affinity: { podAntiAffinity: {} } }, undefined],
+  [{ affinity: { podAffinity: {} } }, undefined],
+  [{ topologySpreadConstraints: [{ maxSkew: 1 }] }, undefined],
+])('pods with %j get %s preferences for keeping apart', (fields, count) => {
+  const router = routerDeployment(poolWith({ router: fields }), { name: 'image', pullSecrets: [] }).spec.template;
+  for (const { spec } of [template({ builder: fields }), router]) {
+    expect(spec.affinity ?? {}).toMatchObject(fields.affinity ?? {});
+    expect(spec.affinity?.podAntiAffinity?.preferredDuringSchedulingIgnoredDuringExecution?.length).toBe(count);
+  }
+});
+
+test.each([
+  [{}, '5s', 5],
+  [{ service: { type: 'LoadBalancer' } }, '3m', 180],
+  [{ service: { type: 'LoadBalancer' }, shutdownDelay: '10m' }, '10m', 600],
+])("a router with %j accepts for %s more, and that is not taken from its builds' time", (router, delay, seconds) => {
+  const pool = poolWith({ router });
+  const { data } = routerSettings(pool, { hostnames: [], scale: { awake: 1, homes: 1 }, clients: [] });
+  expect(JSON.parse(data['settings.json']).shutdownDelay).toBe(delay);
+  const { spec } = routerDeployment(pool, { name: 'image', pullSecrets: [] }).spec.template;
+  expect(spec.terminationGracePeriodSeconds).toBeGreaterThan(3600 + seconds);
 });
 
 describe('buildkitd.toml', () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { drainAnnotation } from '../../../src/api/router-contract.ts';
+import { followChange, writtenOff } from '../../../src/controller/decisions/change.ts';
 import { isServing, readBuilder, reportedTrouble } from '../../../src/controller/decisions/fleet.ts';
 import { planRollout } from '../../../src/controller/decisions/rollout.ts';
 import { after, builder, now } from './fixtures.ts';
@@ -12,9 +13,14 @@ const starting = { ready: false };
 const unreached = { unreached: true };
 const broken = { running: false, ready: false, failed: true };
 
-function plan(wanted: number, states: (object | undefined)[], setReplicas = states.length) {
-  const builders = states.flatMap((state, ordinal) => (state ? [builder(ordinal, state)] : []));
-  const { replicas, steps } = planRollout({ wanted, builders, drainTimeoutMs }, setReplicas, now);
+const lost = { running: false, ready: false, failed: true, lost: true };
+const unchanged = { template: 'a', awaited: [], broken: [] };
+
+const buildersIn = (states) => states.flatMap((state, ordinal) => (state ? [builder(ordinal, state)] : []));
+
+function plan(wanted: number, states: (object | undefined)[], more = {}) {
+  const fleet = { wanted, builders: buildersIn(states), drainTimeoutMs, change: unchanged, ...more };
+  const { replicas, steps } = planRollout(fleet, states.length, now);
   return {
     replicas,
     steps: steps.map((step) => `${step.action} ${step.builder.ordinal}${step.overdue ? ' overdue' : ''}`),
@@ -42,9 +48,10 @@ test.each([
     ['drain 0'],
   ],
   ['and so do new certificates', Array(2).fill({ hasCertificates: false, ...unreached }), ['drain 0']],
-  ['one builder out of reach does not stop a spec that works', [unreached, fine, old], ['drain 2']],
-  ["a builder's own fault does not stop a spec that works", [broken, fine, old], ['drain 2']],
-  ['nor does it stop a renewal', [broken, { hasCertificates: false }], ['drain 1']],
+  ['one that the last change cut off goes before one that works', [old, { ...old, ...unreached }], ['drain 1']],
+  ['a lost builder is neither waited for nor replaced', [{ ...old, ...lost }, old], ['drain 1']],
+  ['nor once it is evicted', [{ ...lost, terminating: true }, { hasCertificates: false }], ['drain 1']],
+  ['but it can be reset', [{ ...lost, terminating: true, request: 'reset' }, fine], ['remove 0']],
   ['an outdated builder with no process goes at once', [old, { ...old, ...broken }], ['remove 1']],
   ['one with a process may hold builds, so it drains', [old, { ...old, ...starting }], ['drain 1']],
   ['a drain ends when the spec is taken back', [draining, fine], ['resume 0']],
@@ -55,7 +62,98 @@ test.each([
   ['a pod that blocks its set from making another goes first', [{ ...old, hasVolume: false }, undefined], ['drain 0']],
 ])('%s', (_name, states, steps) => expect(plan(states.length, states)).toEqual({ replicas: states.length, steps }));
 
+/** Follows a pool through passes, each with its template and its builders, and gives the steps of the last. */
+function stepsAfter(passes: [string, object[]][], more = {}) {
+  const follow = (past, [template, states]) =>
+    followChange(past, { template, replicas: states.length, builders: buildersIn(states) });
+  const states = passes.at(-1)[1];
+  return plan(states.length, states, { change: passes.reduce(follow, unchanged), ...more }).steps;
+}
+
+describe('a builder that is down', () => {
+  const oldAnd = (state) => ({ ...old, ...state });
+  const begins = ['b', [old, old, old]];
+  const beginsBroken = (state) => ['b', [state && oldAnd(state), old, old]];
+
+  test.each([
+    ['since its update holds up the rest', [begins, ['b', [broken, old, old]]], []],
+    ['though the change works on another', [begins, ['b', [fine, broken, old]]], []],
+    ['however long it takes', [begins, ['b', [fine, { ...broken, longDown: true }, old]]], []],
+    ['also if only routers miss it', [begins, ['b', [fine, { ...unreached, failed: true }, old]]], []],
+    ['also if an eviction gave it the change', [begins, ['b', [old, old, broken]]], []],
+    ['also if it was back for a moment', [begins, ['b', [fine, old, old]], ['b', [broken, old, old]]], []],
+    [
+      'also across a further change',
+      [begins, ['b', [broken, old, old]], ['c', [oldAnd(broken), old, old]], ['c', [broken, old, old]]],
+      [],
+    ],
+    ['since before the change does not', [beginsBroken(broken), ['b', [broken, old, old]]], ['drain 1']],
+    [
+      'nor does one that was cut off',
+      [beginsBroken(unreached), ['b', [{ ...unreached, failed: true }, old, old]]],
+      ['drain 1'],
+    ],
+    ['unless it may only be starting', [beginsBroken(starting), ['b', [starting, old, old]]], []],
+    ['which has its limit', [beginsBroken(starting), ['b', [{ ...starting, longDown: true }, old, old]]], ['drain 1']],
+    ['and it excuses no second one', [beginsBroken(broken), ['b', [broken, broken, old]]], []],
+    [
+      'since its node died does not, wherever it waits',
+      [begins, ['b', [lost, old, old]], ['b', [broken, old, old]]],
+      ['drain 1'],
+    ],
+    ['keeps a stumbling one on its old pod', [begins, ['b', [broken, oldAnd(starting), old]]], []],
+    [
+      'but not one that has expired',
+      [begins, ['b', [broken, oldAnd({ ...starting, expired: true }), old]]],
+      ['drain 1'],
+    ],
+  ])('%s', (_name, passes, steps) => expect(stepsAfter(passes)).toEqual(steps));
+
+  test('and has no pod is excused only if that was refused before the change too', () => {
+    const afterwards = ['b', [undefined, old, old]];
+    expect(stepsAfter([beginsBroken(undefined), afterwards], { refused: true })).toEqual(['drain 1']);
+    expect(stepsAfter([beginsBroken(undefined), afterwards])).toEqual([]);
+    expect(stepsAfter([begins, afterwards], { refused: true })).toEqual([]);
+  });
+
+  test('is written off if its node is lost, or its volume has long had none', () => {
+    const stranded = { ...broken, stranded: true };
+    const builders = buildersIn([
+      lost,
+      stranded,
+      stranded,
+      { ...stranded, longDown: true },
+      { ...broken, longDown: true },
+    ]);
+    expect(writtenOff(builders, { ...unchanged, broken: [2] })).toEqual([0, 2, 3]);
+  });
+});
+
+test('whatever changes follow each other, and whichever builders they break, rollouts keep one builder down at most', () => {
+  const change = fc.record({ breaks: fc.subarray([0, 1, 2, 3]), passes: fc.nat(14) });
+  const property = fc.property(fc.array(change, { maxLength: 5 }), (changes) => {
+    const pods = [0, 1, 2, 3].map(() => ({ template: 'a' }));
+    let record = unchanged;
+    for (const [index, { breaks, passes }] of changes.entries()) {
+      const template = `change ${index}`;
+      for (let pass = 0; pass < passes; pass++) {
+        const builders = pods.map((pod, ordinal) => builder(ordinal, { ...pod, hasSpec: pod.template === template }));
+        record = followChange(record, { template, replicas: 4, builders });
+        for (const step of planRollout({ wanted: 4, builders, drainTimeoutMs, change: record }, 4, now).steps) {
+          const { ordinal } = step.builder;
+          const marked = { template: pods[ordinal].template, ...(step.action === 'drain' && drained) };
+          pods[ordinal] = step.action === 'remove' ? { template, ...(breaks.includes(ordinal) && broken) } : marked;
+        }
+        expect(pods.filter(({ failed }) => failed).length).toBeLessThanOrEqual(1);
+      }
+      if (breaks.length === 0 && passes > 9) expect(pods).toEqual(Array(4).fill({ template }));
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
 test.each([
+  ['a lost builder does not keep the pool awake', [fine, { ...lost, terminating: true }], 1, []],
   ['all that leave drain together', [fine, fine, fine], 3, ['drain 1', 'drain 2']],
   ['the set shrinks from the top', [fine, draining, drained], 2, ['remove 2']],
   ['an idle one stays below a busy one', [fine, drained, draining], 3, []],
@@ -64,7 +162,7 @@ test.each([
 
 test('a set that was lost comes back large enough for the pods that still drain', () => {
   const builders = [builder(0), builder(1, draining)];
-  expect(planRollout({ wanted: 1, builders, drainTimeoutMs }, undefined, now).replicas).toBe(2);
+  expect(planRollout({ wanted: 1, builders, drainTimeoutMs, change: unchanged }, undefined, now).replicas).toBe(2);
 });
 
 test('in any state, no builder that may hold builds goes early, and an update takes one working builder at most', () => {
@@ -78,7 +176,11 @@ test('in any state, no builder that may hold builds goes early, and an update ta
   });
   const property = fc.property(fc.nat(5), fc.array(state, { maxLength: 5 }), (wanted, states) => {
     const builders = states.map((each, ordinal) => builder(ordinal, each));
-    const { replicas, steps } = planRollout({ wanted, builders, drainTimeoutMs }, states.length, now);
+    const { replicas, steps } = planRollout(
+      { wanted, builders, drainTimeoutMs, change: unchanged },
+      states.length,
+      now,
+    );
     const isRemoved = (each) => steps.some((step) => step.builder === each && step.action === 'remove');
     for (const each of builders.filter((it) => !it.terminating && (isRemoved(it) || it.ordinal >= replicas))) {
       expect(!each.running || (each.drained && each.drainingSince !== undefined)).toBe(true);
@@ -121,6 +223,14 @@ describe("a builder's work", () => {
     ['one sees it make no progress', [says({}), says({ stuck: true })], 'NoProgress'],
     ["that was the pod's predecessor", [says({ uid: 'before', stuck: true })], undefined],
     ['it is too old', [says({ unsupported: 'v0.19.0' })], 'UnsupportedVersion'],
+    ['one has just failed to reach it', [says({ failure: { of: 'call', error: 'refused', forMs: 3000 } })], undefined],
+    [
+      'one has long failed to',
+      [says({}), says({ failure: { of: 'call', error: 'refused', forMs: 25_000 } })],
+      'BuilderUnreachable',
+    ],
+    ['its trial step fails', [says({ failure: { of: 'step', error: 'denied', forMs: 0 } })], 'StepsCannotRun'],
+    ['it builds for another architecture', [says({ architecture: 'arm64', foreign: true })], 'MixedArchitectures'],
     ['it is both', [says({ unsupported: 'v0.19.0' }), says({ stuck: true })], 'NoProgress'],
   ])('when %s', (_name, routers, reason) => expect(reportedTrouble(pod, routers)?.reason).toBe(reason));
 

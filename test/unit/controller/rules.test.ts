@@ -23,6 +23,11 @@ describe('an object of the same name', () => {
   test.each([
     ['is ours', {}, undefined],
     ['was restored without its owner', { ownerReferences: [] }, undefined],
+    [
+      'was restored by a tool that relabels',
+      { ownerReferences: [], labels: { ...metadata.labels, 'app.kubernetes.io/instance': 'app' } },
+      undefined,
+    ],
     ['is left from an earlier pool', { ownerReferences: [{ ...owner, uid: 'earlier' }] }, 'Progressing'],
     ["is another pool's", { ownerReferences: [{ ...owner, uid: 'other', name: 'other' }] }, 'NameConflict'],
     ["is nobody's", { ownerReferences: [], labels: { 'app.kubernetes.io/instance': 'web' } }, 'NameConflict'],
@@ -30,7 +35,7 @@ describe('an object of the same name', () => {
     expect(whyNotOurs({ metadata }, { metadata: { ...metadata, ...change } })?.reason).toBe(reason);
   });
 
-  test('is never adopted by a client, since it may belong to another', () => {
+  test('is not adopted by a client for its labels, since it may belong to another', () => {
     const secret = clientSecretMetadata(poolWith(), clientIn('ci'));
     expect(whyNotOurs({ metadata: secret }, { metadata: { ...secret, ownerReferences: [] } }).reason).toBe(
       'NameConflict',

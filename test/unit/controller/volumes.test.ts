@@ -28,8 +28,16 @@ test.each([
   [true, { storage: { storageClassName: 'fast' } }, '1Gi'],
   [true, { builder: { security: 'Privileged' } }, '1Gi'],
 ])('needing a new set is %s for %j at %s', (expected, spec, volumeSize) => {
-  const live = builderSet(poolWith(), { volumeSize: '1Gi' });
-  expect(needsNewSet(live, builderSet(poolWith(spec), { volumeSize }))).toBe(expected);
+  const live = builderSet(poolWith(), { volumeSize: '1Gi', template: {} });
+  const desired = builderSet(poolWith(spec), { volumeSize, template: {} });
+  expect(needsNewSet(live, desired)).toBe(expected);
+  // As release 0.1.0 wrote it, with no notes.
+  expect(needsNewSet({ spec: live.spec }, desired)).toBe(expected);
+  live.spec.volumeClaimTemplates[0].spec = {
+    storageClassName: 'by-admission',
+    resources: { requests: { storage: '9Gi' } },
+  };
+  expect(needsNewSet(live, desired)).toBe(expected);
 });
 
 test('growth is progress, until the driver gives up', () => {
