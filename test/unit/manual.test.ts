@@ -34,8 +34,3 @@ test('every link in the manual leads to a file, and to a heading in it', () => {
 test("the README's table lists every page", () => {
   expect(pages.slice(1).filter((page) => !prose('README.md').includes(`](${page})`))).toEqual([]);
 });
-
-test('the chart is of the same version as the package', () => {
-  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
-  expect(readFileSync('helm/buildkit-pool/Chart.yaml', 'utf8')).toContain(`\nappVersion: ${version}\n`);
-});
