@@ -1,9 +1,9 @@
-# The controller's image, which routers run too. None is published: build and push your own.
+# The controller's image, which routers run too. A released chart names its own, by digest; in a clone, name yours.
 image:
   repository: buildkit-pool
   # The chart's appVersion, when empty.
   tag: ''
-  # Such as sha256:…; wins over the tag.
+  # Such as sha256:…; wins over the tag, so empty it to use one.
   digest: ''
   pullPolicy: IfNotPresent
 # As in a pod. Routers use them too, so each pool's namespace needs Secrets of the same names.
