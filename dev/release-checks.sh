@@ -3,9 +3,9 @@
 
 check_registry_name() {
   [[ $registry != *://* ]] || die "give the registry without a scheme, as ${registry#*://}. If it has no TLS, add --plain-http."
-  local name='[a-z0-9]([a-z0-9.-]*[a-z0-9])?' path='(/[a-z0-9]+(([._]|__|-+)[a-z0-9]+)*)*'
+  local name='[a-z0-9]([a-z0-9.-]*[a-z0-9])?' path='(/[a-z0-9]+(([._]|__|-+)[a-z0-9]+)*)*' host='[.:]|^localhost$'
   # buildx would take a host with neither dot nor port for an account on Docker Hub, and Helm would not.
-  [[ $registry =~ ^$name(:[0-9]+)?$path$ && ${registry%%/*} =~ [.:]|^localhost$ ]] ||
+  [[ $registry =~ ^$name(:[0-9]+)?$path$ && ${registry%%/*} =~ $host ]] ||
     die "$registry is not a registry. Give HOST[:PORT][/PATH] in lower case, such as registry.example.com/acme."
 }
 

@@ -65,6 +65,11 @@ test('the image is for amd64 and arm64, each on its own base and with provenance
   }
 });
 
+test("Helm finds the chart by its digest, and the chart names the image's", async () => {
+  const { stdout } = await mustRun('helm', ['template', `oci://${chart}`, '--plain-http']);
+  expect(stdout).toContain(`image: "${image}"`);
+});
+
 test('a second run is refused, and changes nothing', async () => {
   expect(await release.publish(registry, base)).toMatchObject({
     code: 1,
