@@ -61,7 +61,8 @@ check_base_image() {
   [[ -n $base_image ]] || return 0
   local platform answer
   for platform in ${platforms//,/ }; do
-    answer=$("${buildx[@]}" build --check --pull --platform "$platform" - <<<"FROM $base_image" 2>&1) ||
+    answer=$("${buildx[@]}" build --pull --platform "$platform" --output type=cacheonly \
+      --build-arg BUILDKIT_DOCKERFILE_CHECK=error=true - <<<"FROM $base_image" 2>&1) ||
       die "$base_image cannot be the base for $platform. Name an image that exists for amd64 and arm64."$'\n'"$answer"
   done
 }
