@@ -31,6 +31,8 @@ spec:
   router:
     replicas: 2
     drainTimeout: 2h
+    # Longer than the load balancer takes to drop a router that is stopping.
+    shutdownDelay: 5m
     # For laptops and outside CI. Point this name, and its wildcard, at the load balancer.
     hostnames: [buildkit.example.com]
     service:

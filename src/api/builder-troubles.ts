@@ -30,7 +30,10 @@ const remediesForSteps: [sign: RegExp, remedy: string][] = [
     'Raise user.max_user_namespaces on its node, or choose another spec.builder.security.',
   ],
   [/no space left on device|disk quota exceeded/, 'Its volume is full: raise spec.storage.size, or reset the builder.'],
-  [/selinux|keycreate/i, "Its node's SELinux policy forbids it: set spec.builder.seLinuxOptions.type, as to spc_t."],
+  [
+    /selinux|keycreate|devpts.*permission denied/i,
+    "Its node's SELinux policy forbids it: set spec.builder.seLinuxOptions.type, as to spc_t.",
+  ],
   [/apparmor/i, "Its node's AppArmor forbids it: allow unconfined pods, or choose another spec.builder.security."],
 ];
 const remedyForAnyNode =

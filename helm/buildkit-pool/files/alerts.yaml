@@ -7,7 +7,7 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: 'Pool {{ $labels.pool }} cannot build. Its Ready condition says why.'
+          summary: 'Pool {{ $labels.pool }} cannot build. Its Available condition says why.'
           runbook_url: 'TROUBLESHOOTING#a-pod-does-not-start'
       - alert: BuildkitPoolStalled
         expr: max by (pool, reason) (bkpool_pool_condition{condition="Stalled"}) == 1

@@ -90,7 +90,8 @@ test.each([
   ['apply apparmor profile: permission denied', /AppArmor forbids/],
   ['nsexec: failed to unshare remaining namespaces: No space left on device', /max_user_namespaces/],
   ['mkdir /var/lib/buildkit/runc-overlayfs/executor/x: no space left on device', /volume is full/],
-  ['error mounting "devpts" to rootfs at "/dev/pts": permission denied', /seLinuxOptions.*apparmor_restrict/],
+  ['error mounting "devpts" to rootfs at "/dev/pts": permission denied', /SELinux policy/],
+  ['error mounting "proc" to rootfs at "/proc": operation not permitted', /seLinuxOptions.*apparmor_restrict/],
 ])('a step that fails with "%s" has its remedy', (error, remedy) => {
   expect(troubleOf('b0', [{ failure: { of: 'step', error, forMs: 0 } }]).message).toMatch(remedy);
 });
