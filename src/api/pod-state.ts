@@ -33,7 +33,7 @@ export const msSince = (time: Date | string | undefined, now: Date): number =>
  * controller that is limited to some namespaces may not read Nodes.
  */
 export function isOnLostNode(pod: V1Pod, now: Date): boolean {
-  if (!pod.spec?.nodeName || isReady(pod)) return false;
+  if (!pod.spec?.nodeName || isReady(pod) || hasEnded(pod)) return false;
   // A kubelet calls a pod unready for its containers or for a readiness gate. The node controller does it for neither.
   const isOverruled =
     conditionOf(pod, 'ContainersReady')?.status === 'True' &&

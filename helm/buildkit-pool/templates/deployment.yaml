@@ -19,7 +19,6 @@ spec:
       serviceAccountName: {{ $name }}
       enableServiceLinks: false
       securityContext:
-        runAsNonRoot: true
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: controller
@@ -57,6 +56,7 @@ spec:
           resources: {{- toYaml . | nindent 12 }}
           {{- end }}
           securityContext:
+            runAsNonRoot: true
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }

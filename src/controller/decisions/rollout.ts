@@ -88,7 +88,8 @@ function nextToUpdate({ wanted, builders, change, refused }: Fleet): Builder | u
 /** One that is not ready serves nobody, so it need not wait for its turn, unless its old pod is the better bet. */
 function mayJumpQueue(builder: Builder, { builders, change }: Fleet): boolean {
   if (!isOutdated(builder) || builder.ready || builder.lost) return false;
-  const isAwaited = ({ ordinal }: Builder): boolean => change.awaited.includes(ordinal);
-  const isChangeInDoubt = builders.some((other) => isAwaited(other) && !isOutdated(other));
-  return builder.expired || !isAwaited(builder) || !isChangeInDoubt;
+  const hasOldPod = (ordinal: number): boolean =>
+    builders.some((other) => other.ordinal === ordinal && isOutdated(other) && !other.terminating);
+  // Otherwise some builder has gone for the change, and has yet to show that it works.
+  return builder.expired || !change.awaited.includes(builder.ordinal) || change.awaited.every(hasOldPod);
 }

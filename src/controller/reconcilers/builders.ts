@@ -16,7 +16,7 @@ import { childMetadata, digestOf, noteOn, notes } from '../resources/metadata.ts
 import { carryOut } from './drains.ts';
 import type { Leaf } from './leaf.ts';
 import { hasSettled, readMembers, whyMissing, type Member } from './members.ts';
-import { pollRouters, type Pass } from './pass.ts';
+import { ensureIfAllowed, pollRouters, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 import { growVolumes } from './volumes.ts';
 
@@ -52,12 +52,12 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
   const missing = await whyMissing(pass, pool, { wanted, set: live, pods: members.map(({ pod }) => pod) });
   const change = await noteChange(pass, pool, capacity, {
     template: digestOf(template),
-    replicas: live?.spec?.replicas ?? pool.status?.replicas ?? 0,
+    replicas: live?.spec?.replicas ?? wanted,
     builders,
   });
   pass.memory.writtenOff = writtenOff(builders, change);
   const lost = pass.memory.writtenOff.filter((ordinal) => ordinal < wanted).length;
-  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'builder', lost));
+  await ensureIfAllowed(pass, kinds.podDisruptionBudget, disruptionBudget(pool, 'builder', lost));
 
   const drainTimeoutMs = durationMs(pool.spec.builder.drainTimeout);
   const fleet = { wanted, builders, change, drainTimeoutMs, refused: missing && needsPerson(missing) };

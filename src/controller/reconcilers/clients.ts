@@ -17,17 +17,14 @@ import { endpointOf } from '../resources/addresses.ts';
 import { defaultClient } from '../resources/default-client.ts';
 import { clientSecretMetadata } from '../resources/secrets.ts';
 import { ensureLeaf } from './leaf.ts';
-import { announce, childrenOf, lookAgainIn, type Pass } from './pass.ts';
+import { announce, childrenOf, ensureIfAllowed, lookAgainIn, type Pass } from './pass.ts';
 
 const retryMs = 5000;
 
 /** The clients for the allow-list. Those that are refused are told why. */
 export async function admitClients(pass: Pass, pool: Pool): Promise<Client[]> {
-  const own = await pass.writer.ensure(clientKind, defaultClient(pool)).catch((error: unknown) => {
-    // Whoever took its name must not thereby stop revocations.
-    if (!(error instanceof Blocked)) throw error;
-    pass.findings.problems.push(error.problem);
-  });
+  // Whoever took its name must not thereby stop revocations.
+  const own = await ensureIfAllowed(pass, clientKind, defaultClient(pool));
   const others = pass.store.of(pass.key, clientKind).filter(({ metadata }) => metadata.uid !== own?.metadata.uid);
   const admitted = [];
   for (const client of [...(own ? [own] : []), ...others].filter(({ metadata }) => !metadata.deletionTimestamp)) {

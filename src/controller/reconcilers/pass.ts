@@ -12,7 +12,7 @@ import type { ScalingHistory } from '../decisions/autoscaler.ts';
 import type { Availability } from '../decisions/availability.ts';
 import type { DiskSurvey } from '../disk-survey.ts';
 import type { Inquiries } from '../inquiries.ts';
-import type { Problem } from '../problem.ts';
+import { Blocked, type Problem } from '../problem.ts';
 import type { Component } from '../resources/metadata.ts';
 import type { RouterImage } from '../resources/router-deployment.ts';
 import { securityModes } from '../resources/security-modes.ts';
@@ -96,6 +96,18 @@ export function claimsOf(pass: Pass, volume?: string): V1PersistentVolumeClaim[]
   return childrenOf(pass, kinds.persistentVolumeClaim, 'builder').filter((claim) => {
     const { name } = refOf(claim);
     return volumes.some((each) => name === `${each}-${builderName(poolNameIn(pass), ordinalOf(name))}`);
+  });
+}
+
+/** For an object that no later step builds on: if it cannot be written, that is a problem, but the pass goes on. */
+export function ensureIfAllowed<T extends KubeObject>(
+  { writer, findings }: Pass,
+  kind: Kind<T>,
+  desired: KubeObject,
+): Promise<T | void> {
+  return writer.ensure(kind, desired).catch((error: unknown) => {
+    if (!(error instanceof Blocked)) throw error;
+    findings.problems.push(error.problem);
   });
 }
 

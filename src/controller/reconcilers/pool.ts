@@ -78,6 +78,9 @@ async function tend(pass: Pass, stored: StoredPool): Promise<void> {
       await reportPool(pass, stored);
       throw error;
     }
+    // A pool that has its builders may well go on building, but nothing looks at it for as long as this lasts.
+    if (needsPerson(error.problem) && stored.status?.volumeSize)
+      pass.findings.available = { status: 'Unknown', ...error.problem };
   }
   await reportPool(pass, stored);
 }

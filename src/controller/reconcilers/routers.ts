@@ -17,7 +17,7 @@ import { routerReplies, routerSettings, type SettingsInputs } from '../resources
 import type { Identity } from '../resources/secrets.ts';
 import type { Certificates } from './certificates.ts';
 import { diagnosePods } from './evidence.ts';
-import { lookAgainIn, podsOf, pollRouters, refIn, type Pass } from './pass.ts';
+import { ensureIfAllowed, lookAgainIn, podsOf, pollRouters, refIn, type Pass } from './pass.ts';
 
 export interface Routers {
   /** But for those that went with their node. */
@@ -54,7 +54,7 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));
 
-  await writer.ensure(kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
+  await ensureIfAllowed(pass, kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
 
   const present = podsOf(pass, 'router').filter((pod) => !hasEnded(pod));
   pass.memory.routers.keepOnly(present.map(uidOf));

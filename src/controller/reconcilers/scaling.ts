@@ -34,7 +34,8 @@ export async function nextScale(pass: Pass, pool: Pool, scale: Scale, routers: R
   const policy = policyOf(pool);
   const demand = { ...demandOf(routers), lost: memory.writtenOff };
   // Asleep, a pool whose builders do not work would pass for a sound one. Awake, it shows when they do again.
-  if (memory.writtenOff.length < scale.awake && !holds(pool, 'Available')) demand.partial = true;
+  const works = holds(pool, 'Available') && pool.status?.builders?.some(({ state }) => state === 'Ready');
+  if (!works && memory.writtenOff.length < scale.awake) demand.partial = true;
   // A build stops naming its home once that wakes, and must not lose it to a scale-in if the start is slow.
   if (demand.waiting > 0 && (pool.status?.readyReplicas ?? 0) < scale.awake) demand.partial = true;
   const decision = policy && autoscale(policy, { scale, demand, history: memory.scaling }, now.getTime());

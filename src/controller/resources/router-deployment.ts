@@ -46,7 +46,7 @@ function podSpec(pool: Pool, image: RouterImage): V1PodSpec {
   return {
     ...basePodSpec({ ...router, imagePullSecrets: [...pullSecrets].map((secret) => ({ name: secret })) }, drainMs),
     serviceAccountName: names.router(name),
-    securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
+    securityContext: { seccompProfile: { type: 'RuntimeDefault' } },
     containers: [container(pool, image)],
     volumes: [
       { name: 'outer-tls', secret: { secretName: names.routerTls(name) } },
@@ -71,7 +71,13 @@ function container({ metadata, spec }: Pool, image: RouterImage): V1Container {
       timeoutSeconds: 20,
       failureThreshold: 6,
     },
-    securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+    // Here and not on the pod, where it would keep an injected sidecar from starting.
+    securityContext: {
+      runAsNonRoot: true,
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+    },
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: [
       { name: 'outer-tls', mountPath: routerTlsDirs.outer, readOnly: true },

@@ -77,7 +77,7 @@ test.concurrent('a new pool whose builders run no step is never Available, even 
   await kube.create(poolKind, { metadata, spec });
   await awaitReason(poolKind, metadata, 'StepsCannotRun');
   await sleep(5000);
-  const said = controller.statuses.filter(({ endpoint }) => endpoint?.includes('barren'));
+  const said = controller.statuses.filter(({ endpoint, secretName }) => endpoint?.includes('barren') && !secretName);
   expect(said.map((status) => conditionOf({ status }, 'Available').status)).not.toContain('True');
   expect(conditionOf({ status: said.at(-1) }, 'Available').reason).toBe('StepsCannotRun');
 });

@@ -105,3 +105,8 @@ describe('a pod on a node', () => {
     expect(verdict({ ...pod, metadata: { ...pod.metadata, deletionTimestamp } })).toEqual(isLost ? lost : undefined);
   });
 });
+
+test('a pod that has ended, and that only a finalizer keeps, is not lost', () => {
+  const pod = podWith({ phase: 'Succeeded' }, { nodeName: 'node7' });
+  expect(verdict({ ...pod, metadata: { deletionTimestamp: after(-60_000) } })).toBeUndefined();
+});

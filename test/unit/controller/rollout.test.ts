@@ -101,6 +101,11 @@ describe('a builder that is down', () => {
       [begins, ['b', [lost, old, old]], ['b', [broken, old, old]]],
       ['drain 1'],
     ],
+    [
+      'from the moment that it stops, keeps a stumbling one on its old pod',
+      [begins, ['b', [oldAnd({ terminating: true }), oldAnd(starting), old]]],
+      [],
+    ],
     ['keeps a stumbling one on its old pod', [begins, ['b', [broken, oldAnd(starting), old]]], []],
     [
       'but not one that has expired',
