@@ -62,7 +62,8 @@ pod_network() {
   # An IPv6 address would be unusable for a second, while the kernel looks for its double.
   sysctl -qew net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1 net.ipv6.conf.{all,default}.accept_dad=0
   ip link set lo up
-  ip link add cni0 type bridge && ip addr add "$(address "$1" 1)/$prefix" dev cni0 && ip link set cni0 up
+  # Left alone, a bridge takes the lowest address among its ports, and pods lose their gateway whenever that changes.
+  ip link add cni0 address "02:00:00:00:0$1:01" type bridge && ip addr add "$(address "$1" 1)/$prefix" dev cni0 && ip link set cni0 up
   ip $family route add $services dev cni0
   mkdir -p cni && cat >cni/10-node.conflist <<END
 {"cniVersion": "1.0.0", "name": "node", "plugins": [{"type": "bridge", "bridge": "cni0", "isGateway": true, "hairpinMode": true,
@@ -110,5 +111,6 @@ END
   # Zeroes leave the machine's connection-tracking settings alone.
   run kube-proxy --kubeconfig "$KUBECONFIG" --cluster-cidr $all_pods --proxy-mode iptables --conntrack-max-per-core 0 \
     --conntrack-tcp-timeout-established 0 --conntrack-tcp-timeout-close-wait 0
-  supervise network-policy --kubeconfig "$KUBECONFIG" --services $services
+  # With IPv6, this version of kube-router refers to sets that it has not made, and so enforces nothing.
+  [[ $family == -6 ]] || supervise network-policy --kubeconfig "$KUBECONFIG" --services $services
 }

@@ -84,9 +84,10 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
 /** It stays ready meanwhile: a Service that has no other router falls back on one that is leaving, if that is ready. */
 async function acceptWhileNeeded(pool: PoolWatch): Promise<void> {
   await sleep(pool.shutdownDelayMs);
-  if (!pool.awaitsRouter) return;
+  const isNeeded = (): boolean => pool.awaitsSuccessorTo(hostname());
+  if (!isNeeded()) return;
   const deadline = Date.now() + successorWaitMs - handOffMs;
-  while (pool.awaitsRouter && Date.now() < deadline) await sleep(250);
+  while (isNeeded() && Date.now() < deadline) await sleep(250);
   await sleep(handOffMs);
 }
 

@@ -4,7 +4,6 @@ package main
 import (
 	"flag"
 	"log"
-	"strings"
 	"sync"
 
 	"github.com/cloudnativelabs/kube-router/v2/pkg/controllers/netpol"
@@ -29,8 +28,7 @@ func main() {
 
 	config := options.NewKubeRouterConfig()
 	config.ClusterIPCIDRs = []string{*services}
-	config.EnableIPv6 = strings.Contains(*services, ":")
-	config.EnableIPv4 = !config.EnableIPv6
+	config.EnableIPv4 = true
 
 	client := kubernetes.NewForConfigOrDie(must(clientcmd.BuildConfigFromFlags("", *kubeconfig)))
 	factory := informers.NewSharedInformerFactory(client, 0)

@@ -55,9 +55,9 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
     return this.#running('router').map((pod) => ({ name: nameOf(pod), host: pod.status?.podIP ?? '' }));
   }
 
-  /** Whether the Service has no router that stays and is ready, but is about to get one. */
-  get awaitsRouter(): boolean {
-    const staying = this.#alive('router').filter((pod) => !isLeaving(pod));
+  /** Whether the Service has no other router that stays and is ready, but is about to get one. */
+  awaitsSuccessorTo(router: string): boolean {
+    const staying = this.#alive('router').filter((pod) => !isLeaving(pod) && nameOf(pod) !== router);
     return staying.length > 0 && !staying.some(isReady);
   }
 

@@ -1,6 +1,7 @@
 /** The API server of dev/cluster, as its administrator. */
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { defineKind, kinds } from '../../../src/kube/kinds.ts';
 import { onCleanUp } from '../cleanup.ts';
@@ -22,7 +23,9 @@ export const adminCredentials = {
 };
 
 /** Where pods reach what a test listens on. */
-export const nodeIp = new URL(cluster.server).hostname;
+export const nodeIp = new URL(cluster.server).hostname.replace(/[[\]]/g, '');
+
+export const hostOf = ({ status: { podIP } }) => (isIPv6(podIP) ? `[${podIP}]` : podIP);
 
 export const kube = new KubeClient(adminCredentials);
 onCleanUp(() => kube.close());

@@ -7,7 +7,7 @@ import { eventually } from '../eventually.ts';
 import { reach } from '../network.ts';
 import { run, succeeded } from '../process.ts';
 import { sumOf } from '../router.ts';
-import { clientKind, ensureNamespace, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
+import { clientKind, ensureNamespace, hostOf, isReady, kube, kubectl, poolKind, readSecret, unique } from './api.ts';
 import { installChart } from './chart.ts';
 
 export type Pool = Awaited<ReturnType<typeof startPool>>;
@@ -104,8 +104,8 @@ export async function startPool(spec: object, { name = 'web', namespace = unique
     atEveryRouter,
     /** Waits until every router would give this builder a new build, or until none would. */
     routersSee: (builder: string, state: 'up' | 'away') =>
-      atEveryRouter(async ({ status }) => {
-        const metrics = await (await fetch(`http://${status.podIP}:${ports.admin}/metrics`)).text();
+      atEveryRouter(async (pod) => {
+        const metrics = await (await fetch(`http://${hostOf(pod)}:${ports.admin}/metrics`)).text();
         return sumOf(metrics, 'bkpool_builder_up', { builder }) === Number(state === 'up');
       }),
     claims: () => owned(kinds.persistentVolumeClaim),
@@ -123,7 +123,7 @@ export async function startPool(spec: object, { name = 'web', namespace = unique
 
 /** The endpoint through one pod, past the Service. */
 export const through = (pod, { address, tls }: Endpoint): Endpoint => ({
-  address: `tcp://${pod.status.podIP}:1234`,
+  address: `tcp://${hostOf(pod)}:1234`,
   serverName: new URL(address).hostname,
   tls,
 });
