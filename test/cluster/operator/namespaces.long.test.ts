@@ -7,6 +7,7 @@ import { clientKind, ensureNamespace, isReady, kube, kubectl, unique } from '../
 import { chart, helm, installChart, release } from '../../support/cluster/chart.ts';
 import { denyAllBut } from '../../support/cluster/policies.ts';
 import { smallSpec, startPool } from '../../support/cluster/pool.ts';
+import { run } from '../../support/process.ts';
 
 const [staying, going] = ['staying', 'going'].map(unique);
 const upgrade = (...values) =>
@@ -32,7 +33,11 @@ test("a namespace can be deleted with a pool that deletes its volumes, though th
   await kubectl('delete', 'rolebinding', release.deployment, '--namespace', going);
   await pool.until(async () => (await buildctl(guest, ['debug', 'info'])).output.includes('is revoked'));
   await kubectl('delete', 'namespace', going, '--wait=false');
-  await pool.until(async () => !(await kube.get(defineKind('v1', 'Namespace'), { name: going })));
+  await pool.until(async () => {
+    // Kubernetes waits five minutes for pods with a long grace period, unless the namespace changes.
+    await run('kubectl', ['annotate', 'namespace', going, '--overwrite', `nudge=${unique('at')}`]);
+    return !(await kube.get(defineKind('v1', 'Namespace'), { name: going }));
+  });
 });
 
 test('a controller that starts afterwards serves the other namespace, even from one that denies all else', async () => {
