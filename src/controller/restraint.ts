@@ -36,8 +36,11 @@ export class Restraint {
 
   /** Whether to mend an object now. The same damage over and over is no accident, and is mended ever more seldom. */
   mayRepair(object: string, damage: string, now: number): boolean {
+    for (const [id, { count, at }] of this.#repairs) {
+      if (now - at >= 15 * minute + 2 * pauseAfter(count)) this.#repairs.delete(id);
+    }
     const last = this.#repairs.get(object);
-    const recurs = last?.damage === damage && now - last.at < 15 * minute + 2 * pauseAfter(last.count);
+    const recurs = last?.damage === damage;
     if (recurs && now - last.at < pauseAfter(last.count)) return false;
     this.#repairs.set(object, { damage, count: recurs ? last.count + 1 : 1, at: now });
     return true;

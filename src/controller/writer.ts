@@ -66,14 +66,17 @@ export class Writer {
     return this.#write('patch', kind, live, () => this.#client.patch(kind, refOf(live), { ...patch, metadata }));
   }
 
-  /** For notes that the pass can do without: the object may have just gone, or a policy may forbid them. */
+  /** For notes that the pass can do without: the object may have just gone, or a policy may forbid or undo them. */
   async annotate(kind: Kind, live: KubeObject, annotations: Record<string, string | null>): Promise<void> {
     const patch = { metadata: { uid: live.metadata?.uid, annotations } };
-    await this.#write('annotate', kind, live, () => this.#client.patch(kind, refOf(live), patch)).catch(
-      (error: unknown) => {
-        if (!(error instanceof KubeError)) throw error;
-      },
-    );
+    const id = `notes on ${idOf(kind, live)}`;
+    if (!this.#restraint.mayRepair(id, digestOf(patch), Date.now())) return;
+    try {
+      await this.#write('annotate', kind, live, () => this.#client.patch(kind, refOf(live), patch));
+    } catch (error) {
+      this.#restraint.forgetRepairs(id);
+      if (!(error instanceof KubeError)) throw error;
+    }
   }
 
   async delete(kind: Kind, live: KubeObject, options?: DeleteOptions): Promise<void> {

@@ -102,7 +102,7 @@ async function converge(pass: Pass, pool: Pool): Promise<void> {
   const wanted = scale.awake;
   const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
   await advanceRollovers(pass, pool, { certificates, clients, routers, builders });
-  await markBusyPods(pass, pool, builders, routers);
+  await markBusyPods(pass, builders, routers);
   const legs = await reportBuilders(pass, pool, { wanted, builders, routers, identity: certificates.peer });
   await reportAvailability(pass, pool, routers, legs);
 }

@@ -25,6 +25,8 @@ export const notes = {
   revision: `${group}/revision`,
   /** On a pod: which certificates a builder was started with, or a router was last told to load. */
   certificates: `${group}/certificates`,
+  /** On a pod that holds builds: the annotations that it was given for that. */
+  busy: `${group}/busy`,
   /** On a builder's pod. */
   certificateExpiry: `${group}/certificate-expiry`,
   /** On the builders' ConfigMap: the bytes that garbage collection counts on. */
