@@ -50,8 +50,8 @@ export class Store {
   readonly #options: StoreOptions;
   readonly #caches = new Map<Kind, Map<string | undefined, Cache>>();
   readonly #lastStates = new Map<string, StoredPool>();
-  #stopped = false;
   readonly #byPool = new Map<string, Map<string, KubeObject>>();
+  #stopped = false;
 
   constructor(client: KubeClient, options: StoreOptions) {
     this.#client = client;
@@ -66,7 +66,9 @@ export class Store {
   async start(): Promise<void> {
     const caches = this.#allCaches();
     for (const cache of caches) void cache.start();
-    while (!this.#stopped && !caches.every(({ synced, outage }) => synced || outage?.refusedAt)) await pause(10);
+    const mayBeClosed = this.#options.namespaces.length > 0;
+    const isKnown = ({ synced, outage }: Cache): boolean => synced || (mayBeClosed && outage?.refusedAt !== undefined);
+    while (!this.#stopped && !caches.every(isKnown)) await pause(10);
   }
 
   stop(): void {

@@ -53,7 +53,6 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   await writer.ensure(kinds.role, routerRole(pool));
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));
-
   await ensureIfAllowed(pass, kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
 
   const present = podsOf(pass, 'router').filter((pod) => !hasEnded(pod));

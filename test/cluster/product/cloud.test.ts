@@ -9,20 +9,18 @@ const leaveAlone = { 'cluster-autoscaler.kubernetes.io/safe-to-evict': 'false', 
 test.concurrent(
   'the pods that hold a build tell node autoscalers to leave them alone, and idle ones do not',
   async () => {
-    const pool = await startPool(smallSpec({ replicas: 2 }));
-    const marked = async () =>
-      [...(await pool.builders()), ...(await pool.routers())]
-        .filter(({ metadata }) => Object.keys(leaveAlone).some((key) => metadata.annotations?.[key]))
-        .map(({ metadata }) => metadata);
+    const podAnnotations = { 'karpenter.sh/do-not-disrupt': 'true' };
+    const pool = await startPool(smallSpec({ replicas: 2, router: { replicas: 1, podAnnotations } }));
+    const marks = async () =>
+      [...(await pool.builders()), ...(await pool.routers())].map(({ metadata: { annotations } }) =>
+        Object.fromEntries(Object.entries(annotations).filter(([key]) => key in leaveAlone)),
+      );
 
     const held = await holdBuild(pool);
-    const busy = [held.builder, expect.stringMatching(/^web-router/)].map((name) => ({
-      name,
-      annotations: leaveAlone,
-    }));
-    await pool.until(async () => expect(await marked()).toMatchObject(busy));
+    const builders = ['web-builder-0', 'web-builder-1'].map((name) => (name === held.builder ? leaveAlone : {}));
+    await pool.until(async () => expect(await marks()).toEqual([...builders, leaveAlone]));
     await held.finish();
-    await pool.until(async () => (await marked()).length === 0);
+    await pool.until(async () => expect(await marks()).toEqual([{}, {}, podAnnotations]));
   },
 );
 

@@ -58,7 +58,7 @@ export const secondNode = {
 
 /** As an administrator does before a reboot. Afterwards the node takes pods again. */
 export const drainNode = (name: string) =>
-  kubectl('drain', name, '--timeout=5m').finally(() => kubectl('uncordon', name));
+  kubectl('drain', name, '--force', '--timeout=5m').finally(() => kubectl('uncordon', name));
 
 export const onNode = (name: string) => ({ nodeSelector: { 'kubernetes.io/hostname': name } });
 
