@@ -41,7 +41,16 @@ test('the status and the columns show the endpoint and each builder', async () =
   expect((await pool.read()).status).toMatchObject({
     endpoint,
     replicas: 1,
-    builders: [{ name: 'web-builder-0', state: 'Ready', builds: 0, diskUsed: '0', snapshotter: 'overlayfs' }],
+    // The trial step's program takes a block or two.
+    builders: [
+      {
+        name: 'web-builder-0',
+        state: 'Ready',
+        builds: 0,
+        diskUsed: expect.stringMatching(/^\d\d?Ki$/),
+        snapshotter: 'overlayfs',
+      },
+    ],
   });
   expect(await kubectl('get', 'bkp', '--namespace', namespace)).toMatch(new RegExp(`web +True +1 +${endpoint}`));
 });
@@ -65,7 +74,9 @@ test('the metrics show its conditions, builders, disks and certificates', async 
   expect(valueOf('pool_condition', ',condition="Ready",reason="Succeeded"')).toBe(1);
   expect(valueOf('pool_builders', ',state="Ready"')).toBe(1);
   expect(valueOf('pool_volume_bytes')).toBe(500 * 2 ** 30);
-  expect(valueOf('builder_cache_bytes', ',builder="web-builder-0"')).toBe(0);
+  expect(valueOf('builder_cache_bytes', ',builder="web-builder-0"')).toBe(
+    parseInt((await pool.read()).status.builders[0].diskUsed) * 1024,
+  );
   expect(['builder', 'clients', 'inner-ca'].map((each) => daysUntil('expiry', each))).toEqual([90, 90, 3650]);
   expect(daysUntil('renewal', 'router')).toBe(60);
 });
