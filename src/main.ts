@@ -10,6 +10,9 @@ import { addCompletion, addPoolVerbs } from './cli/verbs.ts';
 import { controllerCommand } from './controller/command.ts';
 import type { RouterOptions } from './router/command.ts';
 
+// As PID 1 of a container it would ignore the signal, until a command that has loaded takes it over.
+if (process.pid === 1) process.on('SIGTERM', () => process.listenerCount('SIGTERM') === 1 && process.exit(143));
+
 const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8')) as {
   version: string;
 };

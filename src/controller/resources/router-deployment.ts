@@ -71,6 +71,8 @@ function container({ metadata, spec }: Pool, image: RouterImage): V1Container {
       timeoutSeconds: 20,
       failureThreshold: 6,
     },
+    // Node.js misses a signal that comes as it boots, and the pod would then stay for its whole grace period.
+    lifecycle: { preStop: { sleep: { seconds: 2 } } },
     // Here and not on the pod, where it would keep an injected sidecar from starting.
     securityContext: {
       runAsNonRoot: true,
