@@ -137,10 +137,20 @@ describe('when a node dies and its Node object stays', () => {
     expect(conditionOf(await builders.read(), 'Degraded').message).toContain('has left its volume on node node2');
   });
 
-  test('deleting the Node brings back a builder whose volume can move, and ends the warnings', async () => {
-    await sleeper.change({ autoscaling: null, replicas: 1 });
-    await secondNode.remove();
-    await sleeper.ready();
+  test('when the node comes back, its pods end and the warnings with them', async () => {
+    await secondNode.add();
     await routers.until((it) => conditionOf(it, 'Degraded') === undefined);
+    await sleeper.change({ autoscaling: null, replicas: 1 });
+    await sleeper.ready();
+    expect(nodesOf(await sleeper.builders())).toEqual(['node2']);
+  });
+
+  test('when it dies for good, deleting the Node brings back a builder whose volume can move', async () => {
+    const route = await giveHome(sleeper, 'moving', 'web-builder-0');
+    await markCacheMount(sleeper, 'before', { route });
+    await secondNode.remove();
+    await sleeper.until(async () => nodesOf((await sleeper.builders()).filter(isReady)).join() === 'node');
+    await sleeper.ready();
+    expect((await markCacheMount(sleeper, 'after', { route })).found).toEqual(['before']);
   });
 });
