@@ -18,6 +18,10 @@ export function isPodOf(pool: string, role: Role, { metadata }: V1Pod): boolean 
 /** An evicted pod lingers as an object, but will never run again. */
 export const hasEnded = ({ status }: V1Pod): boolean => status?.phase === 'Failed' || status?.phase === 'Succeeded';
 
+export const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
+
+export const uidOf = (pod: V1Pod): string => pod.metadata?.uid ?? '';
+
 export const conditionOf = (pod: V1Pod, type: string): V1PodCondition | undefined =>
   pod.status?.conditions?.find((condition) => condition.type === type);
 

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { Duplex, pipeline } from 'node:stream';
 import { WebSocket, type ClientOptions } from 'ws';
+import { isLeaving, isReady, nameOf } from '../api/pod-state.ts';
 import { KubeError } from '../kube/errors.ts';
 import { kinds, pathOf } from '../kube/kinds.ts';
 import { authorized } from '../kube/transport.ts';
@@ -61,13 +62,9 @@ async function connect(url: string, access: ClientOptions, namespace: string): P
 }
 
 export async function readyRouters(cluster: Cluster, pool: string): Promise<string[]> {
-  const ready = (await podsOf(cluster, 'router', pool)).filter(
-    ({ metadata, status }) =>
-      !metadata?.deletionTimestamp &&
-      status?.conditions?.some(({ type, status: holds }) => type === 'Ready' && holds === 'True'),
-  );
+  const ready = (await podsOf(cluster, 'router', pool)).filter((pod) => isReady(pod) && !isLeaving(pod));
   if (ready.length === 0) throw new Error(`pool ${pool} has no ready router`);
-  return ready.map(({ metadata }) => metadata?.name ?? '');
+  return ready.map(nameOf);
 }
 
 interface Forwarding {

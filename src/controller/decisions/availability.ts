@@ -1,5 +1,5 @@
 /** Whether a build would work, leg by leg: from a client to a router, from there to a builder, and the waking of one. */
-import { isLeaving, isReady } from '../../api/pod-state.ts';
+import { isLeaving, isReady, nameOf } from '../../api/pod-state.ts';
 import { ports } from '../../api/router-contract.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import type { Router } from './fleet.ts';
@@ -20,16 +20,14 @@ export interface Legs {
   wakes: boolean;
 }
 
-const nameOf = ({ pod }: Router): string => pod.metadata?.name ?? '';
-
 export const routerUnreachable = (router: Router): Problem => ({
   reason: 'RouterUnreachable',
-  message: `router ${nameOf(router)} does not answer the controller (${router.failure}), so its builds wake no builder, and each drain takes the whole drainTimeout. Let the controller reach the routers' port ${ports.peer}.`,
+  message: `router ${nameOf(router.pod)} does not answer the controller (${router.failure}), so its builds wake no builder, and each drain takes the whole drainTimeout. Let the controller reach the routers' port ${ports.peer}.`,
 });
 
 export const apiUnreachable = (router: Router): Problem => ({
   reason: 'ApiUnreachable',
-  message: `router ${nameOf(router)} cannot follow the pool (${router.report?.apiFailure}), so it learns of no new builder and no revocation. Let the routers reach the Kubernetes API.`,
+  message: `router ${nameOf(router.pod)} cannot follow the pool (${router.report?.apiFailure}), so it learns of no new builder and no revocation. Let the routers reach the Kubernetes API.`,
 });
 
 const cut = (problem: Problem): Availability => ({ status: 'False', ...problem });
@@ -51,7 +49,7 @@ export function availabilityOf(legs: Legs): Availability | undefined {
   const idle = routers.filter(({ report }) => report?.builders.every(({ uid, up }) => !up || !serving.includes(uid)));
   const behind = idle.find(({ report }) => report?.apiFailure);
   if (behind) return cut(apiUnreachable(behind));
-  if (idle[0] && !wakes) return cut(gravest(legs.builderProblems, `router ${nameOf(idle[0])} reaches no builder`));
+  if (idle[0] && !wakes) return cut(gravest(legs.builderProblems, `router ${nameOf(idle[0].pod)} reaches no builder`));
 
   const silent = routers.find(({ failure }) => failure);
   if (silent && serving.length === 0) return cut(routerUnreachable(silent));

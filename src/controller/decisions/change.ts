@@ -7,7 +7,7 @@ import { isOutdated, isServing, type Builder } from './fleet.ts';
 
 const ordinals = z.array(z.int());
 
-const changeSchema = z.object({
+export const changeSchema = z.object({
   /** The digest of the pod template that builders are moving to. */
   template: z.string(),
   /** Those that were outdated when they last worked. A further change does not excuse them. */
@@ -17,14 +17,6 @@ const changeSchema = z.object({
 });
 
 export type Change = z.output<typeof changeSchema>;
-
-export function readChange(note: string | undefined): Change | undefined {
-  try {
-    return changeSchema.parse(JSON.parse(note ?? ''));
-  } catch {
-    return undefined;
-  }
-}
 
 export interface Sighting {
   template: string;

@@ -1,5 +1,5 @@
 import type { CoreV1Event, V1ContainerStatus, V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
-import { isLeaving, isOnLostNode, isReady, msSince, type Role } from '../../api/pod-state.ts';
+import { isLeaving, isOnLostNode, isReady, msSince, nameOf, type Role } from '../../api/pod-state.ts';
 import { progressing, type Problem } from '../problem.ts';
 import { guardContainer } from '../resources/builder-pod.ts';
 import { noteOn } from '../resources/metadata.ts';
@@ -23,7 +23,6 @@ const patienceMs = 20_000;
 /** How long a loss that has been made good stays a warning. */
 export const inSightMs = 3_600_000;
 
-const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 const clause = (text: string | undefined): string =>
   (text ?? 'no reason was given').slice(0, 500).replace(/[.\s]+$/, '');
 

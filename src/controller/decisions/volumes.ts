@@ -2,7 +2,7 @@ import type { V1PersistentVolumeClaim, V1StatefulSet } from '@kubernetes/client-
 import { sizeBytes } from '../../api/size.ts';
 import { progressing, type Problem } from '../problem.ts';
 import type { AskedClaim } from '../resources/builder-set.ts';
-import { noteOn, notes } from '../resources/metadata.ts';
+import { jsonNoteOn, notes } from '../resources/metadata.ts';
 
 type Claim = V1PersistentVolumeClaim;
 
@@ -18,16 +18,13 @@ export const claimsToGrow = (claims: Claim[], size: string): Claim[] =>
 
 /** Not what the set has, which admission may have given a class or a size of its own. */
 function askedClaim(set: V1StatefulSet | undefined): AskedClaim {
-  try {
-    return JSON.parse(noteOn(set, notes.claim) ?? '') as AskedClaim;
-  } catch {
-    const { metadata, spec } = set?.spec?.volumeClaimTemplates?.[0] ?? {};
-    return {
-      volume: metadata?.name,
-      storageClassName: spec?.storageClassName,
-      size: spec?.resources?.requests?.storage,
-    };
-  }
+  const { metadata, spec } = set?.spec?.volumeClaimTemplates?.[0] ?? {};
+  const held = {
+    volume: metadata?.name,
+    storageClassName: spec?.storageClassName,
+    size: spec?.resources?.requests?.storage,
+  };
+  return jsonNoteOn(set, notes.claim) ?? held;
 }
 
 export const volumeSizeOf = (set: V1StatefulSet | undefined): string | undefined => askedClaim(set).size;

@@ -1,4 +1,4 @@
-import { isLeaving, isReady, msSince } from '../../api/pod-state.ts';
+import { isLeaving, isReady, msSince, uidOf } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { BuilderRow } from '../../api/pool-status.ts';
 import type { BuilderFacts } from '../../api/router-contract.ts';
@@ -46,7 +46,8 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
     (pool.spec.autoscaling?.maxReplicas ?? 0) > memory.writtenOff.length && !problems.some(needsPerson);
   const isRoutine = autoscales && wasReady(pool) && set && !members.some(({ builder }) => isOutdated(builder));
   const wakes = autoscales && (wanted === 0 || (problems.length > 0 && holds(pool, 'Available')));
-  const serving = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted && !builder.failed);
+  const taking = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted);
+  const serving = taking.filter(({ builder }) => !builder.failed);
   const lost = builders.members.flatMap(({ builder, fault }) => (builder.lost && fault) || []);
   if (serving.length === 0 && !wakes && problems.length === 0) problems.push(lost[0] ?? noBuilders);
   if (!isRoutine) findings.problems.push(...problems);
@@ -62,9 +63,8 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
       .map((pair) => pair.join('='))
       .join(),
   });
-  // One that a single router misses still serves the others.
-  const taking = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted);
-  return { serving: taking.map(({ pod }) => pod.metadata?.uid ?? ''), builderProblems: problems, wakes };
+  // One that a single router misses has failed, but still serves the others.
+  return { serving: taking.map(({ pod }) => uidOf(pod)), builderProblems: problems, wakes };
 }
 
 const wasReady = (pool: Pool): boolean =>
@@ -96,7 +96,7 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
 }
 
 async function survey({ memory, log }: Pass, { builders, routers, identity }: Inputs): Promise<BuilderFacts> {
-  const ready = builders.members.filter(({ builder }) => builder.ready).map(({ pod }) => pod.metadata?.uid ?? '');
+  const ready = builders.members.filter(({ builder }) => builder.ready).map(({ pod }) => uidOf(pod));
   const router = routers.all.find(({ pod, report }) => report && isReady(pod) && !isLeaving(pod));
   if (!router || ready.length === 0) return [];
   return memory.disks.factsOf(ready, () =>

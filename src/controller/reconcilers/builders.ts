@@ -4,7 +4,7 @@ import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { tlsDigest } from '../../api/router-contract.ts';
 import { kinds } from '../../kube/kinds.ts';
-import { followChange, readChange, writtenOff, type Change, type Sighting } from '../decisions/change.ts';
+import { changeSchema, followChange, writtenOff, type Change, type Sighting } from '../decisions/change.ts';
 import { awaitsRouters } from '../decisions/fleet.ts';
 import { planRollout } from '../decisions/rollout.ts';
 import { asUpdateOf, needsNewSet } from '../decisions/volumes.ts';
@@ -12,7 +12,7 @@ import { needsPerson, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { builderConfigMap } from '../resources/buildkitd-config.ts';
 import { disruptionBudget } from '../resources/disruption-budget.ts';
-import { childMetadata, digestOf, noteOn, notes } from '../resources/metadata.ts';
+import { childMetadata, digestOf, jsonNoteOn, notes } from '../resources/metadata.ts';
 import { carryOut } from './drains.ts';
 import type { Leaf } from './leaf.ts';
 import { hasSettled, readMembers, whyMissing, type Member } from './members.ts';
@@ -85,7 +85,7 @@ async function noteChange({ writer }: Pass, pool: Pool, capacity: number, sighti
   const held = await writer.read(kinds.configMap, {
     metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name)),
   });
-  const change = followChange(readChange(noteOn(held, notes.change)), sighting);
+  const change = followChange(changeSchema.safeParse(jsonNoteOn(held, notes.change)).data, sighting);
   await writer.replace(kinds.configMap, builderConfigMap(pool, capacity, change), held);
   return change;
 }

@@ -1,5 +1,5 @@
 import type { V1Pod } from '@kubernetes/client-node';
-import { isLeaving } from '../../api/pod-state.ts';
+import { isLeaving, uidOf } from '../../api/pod-state.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
 import type { Builders } from './builders.ts';
@@ -41,5 +41,3 @@ function changesFor(pod: V1Pod, isBusy: boolean): Record<string, string | null> 
   const all: [string, string][] = [...entries, [notes.busy, entries.map(([key]) => key).join(' ')]];
   return Object.fromEntries(all.map(([key, value]) => [key, isBusy ? value : null]));
 }
-
-const uidOf = (pod: V1Pod): string => pod.metadata?.uid ?? '';

@@ -1,5 +1,5 @@
 import type { V1Deployment, V1Pod } from '@kubernetes/client-node';
-import { hasEnded, isLeaving, isOnLostNode, isReady } from '../../api/pod-state.ts';
+import { hasEnded, isLeaving, isOnLostNode, isReady, uidOf } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import { settingsConfigMap, tlsDigest } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
@@ -31,8 +31,6 @@ const askEveryMs = 10_000;
 /** Such a pod may linger for weeks, and must not slow every pass. */
 const patienceWithLostMs = 200;
 const nudgeIntervalMs = 5000;
-
-const uidOf = (pod: V1Pod): string => pod.metadata?.uid ?? '';
 
 export const noteOnSettings = ({ store }: Pass, pool: Pool, key: string): string | undefined =>
   noteOn(store.get(kinds.configMap, refIn(pool, settingsConfigMap(pool.metadata.name))), key);

@@ -1,7 +1,7 @@
 import type { V1StatefulSet } from '@kubernetes/client-node';
 import { names } from '../../api/names.ts';
 import type { Pool, StoredPool } from '../../api/pool.ts';
-import { poolSpecSchema, type PoolSpec } from '../../api/pool-spec.ts';
+import { poolSpecSchema } from '../../api/pool-spec.ts';
 import { describeIssues } from '../../api/schema.ts';
 import { sizeBytes } from '../../api/size.ts';
 import { kinds, type Kind, type KubeObject } from '../../kube/kinds.ts';
@@ -10,7 +10,7 @@ import { controllerOf } from '../decisions/ownership.ts';
 import { asUpdateOf, needsNewSet, volumeSizeOf } from '../decisions/volumes.ts';
 import { Blocked, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
-import { digestOf, noteOn, notes } from '../resources/metadata.ts';
+import { digestOf, jsonNoteOn, notes } from '../resources/metadata.ts';
 import { routerDeployment } from '../resources/router-deployment.ts';
 import { routerService } from '../resources/services.ts';
 import { isRefusal } from '../writer.ts';
@@ -25,7 +25,7 @@ const invalid = (message: string): Problem => ({ reason: 'InvalidSpec', message 
 export async function acceptSpec(pass: Pass, stored: StoredPool): Promise<Pool> {
   const found = pass.store.get(kinds.statefulSet, refIn(stored, names.builder(stored.metadata.name)));
   const set = found && controllerOf(found)?.uid === stored.metadata.uid ? found : undefined;
-  const accepted = acceptedSpecOn(set);
+  const accepted = poolSpecSchema.safeParse(jsonNoteOn(set, notes.acceptedSpec)).data;
   const fallBack = (problem: Problem): Pool => {
     if (!accepted) throw new Blocked(problem);
     pass.findings.problems.push(problem);
@@ -38,14 +38,6 @@ export async function acceptSpec(pass: Pass, stored: StoredPool): Promise<Pool> 
   if (accepted && digestOf(accepted) === digestOf(spec)) return pool;
   const problem = shrinkage(pool, set) ?? (await rehearse(pass, pool, found));
   return problem ? fallBack(problem) : pool;
-}
-
-function acceptedSpecOn(set: V1StatefulSet | undefined): PoolSpec | undefined {
-  try {
-    return poolSpecSchema.parse(JSON.parse(noteOn(set, notes.acceptedSpec) ?? ''));
-  } catch {
-    return undefined;
-  }
 }
 
 /** Admission refuses this too, but from a status that may be a moment behind. */

@@ -50,6 +50,15 @@ export const notes = {
 export const noteOn = (object: { metadata?: V1ObjectMeta } | undefined, key: string): string | undefined =>
   object?.metadata?.annotations?.[key];
 
+/** Gives nothing for a note that is missing or mangled. */
+export function jsonNoteOn(object: { metadata?: V1ObjectMeta } | undefined, key: string): unknown {
+  try {
+    return JSON.parse(noteOn(object, key) ?? '');
+  } catch {
+    return undefined;
+  }
+}
+
 export const selectorOf = (pool: Pool, component: Component): Record<string, string> => ({
   [poolLabel]: pool.metadata.name,
   [componentLabel]: component,

@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
 import { requests } from '../../api/names.ts';
-import { hasEnded, isLeaving, isOnLostNode, isPodOf, isReady, type Role } from '../../api/pod-state.ts';
+import { hasEnded, isLeaving, isOnLostNode, isPodOf, isReady, nameOf, type Role } from '../../api/pod-state.ts';
 import { builderServerName, clientUri, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
@@ -88,7 +88,6 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
 }
 
 const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[requests.drain] === 'true';
-const nameOf = (pod: V1Pod): string => pod.metadata?.name ?? '';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
 function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
