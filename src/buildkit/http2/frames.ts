@@ -4,6 +4,7 @@ import { ErrorCode, ProtocolError } from './errors.ts';
 export const Type = {
   data: 0,
   headers: 1,
+  priority: 2,
   reset: 3,
   settings: 4,
   pushPromise: 5,
@@ -13,7 +14,7 @@ export const Type = {
   continuation: 9,
 } as const;
 export const Flag = { endStream: 1, ack: 1, endHeaders: 4, padded: 8, priority: 32 } as const;
-export const Setting = { enablePush: 2, maxStreams: 3, initialWindow: 4, maxHeaderList: 6 } as const;
+export const Setting = { enablePush: 2, maxStreams: 3, initialWindow: 4, maxFrameSize: 5, maxHeaderList: 6 } as const;
 
 /** What a client sends before its first frame. */
 export const preface = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
@@ -47,7 +48,6 @@ export const encodeSettings = (settings: [id: number, value: number][]): Buffer 
   Buffer.concat(settings.flatMap(([id, value]) => [Buffer.of(0, id), words(value)]));
 
 export function* settingsIn(payload: Buffer): Generator<[id: number, value: number]> {
-  if (payload.length % 6 !== 0) throw wrongSize();
   for (let offset = 0; offset < payload.length; offset += 6) {
     yield [payload.readUInt16BE(offset), payload.readUInt32BE(offset + 2)];
   }
@@ -69,7 +69,7 @@ export function contentOf({ type, flags, payload }: Frame): Buffer {
   return payload.subarray(start, end);
 }
 
-const wrongSize = (): ProtocolError => new ProtocolError(ErrorCode.frameSize, 'a frame has the wrong size');
+export const wrongSize = (): ProtocolError => new ProtocolError(ErrorCode.frameSize, 'a frame has the wrong size');
 const nothing = Buffer.alloc(0);
 
 /** Cuts bytes into frames. DATA is never gathered or copied: each piece is handed on as a frame of its own. */

@@ -7,6 +7,7 @@ export type Headers = Record<string, string | string[] | undefined>;
 
 const maxTableSize = 4096;
 const sizeOf = ([name, value]: Field): number => name.length + value.length + 32;
+const isResize = (kind: number): boolean => (kind & 0xe0) === 0x20;
 const malformed = (what: string): ProtocolError => new ProtocolError(ErrorCode.compression, what);
 
 /** Empties the peer's table, so that it does not matter how large a one it allows. */
@@ -32,6 +33,16 @@ function withLength(text: string): string {
   return String.fromCharCode(...bytes, rest) + text;
 }
 
+export function headersOf(fields: Field[]): Headers {
+  const headers = Object.create(null) as Headers;
+  for (const [name, value] of fields) {
+    const earlier = headers[name];
+    if (Array.isArray(earlier)) earlier.push(value);
+    else headers[name] = earlier === undefined ? value : [earlier, value];
+  }
+  return headers;
+}
+
 /** Must see every block of its connection, in order: each may refer to fields of earlier ones. */
 export class HeaderDecoder {
   readonly #maxListSize: number;
@@ -44,32 +55,31 @@ export class HeaderDecoder {
     this.#maxListSize = maxListSize;
   }
 
-  decode(block: Buffer): Headers {
-    const headers = Object.create(null) as Headers;
-    let listSize = 0;
-    for (const cursor = new Cursor(block); !cursor.atEnd;) {
+  decode(block: Buffer): Field[] {
+    const cursor = new Cursor(block);
+    while (!cursor.atEnd && isResize(cursor.peek())) this.#resize(cursor.integer(5));
+    const fields: Field[] = [];
+    for (let listSize = 0; !cursor.atEnd;) {
       const field = this.#next(cursor);
-      if (!field) continue;
       // A short block can name one long field many times.
       listSize += sizeOf(field);
       if (listSize > this.#maxListSize) throw new ProtocolError(ErrorCode.calmDown, 'the headers are too long');
-      const [name, value] = field;
-      const earlier = headers[name];
-      if (Array.isArray(earlier)) earlier.push(value);
-      else headers[name] = earlier === undefined ? value : [earlier, value];
+      fields.push(field);
     }
-    return headers;
+    return fields;
   }
 
-  #next(cursor: Cursor): Field | undefined {
+  #next(cursor: Cursor): Field {
     const kind = cursor.peek();
+    if (isResize(kind)) throw malformed('the header table is resized after a field');
     if (kind & 0x80) return this.#entry(cursor.integer(7));
-    if (kind & 0x40) return this.#remember(this.#literal(cursor, 6));
-    if (!(kind & 0x20)) return this.#literal(cursor, 4);
-    this.#capacity = cursor.integer(5);
-    if (this.#capacity > maxTableSize) throw malformed('the header table is too large');
+    return kind & 0x40 ? this.#remember(this.#literal(cursor, 6)) : this.#literal(cursor, 4);
+  }
+
+  #resize(capacity: number): void {
+    if (capacity > maxTableSize) throw malformed('the header table is too large');
+    this.#capacity = capacity;
     this.#evict();
-    return undefined;
   }
 
   #literal(cursor: Cursor, indexBits: number): Field {

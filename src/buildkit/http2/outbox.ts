@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { ErrorCode, ProtocolError } from './errors.ts';
+import { widened } from './frame-check.ts';
 import { defaultWindow, Flag, headOf, maxPayloadBytes, Type } from './frames.ts';
 import { encodeHeaders, type Headers } from './hpack.ts';
 
@@ -34,7 +35,7 @@ export class Outbox {
   }
 
   widen(bytes: number): void {
-    this.#window += bytes;
+    this.#window = widened(this.#window, bytes);
     this.#schedule();
   }
 

@@ -5,18 +5,23 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { ErrorCode, ProtocolError } from './errors.ts';
-import { contentOf, defaultWindow, encodeSettings, firstWordOf, Flag, FrameReader, preface } from './frames.ts';
-import { Setting, settingsIn, Type, words, type Frame } from './frames.ts';
-import { HeaderDecoder, type Headers } from './hpack.ts';
+import { checkedSettings, checkFrame, forbidden } from './frame-check.ts';
+import { defaultWindow, encodeSettings, firstWordOf, Flag, FrameReader, preface } from './frames.ts';
+import { Setting, Type, words, type Frame } from './frames.ts';
+import { HeaderBlocks } from './header-blocks.ts';
+import type { Headers } from './hpack.ts';
 import { Inflow } from './inflow.ts';
 import { Outbox } from './outbox.ts';
-import { Stream, type Carrier } from './stream.ts';
+import type { Stream } from './stream.ts';
+import { Streams } from './streams.ts';
 
 /** For our last bytes to leave. A frozen peer would never close its half. */
 const lingerMs = 1000;
 /** gRPC pings with each DATA frame unless a ping is out. Answered at once, pings were half of all our writes. */
 const pingDelayMs = 20;
 const maxStreamId = 2 ** 31 - 1;
+/** The least that RFC 9113 advises a peer to allow. */
+const presumedStreamLimit = 100;
 
 /** What the peer can make us hold. */
 export interface Allowance {
@@ -39,24 +44,30 @@ interface Events {
 
 export class Session extends EventEmitter<Events> {
   readonly #socket: Duplex;
-  readonly #allowance: Allowance;
-  readonly #carrier: Carrier;
-  readonly #decoder: HeaderDecoder;
-  readonly #streams = new Map<number, Stream>();
+  readonly #isServer: boolean;
+  readonly #outbox: Outbox;
+  readonly #blocks: HeaderBlocks;
+  readonly #streams: Streams;
   #state: 'open' | 'going away' | 'closed' = 'open';
-  #lastStreamId = 0;
-  #peerWindow = defaultWindow;
+  /** Unknown until the peer's first SETTINGS. */
+  #peerStreamLimit: number | undefined;
   #ping: Buffer | undefined;
-  /** A HEADERS frame whose block goes on in the next frames. */
-  #unfinished: { first: Frame; parts: Buffer[]; bytes: number } | undefined;
 
   constructor(socket: Duplex, allowance: Allowance) {
     super();
-    const { streamWindow, connectionWindow, headerBytes, streams } = allowance;
+    const { streamWindow, maxStreamWindow, connectionWindow, headerBytes, streams } = allowance;
     const [isServer, outbox] = [streams > 0, new Outbox(socket)];
-    [this.#socket, this.#allowance, this.#decoder] = [socket, allowance, new HeaderDecoder(headerBytes)];
-    const inflow = new Inflow(outbox, 0, { initial: connectionWindow });
-    this.#carrier = { isServer, outbox, inflow, forget: (stream) => this.#forget(stream) };
+    [this.#socket, this.#isServer, this.#outbox] = [socket, isServer, outbox];
+    this.#blocks = new HeaderBlocks(headerBytes);
+    this.#streams = new Streams({
+      isServer,
+      outbox,
+      inflow: new Inflow(outbox, 0, { initial: connectionWindow }),
+      receiveWindow: { initial: streamWindow, max: maxStreamWindow },
+      limit: streams,
+      onRequest: (stream, headers) => this.emit('stream', stream, headers),
+      onEmpty: () => this.#closeIfDone(),
+    });
 
     if (!isServer) outbox.raw(preface);
     const settings = encodeSettings([
@@ -86,66 +97,56 @@ export class Session extends EventEmitter<Events> {
 
   /** Whether `open` may be called. */
   get usable(): boolean {
-    return this.#state === 'open' && this.#lastStreamId < maxStreamId;
+    return this.#state === 'open' && this.#streams.lastId < maxStreamId;
+  }
+
+  /** How many streams the peer lets us have open. It is for the caller of `open` to keep to that. */
+  get peerStreamLimit(): number {
+    return this.#peerStreamLimit ?? presumedStreamLimit;
   }
 
   open(headers: Headers): Stream {
-    const stream = this.#add(this.#lastStreamId === 0 ? 1 : this.#lastStreamId + 2);
-    stream.sendHeaders(headers);
-    return stream;
+    return this.#streams.request(headers);
   }
 
   /** At once, whatever its streams have yet to send. */
   close(cause?: Error): void {
     if (this.closed) return;
     this.#state = 'closed';
-    const { outbox, isServer } = this.#carrier;
     if (this.#socket.writable) {
       const code = cause instanceof ProtocolError ? cause.code : cause ? ErrorCode.internal : ErrorCode.none;
-      outbox.frame(Type.goAway, 0, 0, words(isServer ? this.#lastStreamId : 0, code));
-      outbox.end();
+      this.#outbox.frame(Type.goAway, 0, 0, words(this.#isServer ? this.#streams.lastId : 0, code));
+      this.#outbox.end();
     }
     if (!this.#socket.destroyed) {
       const timer = setTimeout(() => this.#socket.destroy(), lingerMs).unref();
       this.#socket.once('close', () => clearTimeout(timer));
     }
-    for (const stream of this.#streams.values()) stream.close();
+    this.#streams.closeAbove(0);
     this.emit('close', cause);
   }
 
-  #add(id: number): Stream {
-    const receive = { initial: this.#allowance.streamWindow, max: this.#allowance.maxStreamWindow };
-    const stream = new Stream(id, this.#carrier, { receive, send: this.#peerWindow });
-    this.#lastStreamId = id;
-    this.#streams.set(id, stream);
-    return stream;
-  }
-
-  #forget({ id }: Stream): void {
-    this.#streams.delete(id);
+  #closeIfDone(): void {
     if (this.#state === 'going away' && this.#streams.size === 0) this.close();
   }
 
-  /** Frames for a stream that we have closed are no fault: they crossed ours on the wire. */
   #receive(frame: Frame): void {
     if (this.closed) return;
     const { type, flags, streamId, payload } = frame;
-    const { outbox } = this.#carrier;
-    const stream = this.#streams.get(streamId);
-    if (this.#unfinished ? type !== Type.continuation : type === Type.continuation || type === Type.pushPromise) {
-      throw new ProtocolError(ErrorCode.protocol, `a frame of type ${type} is out of place`);
+    if (this.#peerStreamLimit === undefined && (type !== Type.settings || flags & Flag.ack)) {
+      throw forbidden('the peer did not begin with its settings');
     }
+    this.#blocks.checkOrder(frame);
+    if (type === Type.data) return this.#streams.receiveData(frame);
+    checkFrame(frame);
     switch (type) {
-      case Type.data:
-        return this.#receiveData(frame, stream);
       case Type.headers:
       case Type.continuation:
         return this.#receiveHeaders(frame);
       case Type.reset:
-        if (stream) stream.resetCode = firstWordOf(payload);
-        return stream?.close();
+        return this.#streams.receiveReset(frame);
       case Type.windowUpdate:
-        return (streamId === 0 ? outbox : stream)?.widen(firstWordOf(payload));
+        return streamId === 0 ? this.#outbox.widen(firstWordOf(payload)) : this.#streams.receiveWindowUpdate(frame);
       case Type.settings:
         return flags & Flag.ack ? undefined : this.#receiveSettings(payload);
       case Type.ping:
@@ -155,63 +156,35 @@ export class Session extends EventEmitter<Events> {
     }
   }
 
-  #receiveData(frame: Frame, stream: Stream | undefined): void {
-    const cost = frame.payload.length;
-    this.#carrier.inflow.take(cost);
-    if (stream) stream.receiveData(contentOf(frame), cost, (frame.flags & Flag.endStream) !== 0);
-    else this.#carrier.inflow.free(cost);
-  }
-
   #receiveHeaders(frame: Frame): void {
-    const block = (this.#unfinished ??= { first: frame, parts: [], bytes: 0 });
-    const { streamId, flags } = block.first;
-    if (frame.streamId !== streamId) throw new ProtocolError(ErrorCode.protocol, 'two header blocks are interleaved');
-    block.parts.push(frame === block.first ? contentOf(frame) : frame.payload);
-    // Each frame counts for something, or empty ones could go on for ever.
-    block.bytes += Math.max(frame.payload.length, 256);
-    if (block.bytes > this.#allowance.headerBytes)
-      throw new ProtocolError(ErrorCode.calmDown, 'the headers are too long');
-    if (!(frame.flags & Flag.endHeaders)) return;
-
-    this.#unfinished = undefined;
-    const headers = this.#decoder.decode(Buffer.concat(block.parts));
-    const stream = this.#streams.get(streamId) ?? this.#accept(streamId, headers);
-    stream?.receiveHeaders(headers, (flags & Flag.endStream) !== 0);
-  }
-
-  #accept(id: number, headers: Headers): Stream | undefined {
-    if (id % 2 === 0) throw new ProtocolError(ErrorCode.protocol, 'a stream has an even number');
-    if (!this.#carrier.isServer || id <= this.#lastStreamId) return undefined;
-    const stream = this.#add(id);
-    if (this.#streams.size > this.#allowance.streams) stream.reset(ErrorCode.refusedStream);
-    else this.emit('stream', stream, headers);
-    return stream;
+    const block = this.#blocks.add(frame);
+    if (block) this.#streams.receiveHeaders(block);
   }
 
   #receiveSettings(payload: Buffer): void {
-    const window = new Map(settingsIn(payload)).get(Setting.initialWindow) ?? this.#peerWindow;
-    for (const stream of this.#streams.values()) stream.widen(window - this.#peerWindow);
-    this.#peerWindow = window;
-    this.#carrier.outbox.frame(Type.settings, Flag.ack, 0, Buffer.alloc(0));
+    const settings = checkedSettings(payload, { fromClient: this.#isServer });
+    const window = settings.get(Setting.initialWindow);
+    if (window !== undefined) this.#streams.setInitialWindow(window);
+    this.#peerStreamLimit = settings.get(Setting.maxStreams) ?? this.#peerStreamLimit ?? Infinity;
+    this.#outbox.frame(Type.settings, Flag.ack, 0, Buffer.alloc(0));
     this.emit('settings');
   }
 
   #receivePing(payload: Buffer): void {
-    if (payload.length !== 8) throw new ProtocolError(ErrorCode.frameSize, 'a ping has the wrong size');
     if (this.#ping) this.#answerPing();
     else setTimeout(() => this.#answerPing(), pingDelayMs).unref();
     this.#ping = Buffer.from(payload);
   }
 
   #answerPing(): void {
-    if (this.#ping) this.#carrier.outbox.frame(Type.ping, Flag.ack, 0, this.#ping);
+    if (this.#ping) this.#outbox.frame(Type.ping, Flag.ack, 0, this.#ping);
     this.#ping = undefined;
   }
 
   /** The calls that the server has taken may finish. */
   #receiveGoAway(lastTaken: number): void {
     this.#state = 'going away';
-    for (const stream of this.#streams.values()) if (!this.#carrier.isServer && stream.id > lastTaken) stream.close();
-    if (this.#streams.size === 0) this.close();
+    if (!this.#isServer) this.#streams.closeAbove(lastTaken);
+    this.#closeIfDone();
   }
 }

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { ErrorCode } from './errors.ts';
+import { widened } from './frame-check.ts';
 import { Flag, Type, words } from './frames.ts';
 import type { Headers } from './hpack.ts';
 import { Inflow, type WindowSize } from './inflow.ts';
@@ -118,7 +119,7 @@ export class Stream extends EventEmitter<Events> implements Sender {
   }
 
   widen(bytes: number): void {
-    this.#window += bytes;
+    this.#window = widened(this.#window, bytes);
     if (this.#queuedBytes > 0) this.#carrier.outbox.enlist(this);
   }
 

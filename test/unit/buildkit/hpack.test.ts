@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import { ProtocolError } from '../../../src/buildkit/http2/errors.ts';
-import { encodeHeaders, HeaderDecoder } from '../../../src/buildkit/http2/hpack.ts';
+import { encodeHeaders, HeaderDecoder, headersOf } from '../../../src/buildkit/http2/hpack.ts';
 import { runs } from '../runs.ts';
 
-const decode = (hex, decoder = new HeaderDecoder(65_536)) => ({ ...decoder.decode(Buffer.from(hex, 'hex')) });
+const decode = (hex, decoder = new HeaderDecoder(65_536)) => ({
+  ...headersOf(decoder.decode(Buffer.from(hex, 'hex'))),
+});
 
 test('the requests of RFC 7541, C.4, which refer to each other', () => {
   const decoder = new HeaderDecoder(65_536);
@@ -21,7 +23,7 @@ test('the requests of RFC 7541, C.4, which refer to each other', () => {
 test.each([
   ['index 0', '80', /no header has the index 0/],
   ['an index past the table', 'be', /no header has the index 62/],
-  ['a field that a smaller table has dropped', '400161016220be', /no header has the index 62/],
+  ['a table that is resized after a field', '8220', /resized after a field/],
   ['a table larger than we allow', '3fe21f', /table is too large/],
   ['an endless number', 'ffffffffffff', /number .* too large/],
   ['a text that is cut short', '000561', /cut short/],
@@ -33,6 +35,12 @@ test.each([
   expect(() => decode(hex)).toThrow(reason);
 });
 
+test('a table that shrinks and grows again has dropped its fields', () => {
+  const decoder = new HeaderDecoder(65_536);
+  expect(decode('4001610162be', decoder)).toEqual({ a: ['b', 'b'] });
+  expect(() => decode('203fe11fbe', decoder)).toThrow(/no header has the index 62/);
+});
+
 test('any bytes, and names that repeat, come out as they went in', () => {
   const text = fc.uint8Array({ maxLength: 400, size: 'max' }).map((bytes) => Buffer.from(bytes).toString('latin1'));
   const name = fc.oneof(fc.constantFrom('constructor', '__proto__', '1', ':path'), text);
@@ -41,7 +49,7 @@ test('any bytes, and names that repeat, come out as they went in', () => {
   });
   fc.assert(
     fc.property(fields, (entries) => {
-      const decoded = new HeaderDecoder(2 ** 20).decode(encodeHeaders(Object.fromEntries(entries)));
+      const decoded = headersOf(new HeaderDecoder(2 ** 20).decode(encodeHeaders(Object.fromEntries(entries))));
       expect(new Map(Object.entries(decoded))).toEqual(new Map(entries));
     }),
     runs,

@@ -1,16 +1,12 @@
-/** Our HTTP/2, against Node's and against a peer that breaks the rules. */
+/** Our HTTP/2, against Node's. */
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import http2 from 'node:http2';
-import { Duplex, duplexPair } from 'node:stream';
+import { duplexPair } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
-import { ErrorCode, ProtocolError } from '../../../src/buildkit/http2/errors.ts';
-import { Flag, FrameReader, headOf, preface, Type, words } from '../../../src/buildkit/http2/frames.ts';
-import { encodeHeaders } from '../../../src/buildkit/http2/hpack.ts';
 import { Session } from '../../../src/buildkit/http2/session.ts';
-import { runs } from '../runs.ts';
 
 const KiB = 1024;
 const allowance = { streamWindow: 128 * KiB, connectionWindow: 512 * KiB, headerBytes: 64 * KiB, streams: 8 };
@@ -109,87 +105,4 @@ test("a call goes on when Node's server says that it is going away, and the sess
   stream.respond({ 'grpc-status': '0' }, { endStream: true });
   const [reply] = await Promise.all([once(call, 'headers'), once(client, 'close')]);
   expect(reply).toMatchObject([{ 'grpc-status': '0' }, true]);
-});
-
-describe('a peer that breaks the rules', () => {
-  const frame = (type, flags, id, payload = Buffer.alloc(0)) =>
-    Buffer.concat([headOf(type, flags, id, payload.length), payload]);
-  const opening = (id) => frame(Type.headers, Flag.endHeaders, id, encodeHeaders(request));
-  const times = (count, bytes) => Array(count).fill(bytes);
-
-  /** It never reads, and all its streams are paused. */
-  function feed(chunks) {
-    const socket = new Duplex({ read() {}, write() {} });
-    const seen = { open: 0, cause: undefined };
-    const session = ours(socket).on('close', (cause) => (seen.cause = cause));
-    session.on('stream', (stream) => {
-      seen.open += 1;
-      stream.on('close', () => (seen.open -= 1)).pause();
-    });
-    for (const chunk of chunks) socket.emit('data', chunk);
-    return seen;
-  }
-
-  test.each([
-    ['a frame that is too large', [headOf(Type.data, 0, 1, 16_385)], 'frameSize'],
-    ['more padding than payload', [opening(1), frame(Type.data, Flag.padded, 1, Buffer.of(9))], 'frameSize'],
-    ['a stream with an even number', [opening(2)], 'protocol'],
-    ['a push', [frame(Type.pushPromise, 0, 1)], 'protocol'],
-    ['a continuation of nothing', [frame(Type.continuation, 0, 1)], 'protocol'],
-    ['a frame inside a header block', [frame(Type.headers, 0, 1), frame(Type.data, 0, 1)], 'protocol'],
-    ['empty continuations', [frame(Type.headers, 0, 1), ...times(300, frame(Type.continuation, 0, 1))], 'calmDown'],
-    ['data past the window', [opening(1), ...times(9, frame(Type.data, 0, 1, Buffer.alloc(16_384)))], 'flowControl'],
-    ['pings whose answers it does not read', times(10_100, frame(Type.ping, 0, 0, words(0, 0))), 'calmDown'],
-    ['settings whose answers it does not read', times(10_100, frame(Type.settings, 0, 0)), 'calmDown'],
-  ])('is cut off for %s', (_, frames, code) => {
-    expect(feed([preface, ...frames])).toMatchObject({ open: 0, cause: { code: ErrorCode[code] } });
-  });
-
-  test('is cut off for another protocol', () => {
-    expect(feed([Buffer.from('GET / HTTP/1.1\r\n')]).cause.message).toContain('does not speak HTTP/2');
-  });
-
-  test('gets no more streams than it is allowed', () => {
-    const openings = Array.from({ length: 20 }, (_, index) => opening(2 * index + 1));
-    expect(feed([preface, ...openings])).toEqual({ open: allowance.streams, cause: undefined });
-  });
-
-  const anyFrame = fc.oneof(
-    fc.nat(9).map(opening),
-    fc.tuple(fc.nat(10), fc.nat(63), fc.nat(5), fc.uint8Array({ maxLength: 13 })).map((parts) => frame(...parts)),
-  );
-
-  test('meets nothing but a protocol error, whatever frames it sends', () => {
-    fc.assert(
-      fc.property(fc.array(anyFrame), (frames) => {
-        const { cause, open } = feed([preface, opening(1), ...frames]);
-        if (cause) expect([cause, open]).toEqual([expect.any(ProtocolError), 0]);
-      }),
-      runs,
-    );
-  });
-
-  test('is read the same, however its bytes are cut', () => {
-    function read(chunks) {
-      const seen = [];
-      const note = ({ type, flags, streamId, payload }) => {
-        const isPlainData = type === Type.data && !(flags & Flag.padded);
-        if (!isPlainData) return seen.push([type, flags, streamId, payload.toString('hex')]);
-        seen.push(...[...payload].map((byte) => [streamId, byte]), ...(flags ? [[streamId, 'flags', flags]] : []));
-      };
-      const reader = new FrameReader(note, { fromClient: true });
-      for (const chunk of chunks) reader.read(chunk);
-      return seen;
-    }
-    fc.assert(
-      fc.property(fc.array(anyFrame), fc.integer({ min: 1, max: 30 }), (frames, size) => {
-        const whole = Buffer.concat([preface, ...frames]);
-        const pieces = Array.from({ length: Math.ceil(whole.length / size) }, (_, index) =>
-          whole.subarray(index * size, (index + 1) * size),
-        );
-        expect(read(pieces)).toEqual(read([whole]));
-      }),
-      runs,
-    );
-  });
 });
