@@ -7,7 +7,7 @@ import { Header, Method } from '../src/buildkit/grpc.ts';
 import { Link } from '../src/buildkit/link.ts';
 import { imageDefinition } from '../src/buildkit/llb.ts';
 import { encode, GatewaySolveRequestSchema, SolveRequestSchema, SubjectSchema } from '../src/buildkit/messages.ts';
-import { Workshop } from '../src/buildkit/workshop.ts';
+import { ContainerRunner } from '../src/buildkit/container-runner.ts';
 import { cleanUp } from '../test/support/cleanup.ts';
 import { startFleet } from '../test/support/fleet.ts';
 import { figure, publish, table } from './report.ts';
@@ -23,9 +23,9 @@ function dial({ port, tls }) {
 /** A process in a build writes 2 GiB to a client that reads one message. */
 async function stalledReader() {
   const link = await dial(fleet.router);
-  const workshop = new Workshop(link, AbortSignal.timeout(60_000));
-  const root = { dest: '/', resultId: await workshop.solve({ definition: imageDefinition('busybox') }) };
-  const output = workshop.exec(await workshop.container([root]), ['dd', 'if=/dev/zero', 'bs=1M', 'count=2048']);
+  const runner = new ContainerRunner(link, AbortSignal.timeout(60_000));
+  const root = { dest: '/', resultId: await runner.solve({ definition: imageDefinition('busybox') }) };
+  const output = runner.exec(await runner.container([root]), ['dd', 'if=/dev/zero', 'bs=1M', 'count=2048']);
   const growth = await growthMiB(fleet.router.pid(), () => output.next().then(() => sleep(15_000)));
   link.close();
   return growth;

@@ -1,8 +1,8 @@
 /** The time of one placement, by the size of the fleet. Prints the table of docs/simulation.md. */
 import { Occupancy } from '../src/router/placement/occupancy.ts';
 import type { Snapshot } from '../src/router/placement/place.ts';
-import { Ring } from '../src/router/placement/ring.ts';
-import { schedule, turnFor, type Ticket } from '../src/router/placement/schedule.ts';
+import { Ring } from '../src/router/fleet/ring.ts';
+import { schedule, turnFor, type Reservation } from '../src/router/placement/schedule.ts';
 import { seeded } from './simulator/random.ts';
 
 const maxBuilds = 8;
@@ -41,11 +41,16 @@ function fleetOf(size: number, buildsOf: (ordinal: number) => number) {
   /** All that the dispatcher asks of the placement code for one build, from its arrival to its end. */
   return () => {
     const key = anyKey();
-    const ticket: Ticket = { id: key, key, since: 0, turn: turnFor(key, [], buildersRunning(key).length > 0) };
-    occupancy.put(ticket);
-    const verdict = schedule([ticket], fleet, 0).get(ticket);
-    if ('builder' in verdict) occupancy.put(Object.assign(ticket, { builder: verdict.builder }));
-    occupancy.remove(ticket);
+    const reservation: Reservation = {
+      id: key,
+      key,
+      since: 0,
+      turn: turnFor(key, [], buildersRunning(key).length > 0),
+    };
+    occupancy.put(reservation);
+    const verdict = schedule([reservation], fleet, 0).get(reservation);
+    if ('builder' in verdict) occupancy.put(Object.assign(reservation, { builder: verdict.builder }));
+    occupancy.remove(reservation);
   };
 }
 

@@ -493,6 +493,12 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
                           message: must be between 1s and 24h
+                    retries:
+                      default: 0
+                      description: How often a build starts again on another builder when its own is lost. Its steps may then run twice.
+                      type: integer
+                      minimum: 0
+                      maximum: 3
                     announce:
                       default: true
                       description: Show one `[pool]` line in each build's own output.

@@ -1,12 +1,12 @@
 /** The builders, their caches and the builds that they run: all that is not a decision. */
 import type { Presence } from '../../src/api/pool-view.ts';
 import type { Scale } from '../../src/controller/decisions/autoscaler.ts';
-import { Occupancy, type Claim } from '../../src/router/placement/occupancy.ts';
-import { Ring } from '../../src/router/placement/ring.ts';
+import { Occupancy, type Occupant } from '../../src/router/placement/occupancy.ts';
+import { Ring } from '../../src/router/fleet/ring.ts';
 import { assumptions, second, type Scenario } from './assumptions.ts';
 import type { Build } from './trace.ts';
 
-export interface Run extends Claim {
+export interface Run extends Occupant {
   build: Build;
   machine: Machine;
   startedAt: number;

@@ -2,9 +2,9 @@
 import { durationMs } from '../../src/api/duration.ts';
 import { routingSchema } from '../../src/api/routing.ts';
 import { autoscale, type ScalingHistory } from '../../src/controller/decisions/autoscaler.ts';
-import { limits } from '../../src/router/limits.ts';
+import { limits } from '../../src/api/router-limits.ts';
 import { newHomeFor, wantedBy, type Snapshot } from '../../src/router/placement/place.ts';
-import { schedule, turnFor, type Ticket } from '../../src/router/placement/schedule.ts';
+import { schedule, turnFor, type Reservation } from '../../src/router/placement/schedule.ts';
 import {
   isActive,
   overloadedBuilders,
@@ -42,9 +42,9 @@ class Pool {
   readonly #repos = new Map<string, Repo>();
   /** Keys by home. */
   readonly #residents = new Map<string, Set<string>>();
-  readonly #waiting = new Map<Ticket, Build>();
+  readonly #waiting = new Map<Reservation, Build>();
   readonly #copiedAt = new Map<string, number>();
-  #tickets = 0;
+  #arrivals = 0;
   #pressure = new Map<string, number>();
   #scaling: ScalingHistory | undefined;
   #wanted: number | undefined;
@@ -92,7 +92,7 @@ class Pool {
     const { key } = build.repo;
     this.#repos.set(key, build.repo);
     const turn = turnFor(key, this.#waiting.keys(), this.#machines.occupancy.buildersRunning(key).length > 0);
-    this.#waiting.set({ id: `${++this.#tickets}`.padStart(9), key, since: now, turn }, build);
+    this.#waiting.set({ id: `${++this.#arrivals}`.padStart(9), key, since: now, turn }, build);
     return true;
   }
 
@@ -102,18 +102,18 @@ class Pool {
     const refused = [];
     this.#wanted = undefined;
     if (this.#waiting.size === 0) return refused;
-    for (const [ticket, verdict] of schedule(this.#waiting.keys(), this.#snapshot(), now)) {
-      const build = this.#waiting.get(ticket);
+    for (const [reservation, verdict] of schedule(this.#waiting.keys(), this.#snapshot(), now)) {
+      const build = this.#waiting.get(reservation);
       if ('builder' in verdict) {
-        this.#routes.noteBuild(ticket.key, verdict.home, now);
+        this.#routes.noteBuild(reservation.key, verdict.home, now);
         this.#machines.start(build, members.get(verdict.builder), now);
-      } else if (now - ticket.since >= queueTimeoutMs) {
+      } else if (now - reservation.since >= queueTimeoutMs) {
         refused.push(build);
       } else {
         if (wantedBy(verdict)) this.#wanted = Math.max(this.#wanted ?? 0, all.indexOf(verdict.home));
         continue;
       }
-      this.#waiting.delete(ticket);
+      this.#waiting.delete(reservation);
     }
     return refused;
   }

@@ -62,6 +62,8 @@ export interface BuildView {
   home?: string;
   /** The pool's own words, for a build that was refused or lost. */
   error?: string;
+  /** The builders that it lost, after each of which it started again. */
+  retriedFrom?: string[];
   startedAt: string;
   waitMs: number;
   /** So far, and waiting included. */

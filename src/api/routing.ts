@@ -9,6 +9,12 @@ export const routingSchema = z.strictObject({
   queueTimeout: durationBetween('1s', '24h')
     .default('10m')
     .describe('How long a build waits for any builder at all before it is refused.'),
+  retries: z
+    .int()
+    .min(0)
+    .max(3)
+    .default(0)
+    .describe('How often a build starts again on another builder when its own is lost. Its steps may then run twice.'),
   announce: z.boolean().default(true).describe("Show one `[pool]` line in each build's own output."),
 });
 

@@ -16,10 +16,12 @@ export const Method = {
   status: `${control}Status`,
   updateHistory: `${control}UpdateBuildHistory`,
   gatewayEvaluate: `${gatewayService}Evaluate`,
+  gatewayNewContainer: `${gatewayService}NewContainer`,
   gatewayPing: `${gatewayService}Ping`,
   gatewayReturn: `${gatewayService}Return`,
   gatewaySolve: `${gatewayService}Solve`,
   gatewayStatFile: `${gatewayService}StatFile`,
+  fileSend: '/moby.filesync.v1.FileSend/DiffCopy',
   contentInfo: `${content}Info`,
   contentRead: `${content}Read`,
   healthCheck: '/grpc.health.v1.Health/Check',
@@ -30,6 +32,7 @@ export const Header = {
   buildId: 'buildkit-controlapi-buildid',
   currentTime: 'buildkit-current-timestamp',
   sessionId: 'x-docker-expose-session-uuid',
+  exporterId: 'buildkit-attachable-exporter-id',
   contextKey: 'x-docker-expose-session-sharedkey',
 } as const;
 
@@ -40,8 +43,10 @@ export const Code = {
   invalidArgument: 3,
   deadlineExceeded: 4,
   notFound: 5,
+  alreadyExists: 6,
   permissionDenied: 7,
   resourceExhausted: 8,
+  failedPrecondition: 9,
   unimplemented: 12,
   internal: 13,
   unavailable: 14,
@@ -63,6 +68,15 @@ export class GrpcError extends Error {
 
 export const cancelled = new GrpcError(Code.canceled, 'the client cancelled the build');
 
+export const requestHeaders = (method: string): Headers => ({
+  ':method': 'POST',
+  ':scheme': 'http',
+  ':authority': 'buildkitd',
+  ':path': method,
+  'content-type': 'application/grpc',
+  te: 'trailers',
+});
+
 export const responseHeaders = { ':status': '200', 'content-type': 'application/grpc' } as const;
 
 export function trailersOf(error?: GrpcError): Headers {
@@ -81,3 +95,7 @@ export function errorOf(trailers: Headers): GrpcError | undefined {
   if (code === Code.ok) return undefined;
   return new GrpcError(code, unescape(String(trailers['grpc-message'] ?? '')), trailers);
 }
+
+/** Whether an error's text is that of a step which ran, and ended badly. */
+export const isStepFailure = (message: string): boolean =>
+  /did not complete successfully: exit code: \d+$/.test(message);

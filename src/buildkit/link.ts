@@ -2,7 +2,7 @@ import { on } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { frame, MessageReader, prefixOf } from './framing.ts';
-import { Code, errorOf, GrpcError, Method } from './grpc.ts';
+import { Code, errorOf, GrpcError, Method, requestHeaders } from './grpc.ts';
 import { ErrorCode } from './http2/errors.ts';
 import type { Headers } from './http2/hpack.ts';
 import { Session, type Allowance } from './http2/session.ts';
@@ -59,7 +59,7 @@ export class Link {
 
   private constructor(name: string, session: Session) {
     this.#name = name;
-    this.#session = session;
+    this.#session = session.setMaxListeners(0);
     if (session.closed) return;
     // A real call: TCP keepalive misses a frozen daemon, and HTTP/2 pings make it hang up.
     const checks = setInterval(() => void this.#check(), checkEveryMs).unref();
@@ -81,6 +81,12 @@ export class Link {
   whyCutOff({ resetCode }: Stream): GrpcError {
     if (!this.alive || resetCode !== ErrorCode.internal) return this.loss;
     return new GrpcError(Code.internal, "the builder's error is over 1 MiB, too long to relay. See the failed step.");
+  }
+
+  /** Gives the way to stop listening. */
+  onClose(listener: () => void): () => void {
+    this.#session.once('close', listener);
+    return () => this.#session.off('close', listener);
   }
 
   /** A raw call, for relaying. */
@@ -120,8 +126,7 @@ export class Link {
 
   #openOwn(method: string, { signal, headers }: CallOptions): Stream {
     signal?.throwIfAborted();
-    const target = { ':method': 'POST', ':scheme': 'http', ':authority': 'buildkitd', ':path': method };
-    return this.open({ ...target, 'content-type': 'application/grpc', te: 'trailers', ...headers });
+    return this.open({ ...requestHeaders(method), ...headers });
   }
 
   /** Listens from now on, and not from the first reply that is asked for. */

@@ -1,7 +1,7 @@
 /** The small definitions that we write, and the few things that we read from a build's. */
 import { createHash } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { GraphSchema, OpSchema, type Op } from './generated/container_pb.ts';
+import { GraphSchema, Mount_Type as MountType, OpSchema, type Mount, type Op } from './generated/container_pb.ts';
 import { decode, DefinitionSourcesSchema, encode, type DefinitionSources_Source as Source } from './messages.ts';
 
 /** A cache mount with `uid`, `gid` or `mode`. It is keyed by its id and by the directory that it starts from. */
@@ -95,3 +95,12 @@ function ownerOf(op: Op | undefined): Omit<OwnedMount, 'id'> | undefined {
   const { owner, mode } = action.mkdir;
   return { uid: owner?.user?.id ?? 0, gid: owner?.group?.id ?? 0, mode };
 }
+
+/** Whether a step may ask its build's session for a secret, a login to git, or an SSH agent. */
+export const asksForSecrets = (definition: Uint8Array): boolean =>
+  decode(GraphSchema, definition).ops.some((op) => {
+    const { exec, source } = decode(OpSchema, op);
+    if (!exec) return /^(git|https?):/.test(source?.identifier ?? '');
+    const isSecret = ({ type }: Mount): boolean => type === MountType.SECRET || type === MountType.SSH;
+    return exec.secretVariables.length > 0 || exec.mounts.some(isSecret);
+  });

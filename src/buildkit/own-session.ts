@@ -1,11 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { Duplex } from 'node:stream';
 import { frame } from './framing.ts';
-import { Code, GrpcError, Header, Method, responseHeaders, trailersOf } from './grpc.ts';
+import { Code, GrpcError, Header, Method, requestHeaders, responseHeaders, trailersOf } from './grpc.ts';
 import type { Headers } from './http2/hpack.ts';
 import { Session } from './http2/session.ts';
 import type { Link } from './link.ts';
-import { BytesMessageSchema, decode, encode } from './messages.ts';
+import { Tunnel } from './tunnel.ts';
 
 /** The daemon only asks small questions. */
 const allowance = { streamWindow: 2 ** 16, connectionWindow: 2 ** 20, headerBytes: 2 ** 16, streams: 64 };
@@ -27,21 +26,6 @@ export function openEmptySession(link: Link, headers?: Headers): string {
 
 /** Opens a session as a client does: a connection inside a call, on which the daemon calls us. It ends with its link. */
 export function openSession(link: Link, id: string, headers?: Headers): Session {
-  const { send, replies } = link.converse(Method.session, { headers: { ...headers, [Header.sessionId]: id } });
-  const tunnel = new Duplex({
-    // The session's windows limit what arrives.
-    read: () => undefined,
-    writev(writes, done) {
-      const data = Buffer.concat(writes.map(({ chunk }) => chunk as Buffer));
-      void send(encode(BytesMessageSchema, { data })).then(() => done());
-    },
-  });
-  const receive = async (): Promise<void> => {
-    for await (const reply of replies) tunnel.push(decode(BytesMessageSchema, reply).data);
-  };
-  receive().then(
-    () => tunnel.destroy(),
-    (error: Error) => tunnel.destroy(error),
-  );
-  return new Session(tunnel, allowance);
+  const call = link.open({ ...requestHeaders(Method.session), ...headers, [Header.sessionId]: id });
+  return new Session(new Tunnel(call), allowance).once('close', () => call.reset());
 }

@@ -21,13 +21,13 @@ import { OwnBuild } from './own-build.ts';
 const capabilityOfOldest = 'exec.meta.cdi';
 
 /** What a client asks before it builds. The answers are the same for every build. */
-export interface Introduction {
+export interface DaemonInfo {
   workers: Buffer;
   info: Buffer;
   pong: Buffer;
 }
 
-export async function introduce(link: Link, signal: AbortSignal): Promise<Introduction> {
+export async function askDaemonInfo(link: Link, signal: AbortSignal): Promise<DaemonInfo> {
   // The gateway answers only inside a build.
   const build = new OwnBuild(link, signal);
   const [workers, info, pong] = await Promise.all([
@@ -46,7 +46,7 @@ export interface Release {
   features: number;
 }
 
-export function describeVersion({ info, pong }: Introduction): Release {
+export function describeVersion({ info, pong }: DaemonInfo): Release {
   const { llbCapabilities } = decode(PongSchema, pong);
   return {
     version:

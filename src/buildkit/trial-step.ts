@@ -1,9 +1,9 @@
 /** Runs a process on a daemon as a `RUN` would. It needs no image, so no registry can fail it. */
-import { within } from '../kube/timing.ts';
+import { within } from '../util/timing.ts';
 import { ContainerRequest_Network } from './generated/container_pb.ts';
 import type { Link } from './link.ts';
 import { fileDefinition } from './llb.ts';
-import { Workshop } from './workshop.ts';
+import { ContainerRunner } from './container-runner.ts';
 
 const path = '/buildkit-pool-trial';
 
@@ -38,16 +38,16 @@ export function trialProgram(architecture: string): Buffer {
 
 /** Rejects with the runtime's own words if no process can be started. Close the link afterwards. */
 export async function runTrialStep(link: Link, architecture: string, signal: AbortSignal): Promise<void> {
-  const workshop = new Workshop(link, signal);
+  const runner = new ContainerRunner(link, signal);
   const definition = fileDefinition(path, trialProgram(architecture), 0o755);
-  const resultId = await within(turnMs, workshop.solve({ definition }));
+  const resultId = await within(turnMs, runner.solve({ definition }));
   if (!resultId) return;
-  const container = await workshop.container([{ dest: '/', resultId }], ContainerRequest_Network.SANDBOX);
+  const container = await runner.container([{ dest: '/', resultId }], ContainerRequest_Network.SANDBOX);
   try {
-    await workshop.exec(container, [path]).next();
+    await runner.exec(container, [path]).next();
   } catch (error) {
     // On another architecture. The kernel reads a program only after all that a node could refuse.
     if (!String(error).includes('exec format error')) throw error;
   }
-  await workshop.end();
+  await runner.end();
 }

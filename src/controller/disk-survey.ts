@@ -1,5 +1,5 @@
 import type { BuilderFacts } from '../api/router-contract.ts';
-import { within } from '../kube/timing.ts';
+import { within } from '../util/timing.ts';
 
 const refreshMs = 60_000;
 const retryMs = 5000;

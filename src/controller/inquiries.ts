@@ -1,5 +1,5 @@
 import type { RouterReport } from '../api/router-contract.ts';
-import { within } from '../kube/timing.ts';
+import { within } from '../util/timing.ts';
 import { messageOf } from '../telemetry/logger.ts';
 
 /** Neither, while a router is slow but has not yet failed. */

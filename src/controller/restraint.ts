@@ -1,5 +1,5 @@
 import { isConflict, KubeError } from '../kube/errors.ts';
-import { backoffMs } from '../kube/timing.ts';
+import { backoffMs } from '../util/timing.ts';
 
 const refusalBackoff = { firstMs: 1000, maxMs: 30_000 };
 const promptRepairs = 2;

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { within } from '../kube/timing.ts';
+import { within } from '../util/timing.ts';
 import { messageOf } from '../telemetry/logger.ts';
 import type { Problem } from './problem.ts';
 

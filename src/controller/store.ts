@@ -3,7 +3,7 @@ import type { StoredPool } from '../api/pool.ts';
 import { poolLabel } from '../api/router-contract.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { keyOf, kinds, refOf, type Kind, type KubeObject, type Ref } from '../kube/kinds.ts';
-import { pause } from '../kube/timing.ts';
+import { pause } from '../util/timing.ts';
 import { WatchCache } from '../kube/watch-cache.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { poolKeyOf } from './decisions/clients.ts';

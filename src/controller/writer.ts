@@ -1,7 +1,7 @@
 import type { DeleteOptions, KubeClient } from '../kube/client.ts';
 import { KubeError } from '../kube/errors.ts';
 import { keyOf, refOf, type Kind, type KubeObject } from '../kube/kinds.ts';
-import { pause } from '../kube/timing.ts';
+import { pause } from '../util/timing.ts';
 import { contested, driftOf, stamped, withoutRestorer } from './decisions/drift.ts';
 import { whyNotOurs } from './decisions/ownership.ts';
 import { Blocked, type Problem } from './problem.ts';

@@ -2,7 +2,7 @@ import { messageOf, type Logger } from '../telemetry/logger.ts';
 import type { KubeClient } from './client.ts';
 import { isConflict } from './errors.ts';
 import { defineKind, type KubeObject, type Ref } from './kinds.ts';
-import { pause } from './timing.ts';
+import { pause } from '../util/timing.ts';
 
 interface Lease extends KubeObject {
   spec?: {

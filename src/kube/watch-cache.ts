@@ -2,7 +2,7 @@ import { messageOf, type Logger } from '../telemetry/logger.ts';
 import type { KubeClient, Selection } from './client.ts';
 import { isForbidden, isGone, KubeError } from './errors.ts';
 import { keyOf, refOf, type Kind, type KubeObject, type Ref } from './kinds.ts';
-import { backoffMs, pause, type Backoff } from './timing.ts';
+import { backoffMs, pause, type Backoff } from '../util/timing.ts';
 
 export interface WatchTiming {
   /** The server ends each watch after this long, which proves that a quiet connection is alive. */

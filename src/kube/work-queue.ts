@@ -1,4 +1,4 @@
-import { backoffMs, type Backoff } from './timing.ts';
+import { backoffMs, type Backoff } from '../util/timing.ts';
 
 export interface WorkQueueOptions {
   /** One pass over a key. A throw means: try again, later each time. */

@@ -1,39 +1,59 @@
+import type { Client } from '../api/router-config.ts';
+import { limits } from '../api/router-limits.ts';
 import { Code, GrpcError, Method } from '../buildkit/grpc.ts';
+import { refusalOf } from '../buildkit/grpc-check.ts';
 import type { Session } from '../buildkit/http2/session.ts';
 import { decode, emptyMessage, HistoryRequestSchema, UpdateHistoryRequestSchema } from '../buildkit/messages.ts';
-import { messageOf } from '../telemetry/logger.ts';
-import { expired, revoked, type Client, type Refusal } from './accept/identify.ts';
+import { messageOf, type Logger } from '../telemetry/logger.ts';
+import type { Gatekeeper } from './accept/gatekeeper.ts';
 import { isForEveryClient, isGatewayCall } from './accept/rights.ts';
-import { lingerMs, type Binding } from './build/binding.ts';
-import { Jobs } from './build/jobs.ts';
-import { Budget } from './calls/budget.ts';
+import type { Budget } from './calls/budget.ts';
 import { Call } from './calls/call.ts';
 import { relay } from './calls/relay.ts';
-import { limits } from './limits.ts';
-import type { Services } from './services.ts';
+import type { Fleet } from './fleet/fleet.ts';
+import type { Jobs, Origin } from './jobs/jobs.ts';
+import { lingerMs, type SharedSlot } from './jobs/shared-slot.ts';
+import type { Sessions } from './sessions/sessions.ts';
 import { serveDiskUsage, servePrune } from './whole-pool/disk.ts';
-import { serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/history.ts';
+import { replayStatus, serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/history.ts';
+
+interface Parts {
+  gatekeeper: Gatekeeper;
+  budget: Budget;
+  jobs: Jobs;
+  sessions: Sessions;
+  fleet: Fleet;
+  beforePrune: (builder: string, over: AbortSignal) => Promise<unknown>;
+  log: Logger;
+}
+
+const tracesTimeoutMs = 10_000;
 
 /** One client's connection. Sorts its calls into those of a build, those for the whole pool, and those we answer. */
 export class Connection {
   readonly #session: Session;
-  readonly #client: Client;
-  readonly #services: Services;
-  readonly #jobs: Jobs;
+  readonly #origin: Origin;
+  readonly #parts: Parts;
   readonly #calls = new Set<Call>();
-  /** Calls that follow the history, and would never end by themselves. */
+  /** Calls that would never end by themselves: those that follow the history. */
   readonly #watchers = new Set<Call>();
   #draining = false;
   #idle: NodeJS.Timeout | undefined;
 
-  constructor(session: Session, client: Client, services: Services) {
-    [this.#session, this.#client, this.#services] = [session, client, services];
-    this.#jobs = new Jobs(client, services);
-    const budget = new Budget(services.held);
-    session.on('stream', (stream, headers) => this.#take(new Call(stream, headers, budget)));
+  constructor(session: Session, client: Client, parts: Parts) {
+    [this.#session, this.#parts] = [session, parts];
+    const carried = new WeakSet<Call>();
+    this.#origin = { client, owner: JSON.stringify([client.name, client.uris]), carries: (call) => carried.has(call) };
+    session.on('stream', (stream, headers) => {
+      const refusal = refusalOf(headers);
+      if (refusal) return stream.end(refusal);
+      const call = new Call(stream, headers, parts.budget);
+      carried.add(call);
+      this.#take(call);
+    });
     session.once('close', () => {
       clearTimeout(this.#idle);
-      this.#jobs.close();
+      parts.jobs.disconnected(this.#origin);
     });
     this.#timeIdleness();
   }
@@ -60,23 +80,31 @@ export class Connection {
     this.#serve(call).catch((error: unknown) => {
       if (call.over.aborted) return;
       if (error instanceof GrpcError) return call.fail(error);
-      this.#services.log.error('call failed', { method: call.method.slice(0, 128), error: messageOf(error) });
+      this.#parts.log.error('call failed', { method: call.method.slice(0, 128), error: messageOf(error) });
       call.fail(new GrpcError(Code.internal, `the router failed: ${messageOf(error)}`));
     });
   }
 
   async #serve(call: Call): Promise<void> {
-    if (call.method === Method.solve) return this.#jobs.solve(call, this.#lapse());
-    if (call.method === Method.session) return this.#jobs.session(call);
-    if (isGatewayCall(call.method)) return this.#jobs.gateway(call);
+    const { gatekeeper, jobs, sessions } = this.#parts;
+    const [origin, { client, owner }] = [this.#origin, this.#origin];
+    if (call.method === Method.solve)
+      return jobs.solve(call, origin, (hasBegun) => gatekeeper.lapseOf(client, { hasBegun }));
+    if (call.method === Method.session) return sessions.accept(call, owner);
+    if (isGatewayCall(call.method)) return jobs.gateway(call, origin);
 
     // A build that runs may finish, whatever has happened to its certificate since.
-    const lapse = this.#jobs.binding ? undefined : this.#lapse();
+    const lapse = jobs.hasJobs(origin) ? undefined : gatekeeper.lapseOf(client, { hasBegun: false });
     if (lapse) throw lapse;
-    const { fleet } = this.#services;
+    return this.#serveBesideBuilds(call);
+  }
+
+  async #serveBesideBuilds(call: Call): Promise<void> {
+    const { gatekeeper, jobs, fleet, beforePrune } = this.#parts;
+    const origin = this.#origin;
     switch (call.method) {
       case Method.status:
-        return this.#jobs.status(call);
+        return jobs.status(call, origin, (ref, isOwn) => replayStatus(call, ref, fleet, isOwn));
       case Method.listWorkers:
         return this.#describe(call, 'workers');
       case Method.info:
@@ -84,69 +112,73 @@ export class Connection {
       case Method.diskUsage:
         return serveDiskUsage(call, fleet);
       case Method.prune:
-        this.#requireAdmin('pruning');
-        return servePrune(call, fleet, ({ name }) => this.#services.remoteCache.background.admitPrune(call, name));
+        gatekeeper.requireAdmin(origin.client, 'pruning');
+        return servePrune(call, fleet, ({ name }) => beforePrune(name, call.over));
       case Method.listenHistory:
         return this.#history(call);
       case Method.updateHistory:
         return this.#updateHistory(call);
       case Method.contentInfo:
       case Method.contentRead:
-        return serveContent(call, fleet, this.#jobs.binding?.seated?.link);
+        return this.#content(call);
       case Method.exportTraces:
-        // Traces describe a build. With none, they are not worth waking a builder for.
-        return this.#jobs.binding?.seated ? this.#relay(call, this.#jobs.binding) : call.reply(emptyMessage);
+        return this.#exportTraces(call);
       default:
-        if (!isForEveryClient(call.method)) this.#requireAdmin(`the call ${JSON.stringify(call.method.slice(0, 128))}`);
-        return this.#relay(call, this.#jobs.anyBuilder());
+        if (!isForEveryClient(call.method)) {
+          gatekeeper.requireAdmin(origin.client, `the call ${JSON.stringify(call.method.slice(0, 128))}`);
+        }
+        return this.#relay(call, jobs.anyBuilder(origin));
     }
   }
 
-  async #relay(call: Call, binding: Binding): Promise<void> {
-    binding.keepFor(call);
-    relay(call, (await binding.seat).link);
+  async #relay(call: Call, shared: SharedSlot): Promise<void> {
+    call.onOver(shared.hold());
+    relay(call, (await shared.ready).link);
   }
 
   /** From memory: clients ask this before they name their repo, and also just to see whether the pool is there. */
   async #describe(call: Call, what: 'workers' | 'info'): Promise<void> {
+    const { fleet, jobs } = this.#parts;
     const hasFilter = (await call.request()).length > 0;
-    const answer = hasFilter ? undefined : this.#services.fleet.introduction()?.[what];
-    return answer ? call.reply(answer) : this.#relay(call, this.#jobs.anyBuilder());
+    const answer = hasFilter ? undefined : fleet.daemonInfo()?.[what];
+    return answer ? call.reply(answer) : this.#relay(call, jobs.anyBuilder(this.#origin));
   }
 
   async #history(call: Call): Promise<void> {
     const request = decode(HistoryRequestSchema, await call.request());
-    const own = this.#jobs.bindingOf(request.ref);
-    if (own && request.earlyExit) return this.#relay(call, own);
+    const [own] = request.ref && request.earlyExit ? this.#parts.jobs.slotsOf(this.#origin, request.ref) : [];
+    if (own) return this.#relay(call, own);
     if (!request.earlyExit) this.#watchers.add(call);
     this.#timeIdleness();
-    return serveHistory(call, request, this.#services.fleet);
+    return serveHistory(call, request, this.#parts.fleet);
   }
 
   async #updateHistory(call: Call): Promise<void> {
+    const { gatekeeper, fleet } = this.#parts;
     const request = decode(UpdateHistoryRequestSchema, await call.request());
     // Reading a build's trace finalizes its record first.
-    if (request.delete || !request.finalize) this.#requireAdmin('editing the build history');
-    return serveHistoryUpdate(call, request.ref, this.#services.fleet);
+    if (request.delete || !request.finalize) gatekeeper.requireAdmin(this.#origin.client, 'editing the build history');
+    return serveHistoryUpdate(call, request.ref, fleet);
   }
 
-  /** The certificate was good when the connection opened, which may be long ago. */
-  #lapse(): Refusal | undefined {
-    const client = this.#client;
-    const tooOld = client.expiresAt <= Date.now() && !this.#jobs.binding;
-    const refusal = this.#services.config().roleOf(client) ? tooOld && expired(client) : revoked(client);
-    if (refusal) this.#services.refused(client, refusal);
-    return refusal || undefined;
+  async #content(call: Call): Promise<void> {
+    const links = new Map<string, NonNullable<SharedSlot['live']>['link']>();
+    for (const shared of this.#parts.jobs.slotsOf(this.#origin)) {
+      if (!shared.live || links.has(shared.live.daemon.name)) continue;
+      links.set(shared.live.daemon.name, shared.live.link);
+      call.onOver(shared.hold());
+    }
+    return serveContent(call, this.#parts.fleet, [...links.values()]);
   }
 
-  #requireAdmin(action: string): void {
-    const { roleOf, howToBeAdmin } = this.#services.config();
-    if (roleOf(this.#client) === 'admin') return;
-    const who = JSON.stringify(this.#client.name);
-    throw new GrpcError(
-      Code.permissionDenied,
-      `${action} needs the admin role, which ${who} lacks. To get it, ${howToBeAdmin}.`,
-    );
+  /** They describe a build, so they go to the latest one's builder. They are not worth a wait, or waking a builder. */
+  async #exportTraces(call: Call): Promise<void> {
+    const request = await call.request();
+    const [shared] = this.#parts.jobs.slotsOf(this.#origin);
+    call.reply(emptyMessage);
+    await shared?.live?.link
+      .unary(call.method, request, { signal: AbortSignal.timeout(tracesTimeoutMs) })
+      .finally(shared.hold());
   }
 
   #timeIdleness(): void {

@@ -2,22 +2,23 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { peerServerName, ports, routerTlsDirs, successorWaitMs } from '../api/router-contract.ts';
+import type { PoolRef } from '../api/router-config.ts';
 import { apiVersion } from '../api/schema.ts';
 import { KubeClient } from '../kube/client.ts';
 import { EventRecorder } from '../kube/event-recorder.ts';
 import { createRegistry, serveAdmin } from '../telemetry/admin.ts';
 import type { Logger } from '../telemetry/logger.ts';
-import { PoolWatch, type PoolRef } from './config/pool-watch.ts';
+import { PoolWatch } from './config/pool-watch.ts';
 import { Reloading } from './config/reloading.ts';
-import { readTls, type TlsMaterial } from './config/tls-files.ts';
+import { readTls, type TlsMaterial } from '../pki/tls-files.ts';
 import { Peers } from './peers/peers.ts';
 import { servePeers } from './peers/server.ts';
 import { vouchWhileUnasked } from './peers/vouch.ts';
 import { Router } from './router.ts';
-import { keepIntroduction } from './fleet/introduction-map.ts';
+import { keepDaemonInfo } from './fleet/daemon-info-map.ts';
 import { startResets } from './routes/resets.ts';
 import { RouteRecords } from './routes/route-records.ts';
-import { startUpkeep } from './routes/upkeep.ts';
+import { startUpkeep } from './placement/upkeep.ts';
 import { serveUi } from './ui/server.ts';
 import { viewOf } from './ui/view.ts';
 
@@ -36,13 +37,13 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   const pool = new PoolWatch(kube, ref, log);
   const router = new Router(await pool.start(), certificates, log, registry);
   const records = new RouteRecords(kube, { ...ref, uid: pool.uid }, router.routes, log);
-  await Promise.all([records.start(), keepIntroduction(kube, ref, router.fleet, log)]);
+  await Promise.all([records.start(), keepDaemonInfo(kube, ref, router.fleet, log)]);
 
   const peers = new Peers({
     self: hostname(),
     serverName: peerServerName(ref.pool, ref.namespace),
     inner: certificates.inner,
-    ledger: router.ledger,
+    reservations: router.reservations,
     log,
   });
   const follow = (): Promise<void> => {
@@ -61,10 +62,8 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
     kind: 'BuildkitPool',
     metadata: { name: ref.pool, namespace: ref.namespace, uid: pool.uid },
   };
-  router.handOvers.start(
-    () => peers.leading,
-    (occurrence) => void events.record(about, occurrence),
-  );
+  router.record = (occurrence) => void events.record(about, occurrence);
+  router.handOvers.start(() => peers.leading);
   startResets(router.fleet, records, () => peers.leading, log);
 
   const name = `${ref.namespace}/${ref.pool}`;

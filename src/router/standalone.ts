@@ -5,13 +5,13 @@ import { parseBuilderAddress, parseListenAddress, routerFileSchema, type RouterF
 import { parseYamlFile, readTextFile } from '../api/yaml-file.ts';
 import { createRegistry, serveAdmin } from '../telemetry/admin.ts';
 import type { Logger } from '../telemetry/logger.ts';
-import type { RouterConfig } from './config/config.ts';
+import type { RouterConfig } from '../api/router-config.ts';
 import { Reloading } from './config/reloading.ts';
-import { readTls, type TlsMaterial, type TlsPaths } from './config/tls-files.ts';
+import { readTls, type TlsMaterial, type TlsPaths } from '../pki/tls-files.ts';
 import { Router } from './router.ts';
 import { followRing } from './routes/ring-routes.ts';
 import { StateFile } from './routes/state-file.ts';
-import { startUpkeep } from './routes/upkeep.ts';
+import { startUpkeep } from './placement/upkeep.ts';
 import { serveUi } from './ui/server.ts';
 import { viewOf } from './ui/view.ts';
 

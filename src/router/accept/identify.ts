@@ -1,11 +1,6 @@
 import type { TLSSocket } from 'node:tls';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
-import type { Identity } from '../config/config.ts';
-
-export interface Client extends Identity {
-  serverName: string | undefined;
-  expiresAt: number;
-}
+import type { Client } from '../../api/router-config.ts';
 
 export const refusalReasons = [
   'no-certificate',

@@ -4,12 +4,12 @@ import type { AddressInfo, Socket } from 'node:net';
 import tls from 'node:tls';
 import { responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
 import { Session, type Allowance } from '../../buildkit/http2/session.ts';
-import { messageOf } from '../../telemetry/logger.ts';
-import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
-import { Connection } from '../connection.ts';
-import { limits } from '../limits.ts';
-import type { Services } from '../services.ts';
-import { identify, Refusal, revoked, type Client } from './identify.ts';
+import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
+import { limits } from '../../api/router-limits.ts';
+import type { Client } from '../../api/router-config.ts';
+import type { Gatekeeper } from './gatekeeper.ts';
+import { identify, Refusal } from './identify.ts';
 
 const allowance: Allowance = {
   ...limits.inFlight,
@@ -17,34 +17,45 @@ const allowance: Allowance = {
   streams: 2 * limits.callsPerConnection,
 };
 
+interface Connection {
+  /** Is to close once its client has no more use for it. */
+  drain: () => void;
+}
+
+interface Parts {
+  certificates: () => TlsMaterial;
+  gatekeeper: Gatekeeper;
+  serve: (session: Session, client: Client) => Connection;
+  log: Logger;
+}
+
 /** The port that clients dial. */
 export class Listener {
   readonly connections = new Set<Connection>();
-  readonly #services: Services;
+  readonly #parts: Parts;
   readonly #server: tls.Server;
   /** By remote address, oldest first: the one thing that a socket and its TLS wrapper both tell. */
   readonly #strangers = new Map<string, { socket: Socket; deadline: NodeJS.Timeout }>();
   readonly #perClient = new Map<string, number>();
 
-  constructor(certificates: () => TlsMaterial, services: Services) {
-    this.#services = services;
+  constructor(parts: Parts) {
+    const { certificates, gatekeeper, log } = (this.#parts = parts);
     // Certificates are judged in #admit, which can tell a client what is wrong with its own. buildx offers no ALPN.
     this.#server = tls.createServer({ ALPNProtocols: ['h2'], requestCert: true, rejectUnauthorized: false });
     keepCurrent(this.#server, certificates);
     this.#server.prependListener('connection', (socket: Socket) => this.#meet(socket));
     this.#server.on('secureConnection', (socket) => this.#admit(socket));
     this.#server.on('tlsClientError', (error, socket) => {
-      services.log.debug('handshake failed', { error: messageOf(error) });
+      log.debug('handshake failed', { error: messageOf(error) });
       // Health checks and port scans just hang up.
-      if ((error as NodeJS.ErrnoException).code !== 'ECONNRESET')
-        services.metrics.refusals.inc({ reason: 'handshake' });
+      if ((error as NodeJS.ErrnoException).code !== 'ECONNRESET') gatekeeper.count('handshake');
       socket.destroy();
     });
   }
 
   async listen(address: { host?: string; port: number }): Promise<AddressInfo> {
     await once(this.#server.listen(address), 'listening');
-    this.#server.on('error', (error) => this.#services.log.error('cannot accept', { error: messageOf(error) }));
+    this.#server.on('error', (error) => this.#parts.log.error('cannot accept', { error: messageOf(error) }));
     return this.#server.address() as AddressInfo;
   }
 
@@ -83,20 +94,21 @@ export class Listener {
 
     this.#forget(remoteOf(socket));
     const session = new Session(socket, allowance);
-    const connection = new Connection(session, client, this.#services);
+    const connection = this.#parts.serve(session, client);
     this.#count(client, 1);
     this.connections.add(connection);
     session.once('close', (cause) => {
       // The faults of a socket or of a peer have a code. Any other is ours.
       const level = cause && 'code' in cause ? 'debug' : 'error';
-      if (cause) this.#services.log[level]('connection broke', { client: client.name, error: messageOf(cause) });
+      if (cause) this.#parts.log[level]('connection broke', { client: client.name, error: messageOf(cause) });
       this.#count(client, -1);
       this.connections.delete(connection);
     });
   }
 
   #objection(client: Client): Refusal | undefined {
-    if (!this.#services.config().roleOf(client)) return revoked(client);
+    const revocation = this.#parts.gatekeeper.revocationOf(client);
+    if (revocation) return revocation;
     const full = (who: string, limit: number): Refusal =>
       new Refusal('connections', `${who} has ${limit} connections, which is the limit. Close some, or add routers.`);
     const { connections, connectionsPerClient } = limits;
@@ -107,7 +119,7 @@ export class Listener {
 
   /** Clients print a call's status, where a closed socket would tell them nothing. The stranger's deadline runs on. */
   #refuse(socket: tls.TLSSocket, client: Client, refusal: Refusal): void {
-    this.#services.refused(client, refusal, socket.remoteAddress);
+    this.#parts.gatekeeper.refused(client, refusal, socket.remoteAddress);
     // Node's HTTP/2, so that ours is never fed by a stranger.
     const session = http2.performServerHandshake(socket, { settings: { maxConcurrentStreams: 16 } });
     session

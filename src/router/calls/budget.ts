@@ -1,5 +1,5 @@
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
-import { limits } from '../limits.ts';
+import { limits } from '../../api/router-limits.ts';
 
 const { allowance, connection, router } = limits.heldBytes;
 

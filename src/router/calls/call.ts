@@ -1,9 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { frame, MessageReader } from '../../buildkit/framing.ts';
-import { cancelled, Code, GrpcError, responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
+import { cancelled, Code, GrpcError, Header, responseHeaders, trailersOf } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
 import type { Stream } from '../../buildkit/http2/stream.ts';
-import { limits } from '../limits.ts';
+import { limits } from '../../api/router-limits.ts';
+import { onAbort } from '../../util/abort.ts';
 import type { Budget } from './budget.ts';
 
 /** One gRPC call from a client. What the client sends is held, within a budget, until the call is forwarded. */
@@ -41,15 +42,13 @@ export class Call {
 
   /** Runs now if the call is over already. */
   onOver(listener: () => void): void {
-    if (this.over.aborted) listener();
-    else this.over.addEventListener('abort', listener);
+    onAbort(this.over, listener);
   }
 
-  /** The client has sent all that it will. Returns a way to stop listening. */
-  onHalfClose(listener: () => void): () => void {
+  /** The client has sent all that it will. */
+  onHalfClose(listener: () => void): void {
     if (this.#stream.peerEnded) listener();
-    this.#stream.once('end', listener);
-    return () => this.#stream.off('end', listener);
+    else this.#stream.once('end', listener);
   }
 
   /** The one message of a call that has only one. */
@@ -81,18 +80,31 @@ export class Call {
     }));
   }
 
-  /** Sends on what was held and all that follows. `rewritten` takes the place of the request that was read. */
-  forward(upstream: Stream, rewritten?: Uint8Array[]): void {
-    const parts = rewritten ?? (this.#request && [this.#request]);
-    if (!upstream.write(parts ? frame(...parts) : this.#held.rest())) this.#stream.pause();
+  /** Sends on what was held and all that follows. */
+  forward(upstream: Stream): void {
+    const request = this.#request;
+    if (!upstream.write(request ? frame(request) : this.#held.rest())) this.#stream.pause();
     // What the builder has yet to take still counts as held.
-    void upstream.drained().then(() => this.#release());
+    void upstream.drained().then(() => this.release());
     this.#stream.off('data', this.#hold);
     this.#held.clear();
-    if (parts) return upstream.end();
+    if (request) return upstream.end();
     this.#stream.on('data', (chunk) => upstream.write(chunk) || this.#stream.pause());
     upstream.on('drain', () => this.#stream.resume());
     this.onHalfClose(() => upstream.end());
+  }
+
+  /** For a call that carries a connection. Gives its stream, and what has come on that so far. */
+  takeOver(): [stream: Stream, held: Buffer] {
+    const held = this.#held.rest();
+    this.release();
+    this.answer();
+    return [this.#stream, held];
+  }
+
+  /** The daemon sends its clock with each stream of progress or history. */
+  answerWithClock(): void {
+    if (!this.answered) this.answer({ ...responseHeaders, [Header.currentTime]: new Date().toISOString() });
   }
 
   /** Does nothing once the client has had headers. */
@@ -146,7 +158,8 @@ export class Call {
     this.#held.push(chunk);
   };
 
-  #release(): void {
+  /** The request no longer waits for a builder. */
+  release(): void {
     this.#stream.off('data', this.#hold);
     this.#budget.giveBack(this.#heldBytes);
     this.#heldBytes = 0;
@@ -156,7 +169,7 @@ export class Call {
   }
 
   #end(): void {
-    this.#release();
+    this.release();
     this.#ending.abort(cancelled);
   }
 }

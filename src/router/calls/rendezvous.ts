@@ -1,42 +1,37 @@
 /** Lets a call wait for the one that explains it, whichever of the two comes first. */
 export class Rendezvous<T> {
-  readonly #offers = new Map<string, T>();
-  readonly #waiting = new Set<{ id: string; take: (value: T) => void }>();
+  readonly #present = new Map<string, T>();
+  readonly #waiting = new Map<string, Set<(value: T) => void>>();
 
   get(id: string): T | undefined {
-    return this.#offers.get(id);
+    return this.#present.get(id);
   }
 
-  /** The first offer for an id stands. */
-  offer(id: string, value: T): void {
-    if (this.#offers.has(id)) return;
-    this.#offers.set(id, value);
-    for (const waiter of this.#waiting) if (waiter.id === id) waiter.take(value);
+  arrive(id: string, value: T): void {
+    this.#present.set(id, value);
+    for (const take of this.#waiting.get(id) ?? []) take(value);
   }
 
-  withdraw(id: string, value: T): void {
-    if (this.#offers.get(id) === value) this.#offers.delete(id);
+  /** Unless another has taken its id since. */
+  leave(id: string, value: T): void {
+    if (this.#present.get(id) === value) this.#present.delete(id);
   }
 
-  /** Gives nothing once the time is up. Rejects when the signal aborts. */
-  async wait(id: string, limitMs: number, signal: AbortSignal): Promise<T | undefined> {
-    const offered = this.#offers.get(id);
-    if (offered !== undefined) return offered;
-    signal.throwIfAborted();
-    const value = await new Promise<T | undefined>((resolve) => {
-      const take = (taken?: T): void => {
+  /** Gives nothing once the time is up, or the signal has aborted. */
+  wait(id: string, signal: AbortSignal, limitMs?: number): Promise<T | undefined> {
+    if (this.#present.has(id) || signal.aborted) return Promise.resolve(this.#present.get(id));
+    return new Promise((resolve) => {
+      const waiters = this.#waiting.get(id) ?? new Set();
+      const take = (value?: T): void => {
         clearTimeout(timer);
         signal.removeEventListener('abort', giveUp);
-        this.#waiting.delete(waiter);
-        resolve(taken);
+        if (waiters.delete(take) && waiters.size === 0) this.#waiting.delete(id);
+        resolve(value);
       };
       const giveUp = (): void => take();
-      const waiter = { id, take };
-      const timer = setTimeout(giveUp, limitMs);
+      const timer = limitMs === undefined ? undefined : setTimeout(giveUp, limitMs);
       signal.addEventListener('abort', giveUp);
-      this.#waiting.add(waiter);
+      this.#waiting.set(id, waiters.add(take));
     });
-    signal.throwIfAborted();
-    return value;
   }
 }

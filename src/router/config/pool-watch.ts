@@ -9,13 +9,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { Peer } from '../peers/peers.ts';
-import type { DaemonSpec, RouterConfig } from './config.ts';
-
-export interface PoolRef {
-  pool: string;
-  namespace: string;
-}
+import type { DaemonSpec, Peer, PoolRef, RouterConfig } from '../../api/router-config.ts';
 
 /** A pool's settings and pods. With the API server away, or the settings deleted, it keeps what it last knew. */
 export class PoolWatch extends EventEmitter<{ change: [] }> {
@@ -98,7 +92,8 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
   const members = [...builders, ...asleep].map((name) => ({ name, maxBuilds, asleep: !awake.has(name) }));
   const fixed: Omit<RouterConfig, 'members' | 'daemons'> = {
     hostnames: [...hostnames],
-    routing,
+    // A controller of an earlier release writes no `retries`.
+    routing: { ...routing, retries: routing.retries ?? 0 },
     cache,
     drainTimeoutMs: durationMs(settings.drainTimeout),
     roleOf: ({ uris }) => uris.map((uri) => roles.get(uri)).find(Boolean),

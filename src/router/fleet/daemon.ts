@@ -2,10 +2,16 @@ import type { SecureContext } from 'node:tls';
 import { oldestSupported } from '../../api/builder-troubles.ts';
 import type { Symptoms } from '../../api/router-contract.ts';
 import { Link } from '../../buildkit/link.ts';
-import { describeVersion, describeWorker, introduce, type Introduction, type Release } from '../../buildkit/queries.ts';
+import {
+  describeVersion,
+  describeWorker,
+  askDaemonInfo,
+  type DaemonInfo,
+  type Release,
+} from '../../buildkit/queries.ts';
 import { runTrialStep } from '../../buildkit/trial-step.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { DaemonSpec } from '../config/config.ts';
+import type { DaemonSpec } from '../../api/router-config.ts';
 import { watchProgress } from './progress-watch.ts';
 import { SpareLinks } from './spare-links.ts';
 
@@ -24,13 +30,13 @@ export interface DaemonHost {
   log: Logger;
   secureContext: () => SecureContext | undefined;
   onChange: () => void;
-  onIntroduction: () => void;
+  onInfo: () => void;
 }
 
 /** A running buildkitd: whether it answers, and how much of our work it has. */
 export class Daemon {
   /** What it said to the last probe. */
-  answered: (Release & { introduction: Introduction; architecture: string }) | undefined;
+  answered: (Release & { daemonInfo: DaemonInfo; architecture: string }) | undefined;
 
   readonly #host: DaemonHost;
   readonly #spares = new SpareLinks();
@@ -181,13 +187,13 @@ export class Daemon {
 
   async #probe(): Promise<void> {
     try {
-      const introduction = await this.use((link) => introduce(link, AbortSignal.timeout(probeTimeoutMs)));
-      const { architecture } = describeWorker(introduction.workers);
-      this.answered = { introduction, architecture, ...describeVersion(introduction) };
+      const daemonInfo = await this.use((link) => askDaemonInfo(link, AbortSignal.timeout(probeTimeoutMs)));
+      const { architecture } = describeWorker(daemonInfo.workers);
+      this.answered = { daemonInfo, architecture, ...describeVersion(daemonInfo) };
     } catch (error) {
       return this.suspect(error);
     }
-    this.#host.onIntroduction();
+    this.#host.onInfo();
     const { version, supported, architecture } = this.answered;
     if (this.#answers || !(await this.#passesTrial(architecture))) return;
     [this.#answers, this.#failure] = [true, undefined];

@@ -1,17 +1,25 @@
 import { EventEmitter } from 'node:events';
 import type { SecureContext } from 'node:tls';
 import type { Presence } from '../../api/pool-view.ts';
-import { describeWorker, type Introduction } from '../../buildkit/queries.ts';
+import { describeWorker, type DaemonInfo } from '../../buildkit/queries.ts';
 import type { Logger } from '../../telemetry/logger.ts';
-import type { DaemonSpec, Member } from '../config/config.ts';
-import { minimum, type BuilderState } from '../placement/place.ts';
-import { Ring } from '../placement/ring.ts';
+import type { DaemonSpec, Member } from '../../api/router-config.ts';
+import { minimum } from '../../util/minimum.ts';
+import { Ring } from './ring.ts';
 import { Daemon, type DaemonHost } from './daemon.ts';
 
-const introductionFreshMs = 30_000;
+export interface BuilderState {
+  name: string;
+  presence: Presence;
+  /** When its presence last changed. */
+  since: number;
+  maxBuilds: number;
+}
+
+const infoFreshMs = 30_000;
 
 /** The pool's builders as this router sees them. */
-export class Fleet extends EventEmitter<{ change: []; introduction: [Introduction] }> {
+export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }> {
   ring = new Ring([]);
   /** One for each member. */
   builders = new Map<string, BuilderState>();
@@ -19,16 +27,18 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
   readonly #host: DaemonHost;
   #members: Member[] = [];
   #daemons = new Map<string, Daemon>();
-  #introduction: Introduction | undefined;
-  #introducedAt = 0;
+  #daemonInfo: DaemonInfo | undefined;
+  #answeredAt = 0;
 
   constructor(secureContext: () => SecureContext | undefined, log: Logger) {
     super();
-    const onIntroduction = (): void => {
-      this.#introducedAt = Date.now();
-      this.#chooseIntroduction();
+    // Each build that waits for the first answers listens.
+    this.setMaxListeners(0);
+    const onInfo = (): void => {
+      this.#answeredAt = Date.now();
+      this.#chooseInfo();
     };
-    this.#host = { log, secureContext, onIntroduction, onChange: () => this.#survey() };
+    this.#host = { log, secureContext, onInfo, onChange: () => this.#survey() };
   }
 
   /** Those that are leaving too. */
@@ -41,18 +51,18 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
   }
 
   /** A builder's latest answers to the questions that every client asks first. */
-  introduction(): Introduction | undefined {
-    if (Date.now() - this.#introducedAt > introductionFreshMs) void this.daemons.find(({ up }) => up)?.probe();
-    return this.#introduction;
+  daemonInfo(): DaemonInfo | undefined {
+    if (Date.now() - this.#answeredAt > infoFreshMs) void this.daemons.find(({ up }) => up)?.probe();
+    return this.#daemonInfo;
   }
 
   get architecture(): string {
-    return describeWorker(this.introduction()?.workers ?? new Uint8Array()).architecture;
+    return describeWorker(this.daemonInfo()?.workers ?? new Uint8Array()).architecture;
   }
 
   /** Takes answers that were stored earlier, unless a builder has given newer ones. */
-  recall(introduction: Introduction): void {
-    this.#introduction ??= introduction;
+  recall(daemonInfo: DaemonInfo): void {
+    this.#daemonInfo ??= daemonInfo;
   }
 
   /** Resolves when each daemon that is new to us has answered or failed once. */
@@ -65,7 +75,7 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
     const names = members.map(({ name }) => name);
     if (names.join() !== this.#members.map(({ name }) => name).join()) this.ring = new Ring(names);
     this.#members = members;
-    this.#chooseIntroduction();
+    this.#chooseInfo();
     this.#survey();
     await Promise.all(this.daemons.filter((daemon) => before.get(daemon.name) !== daemon).map((one) => one.probe()));
   }
@@ -78,12 +88,12 @@ export class Fleet extends EventEmitter<{ change: []; introduction: [Introductio
   }
 
   /** The oldest daemon speaks for all, so that a client counts on nothing that its builder lacks. */
-  #chooseIntroduction(): void {
+  #chooseInfo(): void {
     const known = this.daemons.flatMap(
       ({ spec, foreign, answered }) => (spec.ready && !spec.draining && !foreign && answered) || [],
     );
-    const oldest = minimum(known, ({ features }) => features)?.introduction;
-    if (oldest && oldest !== this.#introduction) this.emit('introduction', (this.#introduction = oldest));
+    const oldest = minimum(known, ({ features }) => features)?.daemonInfo;
+    if (oldest && oldest !== this.#daemonInfo) this.emit('daemonInfo', (this.#daemonInfo = oldest));
   }
 
   #survey(): void {

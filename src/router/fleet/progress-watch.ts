@@ -1,6 +1,6 @@
 import type { Link } from '../../buildkit/link.ts';
 import { runEmptyStep } from '../../buildkit/queries.ts';
-import { pause } from '../../kube/timing.ts';
+import { pause } from '../../util/timing.ts';
 
 const checkEveryMs = 10_000;
 const stuckAfterMs = 15_000;

@@ -5,8 +5,8 @@ import { ContentReadResponseSchema, decode, encode } from '../../buildkit/messag
 import { HistoryRequestSchema, millisecondsOf, SubjectSchema } from '../../buildkit/messages.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
 import { blobInfo, historyEvents } from '../../buildkit/queries.ts';
-import { namespaceArgument } from '../build/additions.ts';
-import { cacheName } from '../remote-cache/names.ts';
+import { namespaceArgument } from '../../repo-key/namespace.ts';
+import { variantName } from '../../repo-key/variant.ts';
 
 const maxRecords = 5000;
 /** Of one repo: its targets, Dockerfiles and platforms. */
@@ -62,7 +62,7 @@ const provenancesOf = ({ result, results }: BuildRecord): string[] =>
 export function latestProvenances(key: string, records: BuildRecord[], architecture: string): string[] {
   const latest = new Map<string, BuildRecord[]>();
   for (const record of records) {
-    const variant = cacheName(key, record.frontendAttrs, architecture);
+    const variant = variantName(key, record.frontendAttrs, architecture);
     const [newest, fuller] = latest.get(variant) ?? [];
     if (!newest && latest.size < maxVariants) latest.set(variant, [record]);
     else if (newest && !fuller && record.cachedSteps < newest.cachedSteps) latest.set(variant, [newest, record]);

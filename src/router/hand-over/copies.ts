@@ -1,7 +1,7 @@
 /** Which of the builders' copies of a mount is the one that a repo used last. */
 import type { StoredMount } from '../../buildkit/disk-usage.ts';
 import type { OwnedMount } from '../../buildkit/llb.ts';
-import { minimum } from '../placement/place.ts';
+import { minimum } from '../../util/minimum.ts';
 
 /** What a daemon tells of a mount. Those that differ only in their owner look alike, and move together. */
 export type MountName = Pick<StoredMount, 'id' | 'hasBase'>;

@@ -2,7 +2,7 @@
 import { pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import { sizeOf } from '../../buildkit/framing.ts';
 import type { Link } from '../../buildkit/link.ts';
-import type { Batch } from '../../buildkit/workshop.ts';
+import type { Batch } from '../../buildkit/container-runner.ts';
 import { isUsedSince, usedLast, type CacheMount } from './copies.ts';
 import { outputOf, type Container, type Helper } from './helper.ts';
 import * as scripts from './scripts.ts';

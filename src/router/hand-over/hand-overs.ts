@@ -1,16 +1,19 @@
+import type { Counter, Registry } from 'prom-client';
 import type { Cache } from '../../api/cache.ts';
 import { ownedMountsIn } from '../../buildkit/llb.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import type { Logger } from '../../telemetry/logger.ts';
-import { namespaceOf } from '../build/additions.ts';
+import { counter, startAtZero } from '../../telemetry/metrics.ts';
+import { minimum } from '../../util/minimum.ts';
+import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import type { Metrics } from '../metrics.ts';
+import type { Attempt, Feature, Hooks } from '../jobs/feature.ts';
 import type { Dispatcher } from '../placement/dispatcher.ts';
-import type { Ledger } from '../placement/ledger.ts';
-import { minimum, newHomeFor } from '../placement/place.ts';
+import type { Reservations } from '../placement/reservations.ts';
+import { newHomeFor } from '../placement/place.ts';
 import type { Route, RouteBook } from '../routes/route-book.ts';
-import { describeHandOver } from './describe.ts';
+import { describeHandOver } from '../routes/describe-hand-over.ts';
 import { sourceOf } from './due.ts';
 import { LayerMoves } from './layer-moves.ts';
 import { giveUp, moveRepo, type Result } from './move.ts';
@@ -20,10 +23,11 @@ const everyMs = 500;
 interface Parts {
   fleet: Fleet;
   routes: RouteBook;
-  ledger: Ledger;
+  reservations: Reservations;
   dispatcher: Dispatcher;
   settings: () => Cache;
-  metrics: Metrics;
+  registry: Registry;
+  record: (occurrence: Occurrence) => void;
   log: Logger;
 }
 
@@ -31,22 +35,33 @@ interface Parts {
  * Makes cache mounts follow their repos. What is owed is read from the routes, so all routers hold a leaving builder
  * back and make builds wait, while one of them copies, and another goes on if that one dies.
  */
-export class HandOvers {
+export class HandOvers implements Feature {
   readonly #parts: Parts;
   /** The old homes that are being worked on. */
   readonly #busy = new Set<string>();
   readonly #layers: LayerMoves;
+  readonly #results: Counter<'result'>;
+  readonly #bytes: Counter;
   #leading = (): boolean => false;
-  #record: ((occurrence: Occurrence) => void) | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#layers = new LayerMoves(parts);
+    const { registry } = parts;
+    this.#results = counter(
+      registry,
+      'bkpool_hand_overs_total',
+      'Repos whose cache mounts were to follow them.',
+      'result',
+    );
+    startAtZero(this.#results, 'result', ['copied', 'failed']);
+    const help = 'Bytes of cache mounts and layers that were copied to a new home.';
+    this.#bytes = counter(registry, 'bkpool_hand_over_bytes_total', help);
+    this.#layers = new LayerMoves({ ...parts, copiedBytes: this.#bytes });
     parts.dispatcher.handingOver = (key) => this.#sourceOf(parts.routes.get(key)) !== undefined;
   }
 
-  start(leading: () => boolean, record?: (occurrence: Occurrence) => void): void {
-    [this.#leading, this.#record] = [leading, record];
+  start(leading: () => boolean): void {
+    this.#leading = leading;
     setInterval(() => leading() && this.#advance(), everyMs).unref();
   }
 
@@ -65,8 +80,18 @@ export class HandOvers {
     return owed;
   }
 
+  onAttempt({ job }: Attempt): Hooks {
+    return {
+      onSteps: (request, refs) =>
+        this.#learnMounts(
+          job.repoOf(request).key,
+          refs.map(({ definition }) => definition),
+        ),
+    };
+  }
+
   /** A builder does not tell with which owner a mount was made. The build's definition does. */
-  learnMounts(key: string, definitions: Uint8Array[]): void {
+  #learnMounts(key: string, definitions: Uint8Array[]): void {
     if (!this.#enabled) return;
     const mounts = definitions.flatMap(ownedMountsIn);
     this.#parts.routes.noteMounts(
@@ -85,7 +110,7 @@ export class HandOvers {
   }
 
   #advance(): void {
-    const { fleet, routes, ledger, dispatcher } = this.#parts;
+    const { fleet, routes, reservations, dispatcher } = this.#parts;
     const due = new Map<string, Route[]>();
     for (const route of routes.all) {
       const { key, builder, cacheAt = builder } = route;
@@ -94,7 +119,7 @@ export class HandOvers {
         if (home) routes.save({ ...route, builder: home });
       } else if (cacheAt !== builder && fleet.daemon(builder)?.up && !this.#busy.has(cacheAt)) {
         // A build that still runs at the old home has yet to write to the mounts.
-        if (ledger.occupancy.buildersRunning(key).includes(cacheAt)) continue;
+        if (reservations.occupancy.buildersRunning(key).includes(cacheAt)) continue;
         due.set(cacheAt, [...(due.get(cacheAt) ?? []), route]);
       }
     }
@@ -108,11 +133,11 @@ export class HandOvers {
 
   /** Gives the repos that it has dealt with. */
   async #moveAll(from: string, moving: Route[]): Promise<Route[]> {
-    const { ledger } = this.#parts;
+    const { reservations } = this.#parts;
     const moved: Route[] = [];
     for (const left = new Set(moving); this.#leading();) {
       // First a repo whose build is waiting, then the one that was built last.
-      const wanted = new Set([...ledger.occupancy.waiting].map(({ key }) => key));
+      const wanted = new Set([...reservations.occupancy.waiting].map(({ key }) => key));
       const route = minimum([...left], ({ key, lastBuildAt }) => (wanted.has(key) ? -Infinity : -lastBuildAt));
       if (!route) break;
       left.delete(route);
@@ -144,7 +169,7 @@ export class HandOvers {
   }
 
   #finish(key: string, from: string, { kept, ...result }: Result): void {
-    const { routes, metrics, log } = this.#parts;
+    const { routes, record, log } = this.#parts;
     const route = routes.get(key);
     if (!route) return;
     const to = route.builder;
@@ -155,15 +180,15 @@ export class HandOvers {
 
     const handOver = { from, to, at: new Date().toISOString(), ...result };
     routes.save({ ...route, cacheAt: to, handOver });
-    metrics.handOvers.inc({ result: result.error ? 'failed' : 'copied' });
-    metrics.handOverBytes.inc(result.bytes);
+    this.#results.inc({ result: result.error ? 'failed' : 'copied' });
+    this.#bytes.inc(result.bytes);
     const message = `${key} moved to ${to}; ${describeHandOver(handOver)}`;
     if (result.error) {
       log.warn('cache mounts not handed over', { key, from, to, ...result });
-      this.#record?.({ type: 'Warning', reason: 'HandOverFailed', message });
+      record({ type: 'Warning', reason: 'HandOverFailed', message });
     } else {
       log.info('cache mounts handed over', { key, from, to, kept, ...result });
-      this.#record?.({ type: 'Normal', reason: 'HandedOver', message });
+      record({ type: 'Normal', reason: 'HandedOver', message });
     }
   }
 }

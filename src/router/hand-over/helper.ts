@@ -1,7 +1,7 @@
 import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { imageDefinition, ownedDirectoryDefinition, ownedPath } from '../../buildkit/llb.ts';
-import { Workshop, type Batch, type Mount } from '../../buildkit/workshop.ts';
+import { ContainerRunner, type Batch, type Mount } from '../../buildkit/container-runner.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { CacheMount } from './copies.ts';
 import * as scripts from './scripts.ts';
@@ -14,19 +14,19 @@ export interface Container {
 
 /** The helper image on one builder. */
 export class Helper {
-  readonly #workshop: Workshop;
+  readonly #runner: ContainerRunner;
   readonly #root: Mount;
 
   static async on(link: Link, image: string, signal: AbortSignal): Promise<Helper> {
-    const workshop = new Workshop(link, signal);
-    const resultId = await workshop.solve({ definition: imageDefinition(image) }).catch((error: unknown) => {
+    const runner = new ContainerRunner(link, signal);
+    const resultId = await runner.solve({ definition: imageDefinition(image) }).catch((error: unknown) => {
       throw new Error(`cache.mounts.helperImage cannot be pulled: ${messageOf(error)}`);
     });
-    return new Helper(workshop, { dest: '/', resultId });
+    return new Helper(runner, { dest: '/', resultId });
   }
 
-  private constructor(workshop: Workshop, root: Mount) {
-    this.#workshop = workshop;
+  private constructor(runner: ContainerRunner, root: Mount) {
+    this.#runner = runner;
     this.#root = root;
   }
 
@@ -55,16 +55,16 @@ export class Helper {
   }
 
   async #container(...mounts: Mount[]): Promise<Container> {
-    const id = await this.#workshop.container([this.#root, ...mounts]);
+    const id = await this.#runner.container([this.#root, ...mounts]);
     return {
-      run: (script, input) => this.#workshop.exec(id, ['sh', '-c', script], input),
-      close: () => this.#workshop.release(id),
+      run: (script, input) => this.#runner.exec(id, ['sh', '-c', script], input),
+      close: () => this.#runner.release(id),
     };
   }
 
   async #mountFor(mount: CacheMount, sharing: Sharing): Promise<Mount> {
     const base = 'uid' in mount && {
-      resultId: await this.#workshop.solve({ definition: ownedDirectoryDefinition(mount) }),
+      resultId: await this.#runner.solve({ definition: ownedDirectoryDefinition(mount) }),
       selector: ownedPath,
     };
     return { dest: '/cache', type: MountType.CACHE, cache: { id: mount.id, sharing }, ...base };

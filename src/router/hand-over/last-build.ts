@@ -1,7 +1,7 @@
 import type { Link } from '../../buildkit/link.ts';
 import { encode, HistoryRequestSchema, millisecondsOf } from '../../buildkit/messages.ts';
 import { historyEvents } from '../../buildkit/queries.ts';
-import { namespaceArgument } from '../build/additions.ts';
+import { namespaceArgument } from '../../repo-key/namespace.ts';
 
 const maxRecords = 1000;
 

@@ -1,11 +1,11 @@
+import type { Counter } from 'prom-client';
 import type { Cache } from '../../api/cache.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import { namespaceOf } from '../build/additions.ts';
+import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import type { Metrics } from '../metrics.ts';
 import type { Route } from '../routes/route-book.ts';
 import { latestProvenances, readChains, readHistory } from './chains.ts';
 import { Helper } from './helper.ts';
@@ -18,7 +18,7 @@ const diskPerByte = 5;
 interface Parts {
   fleet: Fleet;
   settings: () => Cache;
-  metrics: Metrics;
+  copiedBytes: Counter;
   log: Logger;
 }
 
@@ -46,7 +46,7 @@ export class LayerMoves {
   }
 
   async #moveAll(source: Daemon, routes: Route[]): Promise<void> {
-    const { log, metrics } = this.#parts;
+    const { log, copiedBytes } = this.#parts;
     if (!source.spec.ready) return;
     const failed = (fields: object, error: unknown): void =>
       void log.warn('layers not handed over', { from: source.name, ...fields, error: messageOf(error).slice(0, 300) });
@@ -56,7 +56,7 @@ export class LayerMoves {
         const fields = { key: route.key, to: route.builder };
         try {
           const bytes = await this.#move(route, history.get(namespaceOf(route.key)) ?? [], from);
-          metrics.handOverBytes.inc(bytes);
+          copiedBytes.inc(bytes);
           log.info('layers handed over', { from: source.name, ...fields, bytes });
         } catch (error) {
           failed(fields, error);

@@ -9,7 +9,7 @@ import {
 } from '../../buildkit/messages.ts';
 import { decode, encode, SubjectSchema } from '../../buildkit/messages.ts';
 import { healthy, openSession } from '../../buildkit/own-session.ts';
-import { Workshop } from '../../buildkit/workshop.ts';
+import { ContainerRunner } from '../../buildkit/container-runner.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { Budget } from '../calls/budget.ts';
 import { Call } from '../calls/call.ts';
@@ -24,10 +24,6 @@ export async function copyChains(chains: Layer[][], source: Link, target: Link, 
   const documents = new Map<string, Buffer>();
   const layers = new Set(chains.flat().map(({ digest }) => digest));
   let bytes = 0;
-  const counting = (chunk: Buffer): Buffer[] => {
-    bytes += chunk.length;
-    return [chunk];
-  };
 
   async function serve(call: Call): Promise<void> {
     const request = await call.request();
@@ -39,7 +35,7 @@ export async function copyChains(chains: Layer[][], source: Link, target: Link, 
       if (document)
         return call.reply(encode(ContentInfoResponseSchema, { info: { digest, size: BigInt(document.length) } }));
     } else if (call.method === Method.contentRead) {
-      if (layers.has(digest)) return relay(call, source, { replies: counting });
+      if (layers.has(digest)) return relay(call, source, ({ length }) => (bytes += length));
       const { offset, size } = decode(ContentReadRequestSchema, request);
       const data = document?.subarray(Number(offset), size > 0n ? Number(offset + size) : undefined);
       if (data) return call.reply(encode(ContentReadResponseSchema, { offset, data }));
@@ -52,8 +48,8 @@ export async function copyChains(chains: Layer[][], source: Link, target: Link, 
     const call = new Call(stream, headers, budget);
     serve(call).catch((error: unknown) => call.fail(new GrpcError(Code.unavailable, messageOf(error))));
   });
-  const workshop = new Workshop(target, signal);
-  for (const chain of chains) await workshop.unpack(sessionImageDefinition(addImage(chain, documents), sessionId));
+  const runner = new ContainerRunner(target, signal);
+  for (const chain of chains) await runner.unpack(sessionImageDefinition(addImage(chain, documents), sessionId));
   return bytes;
 }
 

@@ -3,7 +3,7 @@ import type { HandOver } from '../../api/route.ts';
 import { measureMounts, pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { messageOf } from '../../telemetry/logger.ts';
-import { namespaceOf } from '../build/additions.ts';
+import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Route } from '../routes/route-book.ts';
 import { asUsedUntil, copiesOf, isUsedSince, namesIn, usedLast, waysToOpen, type MountName } from './copies.ts';

@@ -1,23 +1,20 @@
 import https from 'node:https';
 import { json } from 'node:stream/consumers';
 import type { BuildView } from '../../api/pool-view.ts';
+import type { Peer } from '../../api/router-config.ts';
 import { ports } from '../../api/router-contract.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { TlsMaterial } from '../config/tls-files.ts';
-import type { Ledger } from '../placement/ledger.ts';
-import type { Ticket } from '../placement/schedule.ts';
+import type { TlsMaterial } from '../../pki/tls-files.ts';
+import type { Reservations } from '../placement/reservations.ts';
+import type { Reservation } from '../placement/schedule.ts';
 
-export interface Peer {
-  name: string;
-  host: string;
-}
-
-/** All of one router's tickets. Routers of two releases exchange this during an upgrade: only add to it. */
+/** All of one router's reservations. Routers of two releases exchange this during an upgrade: only add to it. */
 export interface Notes {
   router: string;
   /** Grows with each copy that the router makes, also across its restarts. */
   version: number;
-  tickets: Ticket[];
+  /** `errand` is what `internal` is called here. */
+  tickets: (Omit<Reservation, 'internal'> & { errand?: boolean })[];
   /** The builders on which it has an export that no build may run beside. */
   exporting?: string[];
 }
@@ -42,7 +39,7 @@ interface Parts {
   self: string;
   serverName: string;
   inner: () => TlsMaterial;
-  ledger: Ledger;
+  reservations: Reservations;
   log: Logger;
 }
 
@@ -55,15 +52,15 @@ export class Peers {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    const { ledger } = parts;
-    ledger.compareNotes = () => this.#exchangeWith(ledger.otherRouters);
-    ledger.on('own', () => void this.exchange());
+    const { reservations } = parts;
+    reservations.compareNotes = () => this.#exchangeWith(reservations.otherRouters);
+    reservations.on('own', () => void this.exchange());
     setInterval(() => this.#beat(), heartbeatMs).unref();
   }
 
   /** Whether this router does the chores that one is enough for. Two may think so for a moment, which is harmless. */
   get leading(): boolean {
-    return this.#parts.ledger.otherRouters.every((name) => name > this.#parts.self);
+    return this.#parts.reservations.otherRouters.every((name) => name > this.#parts.self);
   }
 
   update(routers: Peer[]): void {
@@ -71,7 +68,7 @@ export class Peers {
     for (const name of this.#contacts.keys()) {
       if (others.some((peer) => peer.name === name)) continue;
       this.#contacts.delete(name);
-      this.#parts.ledger.hear(name);
+      this.#parts.reservations.hear(name);
     }
     for (const peer of others) {
       this.#contacts.set(peer.name, Object.assign(this.#contacts.get(peer.name) ?? { version: 0, heardAt: 0 }, peer));
@@ -99,7 +96,8 @@ export class Peers {
   }
 
   #ours(): Notes {
-    const { own: tickets, exporting } = this.#parts.ledger;
+    const { own, exporting } = this.#parts.reservations;
+    const tickets = own.map(({ internal, ...rest }) => ({ ...rest, errand: internal }));
     return { router: this.#parts.self, version: (this.#version += 1), tickets, exporting };
   }
 
@@ -108,14 +106,15 @@ export class Peers {
     // A request and a reply may overtake each other.
     if (!contact || version <= contact.version) return;
     Object.assign(contact, { version, heardAt: Date.now() });
-    this.#parts.ledger.hear(router, tickets, exporting);
+    const theirs = tickets.map(({ errand, ...rest }) => ({ ...rest, internal: errand }));
+    this.#parts.reservations.hear(router, theirs, exporting);
   }
 
   #beat(): void {
     for (const contact of this.#contacts.values()) {
       if (contact.heardAt === 0 || Date.now() - contact.heardAt < forgetAfterMs) continue;
       Object.assign(contact, { version: 0, heardAt: 0 });
-      this.#parts.ledger.hear(contact.name);
+      this.#parts.reservations.hear(contact.name);
     }
     void this.exchange();
   }

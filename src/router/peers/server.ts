@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import https from 'node:https';
 import express from 'express';
 import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
-import { keepCurrent, type TlsMaterial } from '../config/tls-files.ts';
+import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
 import { wantedBy } from '../placement/place.ts';
 import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
@@ -39,9 +39,12 @@ export async function servePeers(
   await once(server.listen(ports.peer), 'listening');
 }
 
-function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inner }: Certificates): RouterReport {
-  const tickets = ledger.own;
-  const [builds, owed] = [buildsByBuilder(tickets), handOvers.owed()];
+function reportOf(
+  { fleet, reservations, dispatcher, handOvers }: Router,
+  { outer, inner }: Certificates,
+): RouterReport {
+  const own = reservations.own;
+  const [builds, owed] = [buildsByBuilder(own), handOvers.owed()];
   const wanted = dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []);
   return {
     tls: { outer: outer().digest, inner: inner().digest },
@@ -56,10 +59,10 @@ function reportOf({ fleet, ledger, dispatcher, handOvers }: Router, { outer, inn
       handOvers: owed.get(name) ?? 0,
     })),
     demand: {
-      running: tickets.filter(({ builder }) => builder).length,
-      waiting: tickets.filter(({ builder }) => !builder).length,
+      running: own.filter(({ builder }) => builder).length,
+      waiting: own.filter(({ builder }) => !builder).length,
       wanted: [...new Set(wanted)],
-      idleMs: tickets.length > 0 ? 0 : Date.now() - ledger.lastActivity,
+      idleMs: own.length > 0 ? 0 : Date.now() - reservations.lastActivity,
     },
   };
 }

@@ -2,7 +2,7 @@ import { repliesConfigMap, servingAnnotation, vouchEveryMs } from '../../api/rou
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { PoolRef } from '../config/pool-watch.ts';
+import type { PoolRef } from '../../api/router-config.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 
 /**

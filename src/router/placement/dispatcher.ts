@@ -2,68 +2,83 @@ import { randomUUID } from 'node:crypto';
 import { durationMs } from '../../api/duration.ts';
 import type { Placement } from '../../api/pool-view.ts';
 import type { HandOver } from '../../api/route.ts';
+import { limits } from '../../api/router-limits.ts';
 import type { Routing } from '../../api/routing.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { limits } from '../limits.ts';
 import type { RouteBook } from '../routes/route-book.ts';
 import { describeTimeout } from './explain.ts';
-import type { Ledger } from './ledger.ts';
 import type { Go, Snapshot, Wait } from './place.ts';
-import { schedule, turnFor, type Ticket } from './schedule.ts';
+import type { Reservations } from './reservations.ts';
+import { schedule, turnFor, type Reservation } from './schedule.ts';
 
 /** A place on a builder, with a connection to it. */
-export interface Seat {
+export interface Slot {
   daemon: Daemon;
   link: Link;
   placement: Placement;
   home: string;
-  since: number;
   /** What came with the repo, for its first build at a new home. */
   handOver?: HandOver;
+  /** Lets another build have the place. A drain still waits for this one. */
+  pause: () => void;
+  /** Waits for a place on the same builder, ahead of all builds that have not begun. */
+  resume: () => Promise<void>;
   release: () => void;
 }
 
-export interface SeatRequest {
+export interface SlotRequest {
   key: string;
-  errand: boolean;
+  internal: boolean;
+  /** The builders that the build has lost. */
+  lost?: string[];
   signal: AbortSignal;
   onWait: (wait: Wait) => void;
+  /** Asked when `queueTimeout` has passed. True begins that time again. */
+  waitsOn?: () => boolean;
 }
 
 type Grant = Go & { daemon: Daemon; release: () => void };
 
 interface Waiter {
+  request: SlotRequest;
+  since: number;
   wait?: Wait;
-  onWait: (wait: Wait) => void;
-  grant: (grant: Grant) => void;
+  /** False if it cannot go after all. */
+  go: (go: Go) => boolean;
   refuse: (error: Error) => void;
+}
+
+interface Parts {
+  fleet: Fleet;
+  routes: RouteBook;
+  reservations: Reservations;
+  routing: () => Routing;
 }
 
 /** Deadlines pass with no event to tell of them. */
 const reviewEveryMs = 250;
 
-/** Carries out the schedule: makes builds wait, and seats them. */
+/** Carries out the schedule: makes builds wait, and gives them their slots. */
 export class Dispatcher {
   handingOver: Snapshot['handingOver'];
 
   readonly #fleet: Fleet;
   readonly #routes: RouteBook;
-  readonly #ledger: Ledger;
+  readonly #reservations: Reservations;
   readonly #routing: () => Routing;
-  readonly #waiters = new Map<Ticket, Waiter>();
+  readonly #waiters = new Map<Reservation, Waiter>();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(parts: { fleet: Fleet; routes: RouteBook; ledger: Ledger; routing: () => Routing }) {
-    this.#fleet = parts.fleet.on('change', () => {
-      parts.ledger.occupancy.survey(parts.fleet.builders);
+  constructor({ fleet, routes, reservations, routing }: Parts) {
+    [this.#fleet, this.#routes, this.#reservations, this.#routing] = [fleet, routes, reservations, routing];
+    fleet.on('change', () => {
+      reservations.occupancy.survey(fleet.builders);
       this.#review();
     });
-    this.#ledger = parts.ledger.on('others', () => this.#review());
-    this.#routes = parts.routes;
-    this.#routing = parts.routing;
+    reservations.on('others', () => this.#review());
   }
 
   /** What each of this router's waiting builds waits for. */
@@ -71,48 +86,31 @@ export class Dispatcher {
     return [...this.#waiters.values()].flatMap(({ wait }) => wait ?? []);
   }
 
-  async seat(request: SeatRequest): Promise<Seat> {
+  async reserve(request: SlotRequest): Promise<Slot> {
     if (this.#waiters.size >= limits.queue) {
       throw new GrpcError(Code.resourceExhausted, `${limits.queue} builds are waiting already. Add builders.`);
     }
-    const { key, errand } = request;
-    const { waiting, buildersRunning } = this.#ledger.occupancy;
-    const turn = turnFor(key, waiting, buildersRunning(key).length > 0);
-    const ticket: Ticket = { id: randomUUID(), key, errand, since: Date.now(), turn };
-    const leave = (): void => {
-      this.#ledger.remove(ticket);
-      this.#review();
-    };
+    const { key, internal, lost } = request;
+    const { waiting, buildersRunning } = this.#reservations.occupancy;
+    const turn = lost ? -1 : turnFor(key, waiting, buildersRunning(key).length > 0);
+    const reservation: Reservation = { id: randomUUID(), key, internal, lost, since: Date.now(), turn };
     try {
       // The builder has heard nothing until the dial succeeds, so trying another is safe.
       for (;;) {
-        const grant = await this.#turn(ticket, request);
-        const link = await this.#connect(ticket, grant);
-        const release = (): void => {
-          if (link) grant.daemon.takeBack(link);
-          grant.release();
-        };
-        if (link && !request.signal.aborted) {
-          const { cacheAt, handOver } = this.#routes.get(key) ?? {};
-          const arrived = grant.placement === 'moved' && cacheAt === grant.builder && handOver?.to === cacheAt;
-          return {
-            ...grant,
-            link,
-            since: Date.now(),
-            handOver: arrived ? handOver : undefined,
-            release: () => (release(), leave()),
-          };
-        }
-        release();
+        const grant = await this.#turn(reservation, request, (go) => this.#grant(reservation, go));
+        const link = await this.#connect(reservation, grant);
+        if (link && !request.signal.aborted) return this.#slotOf(reservation, request, grant, link);
+        if (link) grant.daemon.takeBack(link);
+        grant.release();
       }
     } catch (error) {
-      leave();
+      this.#remove(reservation);
       throw error;
     }
   }
 
   snapshot(): Snapshot {
-    const { buildsOn, buildersRunning, vacant } = this.#ledger.occupancy;
+    const { buildsOn, buildersRunning, vacant } = this.#reservations.occupancy;
     const { waitForHome, queueTimeout } = this.#routing();
     return {
       ring: this.#fleet.ring,
@@ -129,14 +127,58 @@ export class Dispatcher {
     };
   }
 
-  async #turn(ticket: Ticket, { signal, onWait }: SeatRequest): Promise<Grant> {
+  #slotOf(reservation: Reservation, request: SlotRequest, grant: Grant, link: Link): Slot {
+    const { daemon, placement, home } = grant;
+    const { cacheAt, handOver } = this.#routes.get(request.key) ?? {};
+    const arrived = placement === 'moved' && cacheAt === daemon.name && handOver?.to === cacheAt;
+    return {
+      daemon,
+      link,
+      placement,
+      home,
+      handOver: arrived ? handOver : undefined,
+      pause: () => {
+        this.#reservations.put(Object.assign(reservation, { internal: true }));
+        this.#review();
+      },
+      resume: () => this.#resume(reservation, request),
+      release: () => {
+        daemon.takeBack(link);
+        grant.release();
+        this.#remove(reservation);
+      },
+    };
+  }
+
+  /** A second reservation waits, so that the first goes on telling the other routers that the builder is in use. */
+  async #resume(paused: Reservation, request: SlotRequest): Promise<void> {
+    const waiting: Reservation = { id: randomUUID(), key: paused.key, since: Date.now(), turn: -1 };
+    try {
+      await this.#turn(Object.assign(waiting, { resumeOn: paused.builder }), request, () => {
+        this.#reservations.remove(waiting);
+        this.#reservations.put(Object.assign(paused, { internal: false }));
+        return true;
+      });
+    } finally {
+      this.#reservations.remove(waiting);
+    }
+  }
+
+  /** `take` runs in one step with the decision, and gives nothing if the build cannot go after all. */
+  async #turn<T>(reservation: Reservation, request: SlotRequest, take: (go: Go) => T | undefined): Promise<T> {
+    const { signal } = request;
     signal.throwIfAborted();
-    const cancel = (): void => this.#take(ticket)?.refuse(signal.reason as Error);
+    const cancel = (): void => this.#refuse(reservation, signal.reason as Error);
     signal.addEventListener('abort', cancel);
     try {
-      return await new Promise((grant, refuse) => {
-        this.#waiters.set(ticket, { onWait, grant, refuse });
-        this.#ledger.put(Object.assign(ticket, { builder: undefined }));
+      return await new Promise<T>((resolve, refuse) => {
+        const go = (verdict: Go): boolean => {
+          const taken = take(verdict);
+          if (taken !== undefined) resolve(taken);
+          return taken !== undefined;
+        };
+        this.#waiters.set(reservation, { request, since: reservation.since, go, refuse });
+        this.#reservations.put(Object.assign(reservation, { builder: undefined }));
         this.#review();
       });
     } finally {
@@ -144,20 +186,31 @@ export class Dispatcher {
     }
   }
 
-  async #connect(ticket: Ticket, { daemon, home }: Grant): Promise<Link | undefined> {
-    if (ticket.errand) return daemon.lend().catch(() => undefined);
+  /** Holds the builder at once, so that no report can call a draining one idle while a build is on its way. */
+  #grant(reservation: Reservation, go: Go): Grant | undefined {
+    const daemon = this.#fleet.daemon(go.builder);
+    if (!daemon) return undefined;
+    this.#reservations.put(Object.assign(reservation, { builder: go.builder }));
+    // The repo's next build may be here before this one has dialled.
+    if (go.placement === 'new' || go.placement === 'moved')
+      this.#routes.noteBuild(reservation.key, go.home, Date.now());
+    return { ...go, daemon, release: daemon.hold() };
+  }
+
+  async #connect(reservation: Reservation, { daemon, home }: Grant): Promise<Link | undefined> {
+    if (reservation.internal) return daemon.lend().catch(() => undefined);
     if (await this.#lostTheRace(daemon.name)) return undefined;
     const link = await daemon.lend().catch(() => undefined);
-    if (link) this.#routes.noteBuild(ticket.key, home, Date.now(), daemon.name);
+    if (link) this.#routes.noteBuild(reservation.key, home, Date.now(), daemon.name);
     return link;
   }
 
   /** Two routers may give away a builder's last place in the same instant. Then both step back, and take turns. */
   async #lostTheRace(name: string): Promise<boolean> {
-    const room = (): number => (this.#fleet.builders.get(name)?.maxBuilds ?? 0) - this.#ledger.occupancy.buildsOn(name);
-    const others = this.#ledger.otherRouters.length;
-    if (room() >= others) return false;
-    await this.#ledger.compareNotes?.();
+    const { occupancy, otherRouters, compareNotes } = this.#reservations;
+    const room = (): number => (this.#fleet.builders.get(name)?.maxBuilds ?? 0) - occupancy.buildsOn(name);
+    if (room() >= otherRouters.length) return false;
+    await compareNotes?.();
     return room() < 0;
   }
 
@@ -165,32 +218,32 @@ export class Dispatcher {
     clearTimeout(this.#timer);
     if (this.#waiters.size === 0) return;
     const [now, fleet] = [Date.now(), this.snapshot()];
-    for (const [ticket, verdict] of schedule(this.#ledger.occupancy.waiting, fleet, now)) {
-      const waiter = this.#waiters.get(ticket);
+    for (const [reservation, verdict] of schedule(this.#reservations.occupancy.waiting, fleet, now)) {
+      const waiter = this.#waiters.get(reservation);
       if (!waiter) continue;
-      if ('builder' in verdict) this.#grant(ticket, verdict);
-      else if (now - ticket.since < fleet.queueTimeoutMs) waiter.onWait((waiter.wait = verdict));
-      else
-        this.#take(ticket)?.refuse(
-          new GrpcError(Code.unavailable, describeTimeout(verdict, this.#routing().queueTimeout)),
-        );
+      if (!('builder' in verdict)) this.#keepWaiting(reservation, waiter, verdict, now - fleet.queueTimeoutMs);
+      else if (waiter.go(verdict)) this.#waiters.delete(reservation);
     }
     this.#timer = setTimeout(() => this.#review(), reviewEveryMs).unref();
   }
 
-  /** In one step with the decision, so that no report can call a draining builder idle while a build is on its way. */
-  #grant(ticket: Ticket, go: Go): void {
-    const daemon = this.#fleet.daemon(go.builder);
-    if (!daemon) return;
-    this.#ledger.put(Object.assign(ticket, { builder: go.builder }));
-    // The repo's next build may be here before this one has dialled.
-    if (go.placement === 'new' || go.placement === 'moved') this.#routes.noteBuild(ticket.key, go.home, Date.now());
-    this.#take(ticket)?.grant({ ...go, daemon, release: daemon.hold() });
+  #keepWaiting(reservation: Reservation, waiter: Waiter, wait: Wait, tooEarly: number): void {
+    if (waiter.since <= tooEarly && !waiter.request.waitsOn?.()) {
+      const message = describeTimeout(wait, this.#routing().queueTimeout);
+      return this.#refuse(reservation, new GrpcError(Code.unavailable, message));
+    }
+    if (waiter.since <= tooEarly) waiter.since = Date.now();
+    waiter.wait = { ...wait, until: wait.until + waiter.since - reservation.since };
+    waiter.request.onWait(waiter.wait);
   }
 
-  #take(ticket: Ticket): Waiter | undefined {
-    const waiter = this.#waiters.get(ticket);
-    this.#waiters.delete(ticket);
-    return waiter;
+  #refuse(reservation: Reservation, error: Error): void {
+    this.#waiters.get(reservation)?.refuse(error);
+    this.#waiters.delete(reservation);
+  }
+
+  #remove(reservation: Reservation): void {
+    this.#reservations.remove(reservation);
+    this.#review();
   }
 }

@@ -13,6 +13,7 @@ const whyNotHome: Record<Presence, string> = {
 export function describeWait(wait: Wait): string {
   const { waitFor, home } = wait;
   if (waitFor === 'hand-over') return "this repo's cache mounts, which are being copied to its new home";
+  if (waitFor === 'resume') return `a place on ${home?.name}, where this build has begun`;
   if (home && (waitFor === 'home' || wantedBy(wait))) {
     return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
   }

@@ -1,25 +1,26 @@
-import type { BuilderState } from './place.ts';
+import type { BuilderState } from '../fleet/fleet.ts';
 
-export interface Claim {
+export interface Occupant {
   key: string;
-  errand?: boolean;
+  /** It takes no place: it is not a client's build, or it is idle. */
+  internal?: boolean;
   /** Absent while it waits. */
   builder?: string;
 }
 
 /** Who waits and who runs where. It follows one build at a time, so that no placement has to look at the whole pool. */
-export class Occupancy<T extends Claim = Claim> {
+export class Occupancy<T extends Occupant = Occupant> {
   readonly waiting = new Set<T>();
   /** The builders that are up and have room. */
   readonly vacant = new Set<string>();
 
   #builders: ReadonlyMap<string, BuilderState> = new Map();
-  readonly #seats = new Map<T, string>();
+  readonly #running = new Map<T, string>();
   readonly #builds = new Map<string, number>();
   readonly #buildsByRepo = new Map<string, Map<string, number>>();
 
   get running(): number {
-    return this.#seats.size;
+    return this.#running.size;
   }
 
   readonly buildsOn = (builder: string): number => this.#builds.get(builder) ?? 0;
@@ -33,20 +34,20 @@ export class Occupancy<T extends Claim = Claim> {
     for (const name of builders.keys()) this.#checkRoom(name);
   }
 
-  /** Also after a change to the claim. */
-  put(claim: T): void {
-    this.remove(claim);
-    if (!claim.builder) return void this.waiting.add(claim);
-    if (claim.errand) return;
-    this.#seats.set(claim, claim.builder);
-    this.#count(claim.key, claim.builder, 1);
+  /** Also after a change to the occupant. */
+  put(occupant: T): void {
+    this.remove(occupant);
+    if (!occupant.builder) return void this.waiting.add(occupant);
+    if (occupant.internal) return;
+    this.#running.set(occupant, occupant.builder);
+    this.#count(occupant.key, occupant.builder, 1);
   }
 
-  remove(claim: T): void {
-    const builder = this.#seats.get(claim);
-    this.waiting.delete(claim);
-    this.#seats.delete(claim);
-    if (builder) this.#count(claim.key, builder, -1);
+  remove(occupant: T): void {
+    const builder = this.#running.get(occupant);
+    this.waiting.delete(occupant);
+    this.#running.delete(occupant);
+    if (builder) this.#count(occupant.key, builder, -1);
   }
 
   #count(key: string, builder: string, change: number): void {

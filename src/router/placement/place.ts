@@ -1,20 +1,8 @@
-import type { Placement, Presence } from '../../api/pool-view.ts';
-import type { Ring } from './ring.ts';
-
-export interface BuilderState {
-  name: string;
-  presence: Presence;
-  /** When its presence last changed. */
-  since: number;
-  maxBuilds: number;
-}
-
-export interface Home {
-  builder: string;
-  pinned: boolean;
-  /** The repo's home when it was last built. */
-  lastHome?: string;
-}
+import type { Placement } from '../../api/pool-view.ts';
+import { minimum } from '../../util/minimum.ts';
+import type { BuilderState } from '../fleet/fleet.ts';
+import type { Ring } from '../fleet/ring.ts';
+import type { Home } from '../routes/route-book.ts';
 
 export interface Snapshot {
   ring: Ring;
@@ -38,6 +26,10 @@ export interface Snapshot {
 export interface Request {
   key: string;
   since: number;
+  /** The builders that this build has lost. */
+  lost?: string[];
+  /** It has begun on this builder, and gave its place back while it was idle. */
+  resumeOn?: string;
 }
 
 export interface Go {
@@ -48,7 +40,7 @@ export interface Go {
 
 export interface Wait {
   /** `home`: others have room, but are cold. `room`: all that run are full. `builder`: none runs. */
-  waitFor: 'home' | 'room' | 'builder' | 'hand-over';
+  waitFor: 'home' | 'room' | 'builder' | 'hand-over' | 'resume';
   home?: BuilderState;
   until: number;
 }
@@ -66,6 +58,32 @@ const waitsBeforeAnyBuilder = 4;
 
 /** Where a build goes now, or what it waits for. */
 export function place(request: Request, fleet: Snapshot, now: number): Verdict {
+  if (request.resumeOn) return resume(request, request.resumeOn, fleet, now);
+  if (!request.lost) return choose(request, fleet, now);
+  // A builder that is back already may end the build as it did before. It is still better than none.
+  const elsewhere = choose(request, without(request.lost, fleet), now);
+  const anywhere = 'builder' in elsewhere ? elsewhere : choose(request, fleet, now);
+  return 'builder' in anywhere ? anywhere : elsewhere;
+}
+
+/** As if these had been down for so long that no build waits for them. */
+function without(names: string[], fleet: Snapshot): Snapshot {
+  const builders = new Map(fleet.builders);
+  for (const builder of names.flatMap((name) => builders.get(name) ?? [])) {
+    builders.set(builder.name, { ...builder, presence: 'down', since: 0 });
+  }
+  return { ...fleet, builders };
+}
+
+/** It cannot go elsewhere, also from a builder that drains. In the end it goes on regardless, rather than fail. */
+function resume({ since }: Request, name: string, fleet: Snapshot, now: number): Verdict {
+  const [builder, until] = [fleet.builders.get(name), since + fleet.queueTimeoutMs];
+  const isFull = builder && builder.presence !== 'down' && fleet.buildsOn(name) >= builder.maxBuilds;
+  if (isFull && now < until) return { waitFor: 'resume', home: builder, until };
+  return { builder: name, home: name, placement: 'home' };
+}
+
+function choose(request: Request, fleet: Snapshot, now: number): Verdict {
   const copyWaitEnds = request.since + Math.min(fleet.waitForHomeMs, fleet.queueTimeoutMs);
   if (now < copyWaitEnds && fleet.handingOver?.(request.key)) return { waitFor: 'hand-over', until: copyWaitEnds };
 
@@ -174,16 +192,9 @@ function queue(request: Request, fleet: Snapshot): Wait {
   return { waitFor: someBuilderUp(fleet) ? 'room' : 'builder', until: request.since + fleet.queueTimeoutMs };
 }
 
-/** An errand is not a build: it reads a remote bake file, say. It takes no place, and any builder will do. */
-export function placeErrand(request: Request, fleet: Snapshot): Verdict {
+/** An internal build is a client's own chore: it reads a remote bake file, say. It takes no place, and any builder will do. */
+export function placeInternal(request: Request, fleet: Snapshot): Verdict {
   const choices = fleet.ring.choicesFor(request.key);
   const builder = choices.find((name) => fleet.builders.get(name)?.presence === 'up') ?? someBuilderUp(fleet);
   return builder ? { builder, home: builder, placement: 'home' } : queue(request, fleet);
-}
-
-export function minimum<T>(items: readonly T[], cost: (item: T) => number): T | undefined {
-  return items.reduce<T | undefined>(
-    (best, item) => (best === undefined || cost(item) < cost(best) ? item : best),
-    undefined,
-  );
 }

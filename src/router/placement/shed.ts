@@ -1,4 +1,5 @@
-import type { Home, Snapshot } from './place.ts';
+import type { Home } from '../routes/route-book.ts';
+import type { Snapshot } from './place.ts';
 
 export interface Resident extends Home {
   key: string;

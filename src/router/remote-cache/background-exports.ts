@@ -3,9 +3,9 @@ import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { encode, HistoryRequestSchema } from '../../buildkit/messages.ts';
 import { historyEvents } from '../../buildkit/queries.ts';
-import { pause } from '../../kube/timing.ts';
-import type { Call } from '../calls/call.ts';
-import type { Ledger } from '../placement/ledger.ts';
+import { onAbort } from '../../util/abort.ts';
+import { pause } from '../../util/timing.ts';
+import type { Reservations } from '../placement/reservations.ts';
 import type { OwedExport } from './export-queue.ts';
 
 /** How long a build lets another's export go on before that is stopped. */
@@ -28,55 +28,51 @@ interface Running {
  * and a build begins only once there is none.
  */
 export class BackgroundExports {
-  readonly #ledger: Ledger;
+  readonly #reservations: Reservations;
   readonly #exports = new Map<OwedExport, Running>();
-  /** The Solves that are under way, and their builders. */
-  readonly #builds = new Map<Call, string>();
+  /** The builds that are under way, each known by the signal of its end, and their builders. */
+  readonly #builds = new Map<AbortSignal, string>();
 
-  constructor(ledger: Ledger) {
-    this.#ledger = ledger.on('others', () => {
-      for (const owed of this.#exports.keys()) if (ledger.othersAreOn(owed.builder)) this.#hurry(owed);
+  constructor(reservations: Reservations) {
+    this.#reservations = reservations.on('others', () => {
+      for (const owed of this.#exports.keys()) if (reservations.othersAreOn(owed.builder)) this.#hurry(owed);
     });
   }
 
   /** Resolves when the build may begin. An export under its own cache's name ends at once: it will make a newer one. */
-  async admit(solve: Call, builder: string, name?: string): Promise<void> {
-    this.#builds.set(solve, builder);
-    solve.onOver(() => this.built(solve));
+  async admit(over: AbortSignal, builder: string, name?: string): Promise<void> {
+    this.#builds.set(over, builder);
+    onAbort(over, () => this.built(over));
     for (const owed of this.#on(builder)) {
       if (owed.name === name) owed.stop('merged');
       this.#hurry(owed);
     }
-    const isHeld = (): boolean => this.#on(builder).length > 0 || this.#ledger.othersExportOn(builder);
+    const isHeld = (): boolean => this.#on(builder).length > 0 || this.#reservations.othersExportOn(builder);
     const deadline = Date.now() + maxWaitMs;
-    while (isHeld() && Date.now() < deadline && !solve.over.aborted) await pause(lookEveryMs);
+    while (isHeld() && Date.now() < deadline && !over.aborted) await pause(lookEveryMs);
   }
 
   /** The builder is done with the build, though its client may still wait. */
-  built(solve: Call): void {
-    this.#builds.delete(solve);
+  built(over: AbortSignal): void {
+    this.#builds.delete(over);
   }
 
-  async ended(builder: string): Promise<void> {
-    await Promise.all(this.#on(builder).map(({ ended }) => ended));
-  }
-
-  /** A prune passes over whatever is loaded. Its ticket tells the other routers. */
-  async admitPrune(call: Call, builder: string): Promise<void> {
-    const ticket = { id: randomUUID(), key: '', errand: true, since: Date.now(), turn: 0, builder };
-    this.#ledger.put(ticket);
-    await this.admit(call, builder).finally(() => this.#ledger.remove(ticket));
+  /** A prune passes over whatever is loaded. Its reservation tells the other routers. */
+  async admitPrune(over: AbortSignal, builder: string): Promise<void> {
+    const reservation = { id: randomUUID(), key: '', internal: true, since: Date.now(), turn: 0, builder };
+    this.#reservations.put(reservation);
+    await this.admit(over, builder).finally(() => this.#reservations.remove(reservation));
   }
 
   /** True if the export may go on without its client. It is asked on the export's own link. */
   async tryDetach(owed: OwedExport, link: Link, isHopeless: () => boolean): Promise<boolean> {
     const isBusy = (): boolean =>
-      [...this.#builds.values()].includes(owed.builder) || this.#ledger.othersAreOn(owed.builder);
+      [...this.#builds.values()].includes(owed.builder) || this.#reservations.othersAreOn(owed.builder);
     if (isBusy() || (await hasBuilds(link)) || isBusy()) return false;
 
     // First we tell the other routers, and then we look again: whichever of us was second has seen the other.
     this.adopt(owed, isHopeless);
-    await this.#ledger.compareNotes?.();
+    await this.#reservations.compareNotes?.();
     if (isBusy()) {
       this.#forget(owed);
       return false;
@@ -110,7 +106,7 @@ export class BackgroundExports {
   }
 
   #publish(): void {
-    this.#ledger.setExporting([...new Set([...this.#exports.keys()].map(({ builder }) => builder))]);
+    this.#reservations.setExporting([...new Set([...this.#exports.keys()].map(({ builder }) => builder))]);
   }
 
   #on(builder: string): OwedExport[] {

@@ -1,10 +1,11 @@
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { lastStepOf } from '../../buildkit/llb.ts';
-import { emptyMessage, refsOf, type GatewayResult } from '../../buildkit/messages.ts';
+import { emptyMessage, refsOf, type GatewayResult, type GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
+import type { GatewaySolveRequest, StatusResponse } from '../../buildkit/messages.ts';
 import { blobInfo, describeWorker } from '../../buildkit/queries.ts';
-import type { Note } from '../build/notes.ts';
-import type { Call } from '../calls/call.ts';
+import { onAbort } from '../../util/abort.ts';
+import type { Hooks } from '../jobs/feature.ts';
 import { BuildExport, type ExportParts } from './build-export.ts';
 import { BuildImport, type ImportParts } from './build-import.ts';
 import { Definitions, type Solved } from './definitions.ts';
@@ -21,43 +22,48 @@ interface Inspection {
 }
 
 /** The remote cache's part in one build. The client's own build never names the store, so the store cannot fail it. */
-export class BuildCache {
-  readonly definitions = new Definitions();
-  readonly output: Output;
-
+export class BuildCache implements Hooks {
   readonly #parts: Parts;
+  readonly #definitions = new Definitions();
+  readonly #output: Output;
   readonly #import: BuildImport;
   readonly #export: BuildExport;
   #inspection: Promise<Inspection> | undefined;
-  /** The builder's last steps may come after its reply to the Solve. */
-  #lastStep: Promise<unknown> = Promise.resolve();
+  #answered = false;
 
   constructor(parts: Parts) {
-    const { job, settings, names, store } = (this.#parts = parts);
-    const output = (this.output = new Output(job, settings));
+    const { attempt, settings, names, store } = (this.#parts = parts);
+    const output = (this.#output = new Output(attempt, settings));
     this.#import = new BuildImport({ ...parts, output });
     this.#export = new BuildExport({ ...parts, output });
     if (store.exportFailed) output.warn('export');
-    job.call.onOver(() => {
+    onAbort(attempt.over, () => {
       // The next build may find these steps cached, and must not conclude that they were exported.
-      if (!job.call.trailers && this.#ranSteps) store.about(names.own).upToDateWith = undefined;
+      if (!this.#answered && this.#ranSteps) store.about(names.own).upToDateWith = undefined;
     });
   }
 
-  /** Asks the builder once what it has of the last build. The time for that is while the frontend runs. */
-  inspectBuilder(): Promise<Inspection> {
-    const { job, seat, names, store } = this.#parts;
-    return (this.#inspection ??= inspect(seat.link, store.about(names.own).lastBuild, job.call.over));
+  sendSteps(_: GatewaySolveRequest, send: () => Promise<Buffer>): Promise<Buffer> {
+    // Behind the call, which is what the client waits for.
+    setImmediate(() => void this.#inspectBuilder());
+    return send();
+  }
+
+  onSteps(request: GatewaySolveRequest, refs: Ref[]): void {
+    this.#definitions.add(refs, request);
+  }
+
+  editProgress(status: StatusResponse): boolean {
+    return this.#output.edit(status);
   }
 
   async beforeEvaluation(ids: string[]): Promise<void> {
-    const { has } = await this.inspectBuilder();
-    await this.#import.prepare([...this.definitions.of(ids).values()], has?.partial === false);
+    const { has } = await this.#inspectBuilder();
+    await this.#import.prepare([...this.#definitions.of(ids).values()], has?.partial === false);
   }
 
-  /** `evaluate` does in the client's build what Return would, and rejects if that fails. */
   async beforeReturn(returned: GatewayResult, evaluate: (ids: string[]) => Promise<void>): Promise<void> {
-    const solved = this.definitions.of(refsOf(returned).map(({ id }) => id));
+    const solved = this.#definitions.of(refsOf(returned).map(({ id }) => id));
     if (solved.size === 0) return;
     try {
       await evaluate([...solved.keys()]);
@@ -66,27 +72,16 @@ export class BuildCache {
       return;
     }
     if (this.#isExported([...solved.values()])) return;
-    await this.#export.hold({ solve: this.#parts.job.solve, returned, solved });
-  }
-
-  /** Gives what the Status call does before it ends: it stays open while the client waits, to say why. */
-  followOutput(call: Call, show: (note: Note) => void): () => Promise<void> {
-    let seenAll = (): void => undefined;
-    this.#lastStep = new Promise<void>((resolve) => (seenAll = resolve));
-    call.onOver(seenAll);
-    this.output.attach(call, show);
-    return () => {
-      seenAll();
-      return new Promise((resolve) => this.#parts.job.call.onOver(resolve));
-    };
+    await this.#export.hold({ solve: this.#parts.attempt.job.solve, returned, solved });
   }
 
   /** Once this has resolved, no step of the build is loaded, unless by an export in the background. */
-  readonly beforeSolveEnds = async (succeeded: boolean): Promise<void> => {
-    const { job, names, store, background } = this.#parts;
+  async beforeEnd(succeeded: boolean): Promise<void> {
+    const { attempt, names, store, background } = this.#parts;
     await this.#import.end();
-    if (succeeded) await this.#lastStep;
-    background.built(job.call);
+    if (succeeded) await attempt.allShown();
+    background.built(attempt.over);
+    this.#answered = true;
     const known = store.about(names.own);
     if (this.#ranSteps) known.upToDateWith = undefined;
     if (succeeded) {
@@ -95,25 +90,31 @@ export class BuildCache {
       else await this.#export.run();
     }
     await this.#export.release();
-  };
+  }
+
+  /** Asks the builder once what it has of the last build. The time for that is while the frontend runs. */
+  #inspectBuilder(): Promise<Inspection> {
+    const { attempt, names, store } = this.#parts;
+    return (this.#inspection ??= inspect(attempt.slot.link, store.about(names.own).lastBuild, attempt.over));
+  }
 
   /** Progress may lag behind, but it comes in order: once the last step is reported, so are all that it needed. */
   #isExported(solved: Solved[]): boolean {
-    const { job, names, store } = this.#parts;
+    const { attempt, names, store } = this.#parts;
     if (!store.about(names.own).upToDateWith || this.#ranSteps) return false;
-    return solved.every(({ definition }) => job.steps.wasCached(lastStepOf(definition)));
+    return solved.every(({ definition }) => attempt.steps.wasCached(lastStepOf(definition)));
   }
 
   get #ranSteps(): boolean {
-    const { cached, total } = this.#parts.job.steps;
+    const { cached, total } = this.#parts.attempt.steps;
     return cached < total;
   }
 
   async #asLastBuild(): Promise<LastBuild> {
-    const { workerId, has } = await this.inspectBuilder();
+    const { workerId, has } = await this.#inspectBuilder();
     const downloaded = [...this.#import.blobs];
     // Layers that a hand-over has brought need no download, so there the placement has to tell.
-    const isNewHere = has ? has.partial : downloaded.length > 0 || this.#parts.seat.placement !== 'home';
+    const isNewHere = has ? has.partial : downloaded.length > 0 || this.#parts.attempt.slot.placement !== 'home';
     return { workerId, blobs: has?.blobs ?? downloaded, partial: isNewHere && !this.#ranSteps };
   }
 }

@@ -1,6 +1,7 @@
 import type { Link } from '../../buildkit/link.ts';
-import { within } from '../../kube/timing.ts';
-import { sessionsOf } from '../build/job.ts';
+import { sessionsOf } from '../../buildkit/named-sessions.ts';
+import { within } from '../../util/timing.ts';
+import { onAbort } from '../../util/abort.ts';
 import type { BackgroundExports } from './background-exports.ts';
 import { isRepeatable } from './definitions.ts';
 import { entryFor, spareEntryFor, withAttrs } from './entries.ts';
@@ -35,9 +36,9 @@ export class BuildExport {
 
   /** A build ends soon after its Return, so this is the last moment at which its steps are sure to be loaded. */
   async hold(result: BuildResult): Promise<void> {
-    const { job, seat } = this.#parts;
+    const { attempt } = this.#parts;
     if (this.#held) return;
-    const hold = new Hold(seat.link, result, job.call.over);
+    const hold = new Hold(attempt.slot.link, result, attempt.over);
     await hold.joined.then(
       () => (this.#held = { result, hold }),
       () => hold.release(),
@@ -50,7 +51,7 @@ export class BuildExport {
 
   /** Only now, so that the client's own outputs choose how its layers are compressed. Resolves when the client may go. */
   async run(): Promise<void> {
-    const { job, names, store, background } = this.#parts;
+    const { attempt, names, store, background } = this.#parts;
     if (!this.#held) return;
     const { result } = this.#held;
     const reason = this.#whyWait(result, store.about(names.own).cutShort);
@@ -62,7 +63,7 @@ export class BuildExport {
       background.adopt(owed, () => true);
       owed.stop('dropped');
     };
-    job.call.onOver(() => this.#mayGoOn || abandon());
+    onAbort(attempt.over, () => this.#mayGoOn || abandon());
 
     const link = await Promise.race([joined, reported]);
     await this.release();
@@ -78,10 +79,10 @@ export class BuildExport {
       if (this.#mayGoOn) break;
       const waitedMs = Date.now() - note.startedAt;
       if (store.resting || waitedMs > maxClientWaitMs) owed.stop('dropped');
-      if (waitedMs > explainAfterMs && !explained) this.#parts.output.note(note);
+      if (waitedMs > explainAfterMs && !explained) attempt.job.note(note);
       explained ||= waitedMs > explainAfterMs;
     } while (!(await within(lookEveryMs, ended)));
-    if (explained) this.#parts.output.note({ ...note, completedAt: Date.now() });
+    if (explained) attempt.job.note({ ...note, completedAt: Date.now() });
   }
 
   #whyWait({ solve, solved }: BuildResult, cutShort: boolean | undefined): string | undefined {
@@ -94,15 +95,15 @@ export class BuildExport {
 
   /** The export counts as work on its builder, and has a link of its own, since it may outlast the client's. */
   #owe(result: BuildResult): [OwedExport, joined: Promise<Link>] {
-    const { seat, settings, names, store, queue } = this.#parts;
+    const { attempt, settings, names, store, queue } = this.#parts;
     const entries = [
       ...names.written.map((name) => entryFor(settings, name)),
       ...(store.about(names.own).spare ? [spareEntryFor(settings, names.own)] : []),
     ].map((entry) => withAttrs(entry, { mode: settings.mode }));
     let onJoined: (link: Link) => void;
     const joined = new Promise<Link>((resolve) => (onJoined = resolve));
-    const owed: OwedExport = queue.owe(names.own, seat.daemon.name, (turn, signal) =>
-      seat.daemon.use(async (link) => {
+    const owed: OwedExport = queue.owe(names.own, attempt.slot.daemon.name, (turn, signal) =>
+      attempt.slot.daemon.use(async (link) => {
         const hold = new Hold(link, result, new AbortController().signal);
         try {
           await Promise.all([hold.joined.then(() => onJoined(link)), turn]);
@@ -118,8 +119,8 @@ export class BuildExport {
   }
 
   #report(owed: OwedExport, end: ExportEnd): undefined {
-    const { job, store, output } = this.#parts;
-    const [{ key }, { name, builder }, known] = [job.repo, owed, store.about(owed.name)];
+    const { attempt, store, output } = this.#parts;
+    const [{ key }, { name, builder }, known] = [attempt.job.repo, owed, store.about(owed.name)];
     if (end.result === 'exported') {
       if (known.lastBuild && end.blobs.length > 0) known.lastBuild.blobs = end.blobs;
       return void store.exported({ key, builder, name });
@@ -129,7 +130,7 @@ export class BuildExport {
     if (end.result !== 'failed') return void store.count(end.result);
 
     if (end.error instanceof StoreIsSilent) store.rest();
-    if (job.call.over.aborted) store.exportFailed = true;
+    if (attempt.over.aborted) store.exportFailed = true;
     output.warn('export');
     store.failed('export', key, end.error);
   }

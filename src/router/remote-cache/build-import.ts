@@ -1,5 +1,7 @@
 import { dropDownloads } from '../../buildkit/disk-usage.ts';
-import { pause } from '../../kube/timing.ts';
+import { isStepFailure } from '../../buildkit/grpc.ts';
+import { onAbort } from '../../util/abort.ts';
+import { pause } from '../../util/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { ignoresCache, type Solved } from './definitions.ts';
 import { entryFor, spareEntryFor, type CacheEntry } from './entries.ts';
@@ -17,8 +19,6 @@ const lookEveryMs = 100;
 /** A manifest that takes this long to fail has been through the retries of the cloud's SDK. */
 const slowFailureMs = 2000;
 
-const isStepFailure = (error: unknown): boolean =>
-  /did not complete successfully: exit code: \d+$/.test(messageOf(error));
 /** A repo's first build finds nothing in a registry, which is no fault. What is lost of a cache is named by its digest. */
 const isUnknownTag = (error: string): boolean => error.endsWith('not found') && !error.includes('sha256:');
 const isCorruption = (error: unknown): boolean => /unexpected commit|short read|unexpected EOF/.test(messageOf(error));
@@ -42,28 +42,28 @@ export class BuildImport {
   constructor(parts: ImportParts) {
     this.#parts = parts;
     parts.output.onMissingLayer = (error) => this.#failed(error);
-    parts.job.call.onOver(() => parts.importing.delete(this));
+    onAbort(parts.attempt.over, () => parts.importing.delete(this));
   }
 
   /** Runs before the client's build evaluates these. It never rejects: that build meets any error that is its own. */
   async prepare(all: Solved[], isWarm: boolean): Promise<void> {
-    const { job, importing } = this.#parts;
+    const { attempt, importing } = this.#parts;
     // Loading a definition that ignores the cache empties its cache mounts, which must happen only once.
     if (all.length === 0 || all.some(({ definition }) => ignoresCache(definition))) return;
     // A client's own export would ask our store for each stage that it has only heard of, and fail with the store.
-    const goesWithout = isWarm || job.solve.cache?.exports.some(({ type }) => type !== 'inline');
+    const goesWithout = isWarm || attempt.job.solve.cache?.exports.some(({ type }) => type !== 'inline');
     // Builds share equal steps, so even such a one could be handed a layer that the store then fails to send.
     if (!this.#current && goesWithout && importing.size === 0) return;
     this.#current ??= goesWithout ? this.#begin([]) : this.#beginWithCache();
 
-    for (let current = this.#current; !job.call.over.aborted; current = this.#current) {
+    for (let current = this.#current; !attempt.over.aborted; current = this.#current) {
       const rehearsal = await current;
       if (!rehearsal) return;
       const failure = await Promise.all(all.map((solved) => rehearsal.evaluate(solved))).then(
         () => undefined,
         (error: unknown) => ({ error }),
       );
-      if (failure && !isStepFailure(failure.error)) {
+      if (failure && !isStepFailure(messageOf(failure.error))) {
         if (this.#current === current) this.#current = this.#retry(rehearsal, failure.error);
         continue;
       }
@@ -87,11 +87,17 @@ export class BuildImport {
 
   /** Gives nothing where the client's build can safely go ahead by itself. */
   async #begin(entries: CacheEntry[]): Promise<Rehearsal | undefined> {
-    const { job, seat, store, output, importing } = this.#parts;
+    const { attempt, store, output, importing } = this.#parts;
     const [isLater, beganAt] = [++this.#tries > 1, Date.now()];
     if (entries.length === 0 && !isLater && importing.size === 0) return undefined;
     const downloads = new Downloads(entries.length === 0 && isLater ? patienceWithOthersMs : undefined);
-    const parts = { link: seat.link, solve: job.solve, over: job.call.over, show: output.showRehearsed, downloads };
+    const parts = {
+      link: attempt.slot.link,
+      solve: attempt.job.solve,
+      over: attempt.over,
+      show: output.showRehearsed,
+      downloads,
+    };
     const rehearsal = new Rehearsal(parts);
     if (entries.length === 0) return rehearsal;
 
@@ -107,15 +113,15 @@ export class BuildImport {
   }
 
   async #retry(failed: Rehearsal, error: unknown): Promise<Rehearsal | undefined> {
-    const { job, seat, settings, names, store, output, importing } = this.#parts;
+    const { attempt, settings, names, store, output, importing } = this.#parts;
     await failed.end();
     output.closeRehearsed();
     importing.delete(this);
-    if (isCorruption(error)) await dropDownloads(seat.link, job.call.over).catch(() => undefined);
+    if (isCorruption(error)) await dropDownloads(attempt.slot.link, attempt.over).catch(() => undefined);
     const isSilence = error instanceof StoreIsSilent;
     if ((!failed.downloads.began && !isSilence) || this.#tries >= maxTries) return undefined;
     // Whoever comes back before the others have let go finds the same steps.
-    if (this.#suspect || importing.size > 0) await pause((1 + Math.random()) * pauseMs, job.call.over);
+    if (this.#suspect || importing.size > 0) await pause((1 + Math.random()) * pauseMs, attempt.over);
     if (this.#tries === maxTries - 1) await this.#outlastOthers();
     const trySpare = !this.#suspect && isCorruption(error);
     this.#suspect ??= { error };
@@ -125,17 +131,17 @@ export class BuildImport {
   }
 
   async #outlastOthers(): Promise<void> {
-    const { job, importing } = this.#parts;
+    const { attempt, importing } = this.#parts;
     const [others, deadline] = [[...importing], Date.now() + maxWaitForOthersMs];
     const isHeld = (): boolean => others.some((other) => importing.has(other));
-    while (isHeld() && Date.now() < deadline && !job.call.over.aborted) await pause(lookEveryMs);
+    while (isHeld() && Date.now() < deadline && !attempt.over.aborted) await pause(lookEveryMs);
   }
 
   #failed(error: unknown): undefined {
-    const { job, names, store, output } = this.#parts;
-    if (job.call.over.aborted) return;
+    const { attempt, names, store, output } = this.#parts;
+    if (attempt.over.aborted) return;
     if (error instanceof StoreIsSilent) store.rest();
     store.about(names.own).upToDateWith = undefined;
-    if (output.warn('import')) store.failed('import', job.repo.key, error);
+    if (output.warn('import')) store.failed('import', attempt.job.repo.key, error);
   }
 }

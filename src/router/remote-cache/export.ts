@@ -4,7 +4,7 @@ import type { GatewayResult, GatewayResult_Ref as Ref, SolveRequest } from '../.
 import type { GatewayResultSchema } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { blobInfo } from '../../buildkit/queries.ts';
-import { within } from '../../kube/timing.ts';
+import { within } from '../../util/timing.ts';
 import { usingCache, type Solved } from './definitions.ts';
 import { withAttrs, type CacheEntry } from './entries.ts';
 import { StoreIsSilent, Uploads } from './transfers.ts';

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { imageKey } from '../../repo-key/image.ts';
 import { contextUrl } from '../../repo-key/index.ts';
+import { nameAt, subdirectoryOf, variantName } from '../../repo-key/variant.ts';
 
 type Options = Record<string, string>;
 
@@ -22,34 +22,16 @@ export interface Described {
 }
 
 export function cacheNames({ key, options, imageNames, former }: Described, architecture: string): CacheNames {
-  const shared = cacheName(key, options, architecture);
+  const shared = variantName(key, options, architecture);
   const { context = '' } = former.options;
   const directory =
     former.options['vcs:localdir:context'] ?? former.options['contextsubdir'] ?? subdirectoryOf(context);
-  const earlier = nameOf(former.key, former.options, architecture, [directory ?? '.']);
+  const earlier = nameAt([directory ?? '.'], former.key, former.options, architecture);
 
   // Where the client does not say which directory it builds, only the image tells two Dockerfiles of a repo apart.
   const isLocated =
     'vcs:localdir:dockerfile' in options || (contextUrl(options) !== '' && !('dockerfilekey' in options));
   const image = imageNames.flatMap((list) => list.split(',')).map((name) => imageKey(name.trim()))[0];
-  const own = isLocated || !image || image === key ? shared : cacheName(key, options, architecture, image);
+  const own = isLocated || !image || image === key ? shared : variantName(key, options, architecture, image);
   return { own, read: [...new Set([own, shared, earlier])], written: [...new Set([own, shared])] };
 }
-
-/** Builds that differ in more than their commit get names of their own. The name is also a valid image tag. */
-export function cacheName(key: string, options: Options, architecture: string, ...more: string[]): string {
-  const remote = [subdirectoryOf(contextUrl(options)), options['contextsubdir']].filter(Boolean).join('/');
-  const context = options['vcs:localdir:context'] ?? (remote || '.');
-  const dockerfile = options['vcs:localdir:dockerfile'] ?? context;
-  return nameOf(key, options, architecture, [context, ...(dockerfile === context ? [] : [dockerfile]), ...more]);
-}
-
-function nameOf(key: string, options: Options, architecture: string, place: string[]): string {
-  const { target = '', filename = 'Dockerfile', platform = `linux/${architecture}` } = options;
-  const identity = JSON.stringify([key, target, architecture, platform, filename, ...place]);
-  const readable = [key.slice(-64), target.slice(0, 24), architecture].filter(Boolean).join('-');
-  const hash = createHash('sha256').update(identity).digest('hex').slice(0, 16);
-  return `${readable.replace(/[^\w.]+/g, '-')}-${hash}`.replace(/^[.-]+/, '');
-}
-
-const subdirectoryOf = (gitUrl: string): string | undefined => /(?:#[^:]*:|[?&]subdir=)([^&#]+)/.exec(gitUrl)?.[1];

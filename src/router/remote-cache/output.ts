@@ -1,10 +1,8 @@
-import { create, toBinary } from '@bufbuild/protobuf';
+import { create } from '@bufbuild/protobuf';
 import type { RemoteCache as Settings } from '../../api/cache.ts';
 import { StatusResponseSchema, type StatusResponse } from '../../buildkit/messages.ts';
 import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
-import type { Job } from '../build/job.ts';
-import type { Note } from '../build/notes.ts';
-import type { Call } from '../calls/call.ts';
+import type { Attempt } from '../jobs/feature.ts';
 import { isImportStep } from './rehearsal.ts';
 import { Replays } from './replays.ts';
 import type { Operation } from './store.ts';
@@ -14,25 +12,14 @@ export class Output {
   /** A step's result was to come from the store, and the builder has run the step instead. */
   onMissingLayer: ((error: string) => void) | undefined;
 
-  readonly #job: Job;
+  readonly #attempt: Attempt;
   readonly #settings: Settings;
   readonly #faults = new Set<Operation>();
-  #client: { call: Call; show: (note: Note) => void } | undefined;
   #replays: Replays | undefined;
   readonly #failedSteps: Vertex[] = [];
-  #warning: Note | undefined;
 
-  constructor(job: Job, settings: Settings) {
-    [this.#job, this.#settings] = [job, settings];
-  }
-
-  attach(call: Call, show: (note: Note) => void): void {
-    this.#client = { call, show };
-    if (this.#warning) show(this.#warning);
-  }
-
-  note(note: Note): void {
-    this.#client?.show(note);
+  constructor(attempt: Attempt, settings: Settings) {
+    [this.#attempt, this.#settings] = [attempt, settings];
   }
 
   /** Without the store's own words, which may name the pool's accounts. False if this fault is known. */
@@ -45,7 +32,7 @@ export class Output {
       ? `Check your login for ${registry.repository}, and the router's log`
       : "The router's log says why";
     const text = `warning: the pool's ${type} cache could not be ${operation === 'import' ? 'read' : 'written'}; the build goes on. ${remedy}`;
-    if (!this.#warning) this.note((this.#warning = { text, startedAt: Date.now(), completedAt: Date.now() }));
+    if (this.#faults.size === 1) this.#attempt.job.note({ text, startedAt: Date.now(), completedAt: Date.now() });
     return true;
   }
 
@@ -64,20 +51,17 @@ export class Output {
       if (!isImportStep(vertex)) this.#failedSteps.push(vertex);
     }
     status.vertexes = status.vertexes.filter((vertex) => !vertex.error || isImportStep(vertex));
-    if (!this.#send(status)) await this.#client?.call.drained();
+    await this.#show(status);
   };
 
   /** Stops the clocks of the steps that a rehearsal has left unfinished. */
   closeRehearsed(): void {
     const vertexes = this.#failedSteps.splice(0).map((vertex) => ({ ...vertex, inputs: [], error: '' }));
-    this.#send(create(StatusResponseSchema, { vertexes }));
+    void this.#show(create(StatusResponseSchema, { vertexes }));
   }
 
-  #send(status: StatusResponse): boolean {
-    if (!this.#client) return true;
+  #show(status: StatusResponse): Promise<void> {
     (this.#replays ??= new Replays()).filter(status);
-    for (const vertex of status.vertexes) this.#job.steps.see(vertex);
-    const bytes = toBinary(StatusResponseSchema, status);
-    return bytes.length === 0 || this.#client.call.over.aborted || this.#client.call.send(bytes);
+    return this.#attempt.show(status);
   }
 }

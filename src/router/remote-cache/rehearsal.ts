@@ -4,7 +4,7 @@ import { invalidDefinition, stepsIn } from '../../buildkit/llb.ts';
 import { encode, StatFileRequestSchema, type SolveRequest, type StatusResponse } from '../../buildkit/messages.ts';
 import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
-import { within } from '../../kube/timing.ts';
+import { within } from '../../util/timing.ts';
 import type { Solved } from './definitions.ts';
 import type { CacheEntry } from './entries.ts';
 import { Downloads, patienceMs, StoreIsSilent } from './transfers.ts';

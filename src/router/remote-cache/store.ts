@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import type { Counter, Registry } from 'prom-client';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { Metrics } from '../metrics.ts';
+import { counter, startAtZero } from '../../telemetry/metrics.ts';
 
 export type Operation = 'import' | 'export';
 
@@ -26,6 +27,23 @@ interface Known {
   /** One of its blobs is corrupt. */
   spare?: boolean;
   lastBuild?: LastBuild;
+}
+
+export interface Metrics {
+  exports: Counter<'result'>;
+  failures: Counter<'operation'>;
+}
+
+export function createMetrics(registry: Registry): Metrics {
+  const exports = counter(registry, 'bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result');
+  const failures = counter(
+    registry,
+    'bkpool_remote_cache_failures_total',
+    'Failed uses of the remote cache.',
+    'operation',
+  );
+  startAtZero(failures, 'operation', ['import', 'export']);
+  return { exports, failures };
 }
 
 /** What a router has learnt of one remote cache. */
@@ -60,7 +78,7 @@ export class Store {
 
   failed(operation: Operation, key: string, error: unknown): void {
     this.#log.warn(`cache ${operation} failed`, { key, error: messageOf(error).slice(0, 1000) });
-    this.#metrics.remoteCacheFailures.inc({ operation });
+    this.#metrics.failures.inc({ operation });
     if (operation === 'export') this.count('failed');
   }
 
@@ -71,6 +89,6 @@ export class Store {
   }
 
   count(result: 'exported' | 'failed' | 'skipped' | 'merged' | 'dropped'): void {
-    this.#metrics.remoteCacheExports.inc({ result });
+    this.#metrics.exports.inc({ result });
   }
 }

@@ -4,7 +4,7 @@ import type { RouteRecord } from '../../api/route.ts';
 import { measureMounts, pruneRecords, type StoredMount } from '../../buildkit/disk-usage.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import { namespaceOf } from '../build/additions.ts';
+import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { RouteRecords } from './route-records.ts';
 

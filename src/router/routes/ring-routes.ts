@@ -3,7 +3,7 @@ import { measureAll } from '../../buildkit/disk-usage.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import type { Ring } from '../placement/ring.ts';
+import type { Ring } from '../fleet/ring.ts';
 import type { RouteBook } from './route-book.ts';
 
 const measureTimeoutMs = 60_000;

@@ -1,6 +1,12 @@
 import type { HandOver } from '../../api/route.ts';
 import type { OwnedMount } from '../../buildkit/llb.ts';
-import type { Home } from '../placement/place.ts';
+
+export interface Home {
+  builder: string;
+  pinned: boolean;
+  /** The repo's home when it was last built. */
+  lastHome?: string;
+}
 
 export interface Route extends Home {
   key: string;

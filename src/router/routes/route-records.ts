@@ -9,7 +9,7 @@ import { defineKind, refOf } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import { WorkQueue } from '../../kube/work-queue.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { PoolRef } from '../config/pool-watch.ts';
+import type { PoolRef } from '../../api/router-config.ts';
 import type { Route, RouteBook, RouteStore } from './route-book.ts';
 
 const kind = defineKind<RouteRecord>(apiVersion, routeDefinition.kind);

@@ -4,7 +4,7 @@ import { handOverSchema, ownedMountSchema } from '../../api/route.ts';
 import { decodeText } from '../../api/yaml-file.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { introductionSchema, sameIntroduction, storedIntroduction } from '../fleet/stored-introduction.ts';
+import { daemonInfoSchema, sameDaemonInfo, storedDaemonInfo } from '../fleet/stored-daemon-info.ts';
 import type { RouteBook, RouteStore } from './route-book.ts';
 
 const stateSchema = z.object({
@@ -23,7 +23,7 @@ const stateSchema = z.object({
       lastBuildAt: z.iso.datetime().transform(Date.parse).default(Date.now),
     }),
   ),
-  introduction: introductionSchema.optional(),
+  introduction: daemonInfoSchema.optional(),
 });
 
 const writeAfterMs = 1000;
@@ -35,7 +35,7 @@ export class StateFile implements RouteStore {
   readonly #path: string;
   readonly #routes: RouteBook;
   readonly #log: Logger;
-  #introduction: z.input<typeof introductionSchema> | undefined;
+  #daemonInfo: z.input<typeof daemonInfoSchema> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #writing = Promise.resolve();
 
@@ -49,14 +49,14 @@ export class StateFile implements RouteStore {
     const file = new StateFile(path, routes, log);
     for (const route of state.routes) routes.load(route.key, route);
     if (state.introduction) fleet.recall(state.introduction);
-    file.#introduction = state.introduction && storedIntroduction(state.introduction);
+    file.#daemonInfo = state.introduction && storedDaemonInfo(state.introduction);
     await file.#write().catch((error: unknown) => {
       throw new Error(`stateFile ${path} cannot be written: ${messageOf(error)}`);
     });
     routes.store = file;
-    fleet.on('introduction', (introduction) => {
-      if (sameIntroduction(introduction, file.#introduction)) return;
-      file.#introduction = storedIntroduction(introduction);
+    fleet.on('daemonInfo', (daemonInfo) => {
+      if (sameDaemonInfo(daemonInfo, file.#daemonInfo)) return;
+      file.#daemonInfo = storedDaemonInfo(daemonInfo);
       file.save();
     });
     return file;
@@ -88,7 +88,7 @@ export class StateFile implements RouteStore {
       ...route,
       lastBuildAt: new Date(route.lastBuildAt).toISOString(),
     }));
-    const state: z.input<typeof stateSchema> = { version: 1, routes, introduction: this.#introduction };
+    const state: z.input<typeof stateSchema> = { version: 1, routes, introduction: this.#daemonInfo };
     const next = await open(`${this.#path}.next`, 'w');
     try {
       await next.writeFile(`${JSON.stringify(state, undefined, 2)}\n`);

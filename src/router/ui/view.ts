@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { troubleOf } from '../../api/builder-troubles.ts';
 import type { BuilderView, PoolView, RouteView } from '../../api/pool-view.ts';
-import { within } from '../../kube/timing.ts';
+import { within } from '../../util/timing.ts';
 import type { Peers } from '../peers/peers.ts';
 import type { Router } from '../router.ts';
 

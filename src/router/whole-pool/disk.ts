@@ -4,7 +4,7 @@ import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Call } from '../calls/call.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { askEachBuilder, onEachBuilder } from './fan-out.ts';
+import { askEachBuilder, onEachBuilder } from '../fleet/fan-out.ts';
 import { usageReport } from './usage-report.ts';
 
 /** Each reply is a list of records, and lists that are put one after another are one list. */
@@ -15,7 +15,11 @@ export async function serveDiskUsage(call: Call, fleet: Fleet): Promise<void> {
 }
 
 /** Limits such as --keep-storage hold for each builder on its own. `release` frees what the pool itself has in use there. */
-export async function servePrune(call: Call, fleet: Fleet, release: (daemon: Daemon) => Promise<void>): Promise<void> {
+export async function servePrune(
+  call: Call,
+  fleet: Fleet,
+  release: (daemon: Daemon) => Promise<unknown>,
+): Promise<void> {
   const request = await call.request();
   const pruned = await onEachBuilder(fleet, async (link, daemon) => {
     await release(daemon);

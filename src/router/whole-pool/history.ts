@@ -10,12 +10,11 @@ import {
   type HistoryRequest,
 } from '../../buildkit/messages.ts';
 import { blobInfo, historyEvents } from '../../buildkit/queries.ts';
-import { answerWithClock } from '../build/status.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { askEachBuilder, onEachBuilder } from './fan-out.ts';
+import { askEachBuilder, onEachBuilder } from '../fleet/fan-out.ts';
 
 /** buildx asks for this ref in most commands, only to see whether the call exists. */
 const featureTestRef = 'buildx-test-history-api-feature';
@@ -23,12 +22,12 @@ const featureTestRef = 'buildx-test-history-api-feature';
 const exportMark = 'buildkitpool.dev/export';
 const lookUpMs = 10_000;
 
-export const noSuchBuild = (ref: string): GrpcError =>
+const noSuchBuild = (ref: string): GrpcError =>
   new GrpcError(Code.notFound, `no such job ${ref.slice(0, 64)} on any builder that is up`);
 
 export async function serveHistory(call: Call, request: HistoryRequest, fleet: Fleet): Promise<void> {
   const bytes = await call.request();
-  answerWithClock(call);
+  call.answerWithClock();
   if (request.ref === featureTestRef) return call.finish();
   if (!request.earlyExit) return follow(call, bytes, fleet);
 
@@ -95,7 +94,7 @@ export async function serveHistoryUpdate(call: Call, ref: string, fleet: Fleet):
   await relayTo(daemon, call);
 }
 
-/** Relays the output of a build that another connection started. False if no builder knows it, or it is `ours`. */
+/** Relays the output of a build that is not the caller's. False if no builder knows it, or it is `ours` after all. */
 export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: () => boolean): Promise<boolean> {
   const daemon = await builderOf(ref, fleet);
   if (!daemon || ours()) return false;
@@ -104,11 +103,11 @@ export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: 
 }
 
 /** Provenance, traces and errors, which a history record names by digest. Most often it is of the client's own build. */
-export async function serveContent(call: Call, fleet: Fleet, own: Link | undefined): Promise<void> {
+export async function serveContent(call: Call, fleet: Fleet, own: Link[]): Promise<void> {
   const { id } = decode(SubjectSchema, await call.request());
   const has = (link: Link): Promise<boolean> =>
     blobInfo(link, id, AbortSignal.timeout(lookUpMs)).then(Boolean, () => false);
-  if (own && (await has(own))) return relay(call, own);
+  for (const link of own) if (await has(link)) return relay(call, link);
   const daemon = await find(fleet, has);
   if (!daemon) throw new GrpcError(Code.notFound, `content digest ${id.slice(0, 80)}: not found`);
   await relayTo(daemon, call);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { Elector } from '../../../src/kube/elector.ts';
-import { within } from '../../../src/kube/timing.ts';
+import { within } from '../../../src/util/timing.ts';
 import { createLogger } from '../../../src/telemetry/logger.ts';
 import { adminCredentials, ensureNamespace, kube, unique } from '../../support/cluster/api.ts';
 

@@ -1,13 +1,13 @@
 /** A daemon locks what it measures, and a build that finds its cache mount locked runs cold. */
-import { Disks } from '../../../src/router/fleet/disks.ts';
+import { Disks } from '../../../src/router/placement/disks.ts';
 import { Fleet } from '../../../src/router/fleet/fleet.ts';
-import { Ledger } from '../../../src/router/placement/ledger.ts';
+import { Reservations } from '../../../src/router/placement/reservations.ts';
 import { build } from '../../support/build.ts';
 import { startBuilder } from '../../support/builder.ts';
 import { startRegistry } from '../../support/registry.ts';
 
 const MiB = 2 ** 20;
-const ticket = { id: '1', key: 'shop', errand: false, since: 0, turn: 0, builder: 'b0' };
+const reservation = { id: '1', key: 'shop', internal: false, since: 0, turn: 0, builder: 'b0' };
 
 test('cache mounts are measured only while no router has a build on their builder, and keep their last size', async () => {
   const builder = await startBuilder({ registries: [await startRegistry()] });
@@ -19,8 +19,8 @@ test('cache mounts are measured only while no router has a build on their builde
   const fleet = new Fleet(() => undefined, { info() {}, warn() {} });
   const address = { path: builder.address.replace('unix://', '') };
   await fleet.update([{ name: 'b0', maxBuilds: 4 }], [{ name: 'b0', uid: '1', address, ready: true, draining: false }]);
-  const ledger = new Ledger();
-  const disks = new Disks(fleet, ledger);
+  const reservations = new Reservations();
+  const disks = new Disks(fleet, reservations);
   async function measuredMiB() {
     await disks.refresh({ maxAgeMs: 0 });
     const bytes = disks.cacheMountBytes({ key: 'shop', builder: 'b0' });
@@ -28,15 +28,15 @@ test('cache mounts are measured only while no router has a build on their builde
   }
 
   await addMiB('first');
-  ledger.hear('another router', [ticket]);
+  reservations.hear('another router', [reservation]);
   expect(await measuredMiB()).toBeUndefined();
   expect(disks.of('b0').bytes).toBeGreaterThan(0);
-  ledger.hear('another router', []);
+  reservations.hear('another router', []);
   expect(await measuredMiB()).toBe(1);
 
   await addMiB('second');
-  ledger.put(ticket);
+  reservations.put(reservation);
   expect(await measuredMiB()).toBe(1);
-  ledger.remove(ticket);
+  reservations.remove(reservation);
   expect(await measuredMiB()).toBe(2);
 });

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Method } from '../../../src/buildkit/grpc.ts';
-import { limits } from '../../../src/router/limits.ts';
+import { limits } from '../../../src/api/router-limits.ts';
 import { build } from '../../support/build.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';

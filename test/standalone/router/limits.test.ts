@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { Method } from '../../../src/buildkit/grpc.ts';
-import { limits } from '../../../src/router/limits.ts';
+import { gatewayService, Method } from '../../../src/buildkit/grpc.ts';
+import { limits } from '../../../src/api/router-limits.ts';
 import { tryBuild } from '../../support/build.ts';
 import { newAuthority } from '../../support/certificates.ts';
 import { buildctl } from '../../support/clients.ts';
@@ -56,10 +56,12 @@ test('past each limit of a connection comes a refusal that names it', async () =
   const { session } = sockets;
   expect(await refusal(session(), Method.solve, prefix(17 * MiB))).toContain("over BuildKit's limit of 16 MiB");
   expect(await refusal(session(), Method.solve, prefix(2), Buffer.from([0xff, 0xff]))).toContain('not a valid Solve');
-  expect(await refusal(session(), Method.session, Buffer.alloc(49 * MiB))).toContain('this connection has 48 MiB');
+  expect(await refusal(session(), `${gatewayService}Solve`, Buffer.alloc(49 * MiB))).toContain(
+    'this connection has 48 MiB',
+  );
 
   const busy = session();
   await once(busy, 'remoteSettings');
   for (let calls = 0; calls < limits.callsPerConnection; calls++) refusal(busy, Method.session);
-  expect(await refusal(busy, Method.info, prefix(0))).toContain('1024 calls open');
+  expect(await refusal(busy, Method.info, prefix(0))).toContain('8192 calls open');
 });

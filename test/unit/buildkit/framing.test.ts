@@ -1,10 +1,9 @@
 import fc from 'fast-check';
 import { frame, maxMessageBytes, MessageReader } from '../../../src/buildkit/framing.ts';
 import { errorOf, GrpcError, trailersOf } from '../../../src/buildkit/grpc.ts';
-import { BytesMessageSchema, decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
+import { decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { keyOf } from '../../../src/repo-key/index.ts';
-import { cluesOf } from '../../../src/router/build/clues.ts';
-import { withoutPreface } from '../../../src/router/build/session.ts';
+import { cluesOf } from '../../../src/router/jobs/clues.ts';
 import { runs } from '../runs.ts';
 
 const bytes = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));
@@ -66,19 +65,6 @@ test('a damaged Solve gives a key or a refusal', () => {
       }
       const repo = keyOf(cluesOf(solve, { name: 'ci' }, []));
       expect(repo.key ?? repo.refusal).toMatch(/^\P{Cc}+$/u);
-    }),
-    runs,
-  );
-});
-
-test("a greeted session loses the builder's preface and nothing else", () => {
-  fc.assert(
-    fc.property(bytes({ minLength: 24, maxLength: 90 }), cuts, cuts, (inner, innerCuts, outerCuts) => {
-      const outer = Buffer.concat(cut(inner, innerCuts).map((data) => frame(encode(BytesMessageSchema, { data }))));
-      const relayed = readAll(cut(outer, outerCuts).flatMap(withoutPreface()));
-      expect(Buffer.concat(relayed.map((message) => decode(BytesMessageSchema, message).data))).toEqual(
-        inner.subarray(24),
-      );
     }),
     runs,
   );

@@ -1,4 +1,4 @@
-import { diskAfter } from '../../../src/router/fleet/disk.ts';
+import { diskAfter } from '../../../src/router/placement/disk.ts';
 
 const hours = 3_600_000;
 const reading = (complete, sizes) => ({

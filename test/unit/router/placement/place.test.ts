@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { place, wantedBy } from '../../../../src/router/placement/place.ts';
-import { Ring } from '../../../../src/router/placement/ring.ts';
+import { Ring } from '../../../../src/router/fleet/ring.ts';
 import { names, world } from './world.ts';
 
 const key = 'github.com/acme/shop';

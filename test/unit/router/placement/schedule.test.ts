@@ -4,13 +4,14 @@ import { overloadedBuilders, pressureAfter, shed } from '../../../../src/router/
 import { world } from './world.ts';
 
 function arrive(keys, running = '') {
-  const tickets = [];
+  const entries = [];
   for (const [since, key] of keys.entries()) {
-    tickets.push({ id: `${key}${since}`, key, since, turn: turnFor(key, tickets, running.includes(key)) });
+    entries.push({ id: `${key}${since}`, key, since, turn: turnFor(key, entries, running.includes(key)) });
   }
-  return tickets;
+  return entries;
 }
-const granted = (verdicts) => [...verdicts].flatMap(([ticket, { builder }]) => (builder ? { ...ticket, builder } : []));
+const granted = (verdicts) =>
+  [...verdicts].flatMap(([reservation, { builder }]) => (builder ? { ...reservation, builder } : []));
 
 test.each([
   ['a newcomer waits for one build of a busy repo', 'aaaab', '', 'abaaa'],
@@ -28,20 +29,20 @@ test('builds of a new repo that arrive together choose one home', () => {
   expect(verdicts[1].builder).toBe(verdicts[0].builder);
 });
 
-test('an errand takes no place, and waits for none', () => {
-  const errand = { id: 'e', key: 'e', since: 0, turn: 0, errand: true };
-  const tickets = granted(schedule([errand], world({ count: 1, builds: { b0: 2 } }), 0));
-  expect(tickets).toHaveLength(1);
-  expect(buildsByBuilder(tickets).size).toBe(0);
+test('an internal build takes no place, and waits for none', () => {
+  const internal = { id: 'e', key: 'e', since: 0, turn: 0, internal: true };
+  const entries = granted(schedule([internal], world({ count: 1, builds: { b0: 2 } }), 0));
+  expect(entries).toHaveLength(1);
+  expect(buildsByBuilder(entries).size).toBe(0);
 });
 
-test('routers that list the tickets in any order give away the same places, and all of them, but no more', () => {
+test('routers that list the reservations in any order give away the same places, and all of them, but no more', () => {
   fc.assert(
     fc.property(fc.array(fc.constantFrom(...'abcde'), { maxLength: 20 }), (keys) => {
-      const [tickets, fleet] = [arrive(keys), world({ count: 3, waitForHomeMs: 0 })];
-      const ours = granted(schedule(tickets, fleet, 100));
+      const [entries, fleet] = [arrive(keys), world({ count: 3, waitForHomeMs: 0 })];
+      const ours = granted(schedule(entries, fleet, 100));
 
-      expect(granted(schedule(tickets.toReversed(), fleet, 100))).toEqual(ours);
+      expect(granted(schedule(entries.toReversed(), fleet, 100))).toEqual(ours);
       expect(ours).toHaveLength(Math.min(keys.length, 6));
       expect(Math.max(0, ...buildsByBuilder(ours).values())).toBeLessThanOrEqual(2);
     }),

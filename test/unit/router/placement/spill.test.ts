@@ -15,14 +15,14 @@ test('with its second choice full too, a build holds out four times as long befo
 
 test('a build does not wait for its home when its repo runs on another builder with room', () => {
   const occupancy = new Occupancy();
-  for (const builder of [home, third, fourth]) occupancy.put({ key: 'shop', builder, errand: builder === third });
+  for (const builder of [home, third, fourth]) occupancy.put({ key: 'shop', builder, internal: builder === third });
   const fleet = world({ homes, builds: { [home]: 2, [fourth]: 1 }, buildersRunning: occupancy.buildersRunning });
   expect(place(request, fleet, 0)).toEqual({ builder: fourth, home, placement: 'spill' });
 });
 
 test('a free place goes to a build that is at home there, before an older one that would spill', () => {
-  const tickets = ['shop', 'docs'].map((key, turn) => ({ id: key, key, since: turn, turn }));
-  const verdicts = schedule(tickets, world({ homes, builds: { [home]: 2, [second]: 1 } }), 60_000);
+  const entries = ['shop', 'docs'].map((key, turn) => ({ id: key, key, since: turn, turn }));
+  const verdicts = schedule(entries, world({ homes, builds: { [home]: 2, [second]: 1 } }), 60_000);
   expect([...verdicts.values()]).toMatchObject([{ waitFor: 'home' }, { builder: second, placement: 'home' }]);
 });
 

@@ -1,4 +1,4 @@
-import { Ring } from '../../../../src/router/placement/ring.ts';
+import { Ring } from '../../../../src/router/fleet/ring.ts';
 
 export const names = (count) => Array.from({ length: count }, (_, index) => `b${index}`);
 

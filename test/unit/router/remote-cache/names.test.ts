@@ -1,4 +1,5 @@
-import { cacheName, cacheNames } from '../../../../src/router/remote-cache/names.ts';
+import { variantName } from '../../../../src/repo-key/variant.ts';
+import { cacheNames } from '../../../../src/router/remote-cache/names.ts';
 
 test('cache names are image tags, and differ by repo, target, architecture, platform, file and directory', () => {
   const variants = [
@@ -15,13 +16,13 @@ test('cache names are image tags, and differ by repo, target, architecture, plat
     { context: 'https://host/repo.git#main:web' },
   ];
   const names = [
-    ...variants.map((attrs) => cacheName('acme/shop', attrs, 'amd64')),
-    cacheName('acme/shop', {}, 'arm64'),
-    ...['acme-shop', '../..', 'é;'.repeat(80)].map((key) => cacheName(key, { target: 't'.repeat(200) }, 'amd64')),
+    ...variants.map((attrs) => variantName('acme/shop', attrs, 'amd64')),
+    variantName('acme/shop', {}, 'arm64'),
+    ...['acme-shop', '../..', 'é;'.repeat(80)].map((key) => variantName(key, { target: 't'.repeat(200) }, 'amd64')),
   ];
   expect(new Set(names).size).toBe(names.length);
   for (const name of names) expect(name).toMatch(/^\w[\w.-]{0,127}$/);
-  expect(cacheName('acme/shop', { filename: 'Dockerfile', 'vcs:localdir:context': '.' }, 'amd64')).toBe(names[0]);
+  expect(variantName('acme/shop', { filename: 'Dockerfile', 'vcs:localdir:context': '.' }, 'amd64')).toBe(names[0]);
 });
 
 const namesOf = (options, imageNames = [], formerKey = 'acme/shop') =>

@@ -1,0 +1,65 @@
+import type { Cache } from './cache.ts';
+import type { Role } from './router-contract.ts';
+import type { Routing } from './routing.ts';
+import type { Address } from '../buildkit/link.ts';
+
+/** Who a certificate says that its holder is. */
+export interface Identity {
+  name: string;
+  uris: string[];
+}
+
+export interface Client extends Identity {
+  serverName: string | undefined;
+  expiresAt: number;
+}
+
+export interface PoolRef {
+  pool: string;
+  namespace: string;
+}
+
+/** Another router of the pool. */
+export interface Peer {
+  name: string;
+  host: string;
+}
+
+/** A builder that repos may call home, whether or not its daemon runs. */
+export interface Member {
+  name: string;
+  maxBuilds: number;
+  /** Stopped for want of work. A build wakes it. */
+  asleep: boolean;
+}
+
+/** One run of a builder: a pod, or an address in the file. */
+export interface DaemonSpec {
+  name: string;
+  uid: string;
+  address: Address;
+  ready: boolean;
+  draining: boolean;
+  /** It leaves only for want of load. */
+  willReturn?: boolean;
+  /** Its node does not answer. */
+  lost?: boolean;
+  /** It gets builds only once it has run a step of ours. */
+  onTrial?: boolean;
+  /** It gets builds only if it builds for this. */
+  architecture?: string;
+}
+
+/** All that a router is told, by its file or by Kubernetes. */
+export interface RouterConfig {
+  hostnames: string[];
+  members: Member[];
+  daemons: DaemonSpec[];
+  routing: Routing;
+  cache: Cache;
+  drainTimeoutMs: number;
+  /** Nothing for a client that has been revoked. */
+  roleOf: (identity: Identity) => Role | undefined;
+  /** Completes the sentence "to get the admin role, …". */
+  howToBeAdmin: string;
+}

@@ -1,0 +1,49 @@
+import type { Counter, Registry } from 'prom-client';
+import type { Client, RouterConfig } from '../../api/router-config.ts';
+import { Code, GrpcError } from '../../buildkit/grpc.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import { counter, startAtZero } from '../../telemetry/metrics.ts';
+import { expired, refusalReasons, revoked, type Refusal, type RefusalReason } from './identify.ts';
+
+type Roles = Pick<RouterConfig, 'roleOf' | 'howToBeAdmin'>;
+
+/** Says what a client may do now, and keeps count of those that are turned away. */
+export class Gatekeeper {
+  readonly #roles: () => Roles;
+  readonly #log: Logger;
+  readonly #refusals: Counter<'reason'>;
+
+  constructor(roles: () => Roles, registry: Registry, log: Logger) {
+    [this.#roles, this.#log] = [roles, log];
+    this.#refusals = counter(registry, 'bkpool_refusals_total', 'Clients that were turned away.', 'reason');
+    startAtZero(this.#refusals, 'reason', refusalReasons);
+  }
+
+  revocationOf(client: Client): Refusal | undefined {
+    return this.#roles().roleOf(client) ? undefined : revoked(client);
+  }
+
+  /** The certificate was good when the connection opened, which may be long ago. A run that has begun may outlast it. */
+  lapseOf(client: Client, { hasBegun }: { hasBegun: boolean }): Refusal | undefined {
+    const tooOld = client.expiresAt <= Date.now() && !hasBegun;
+    const refusal = this.revocationOf(client) ?? (tooOld ? expired(client) : undefined);
+    if (refusal) this.refused(client, refusal);
+    return refusal;
+  }
+
+  requireAdmin(client: Client, action: string): void {
+    const { roleOf, howToBeAdmin } = this.#roles();
+    if (roleOf(client) === 'admin') return;
+    const lack = `${action} needs the admin role, which ${JSON.stringify(client.name)} lacks`;
+    throw new GrpcError(Code.permissionDenied, `${lack}. To get it, ${howToBeAdmin}.`);
+  }
+
+  refused({ name }: Client, { reason, message }: Refusal, address?: string): void {
+    this.count(reason);
+    this.#log.warn('client refused', { client: name, reason, address, error: message });
+  }
+
+  count(reason: RefusalReason): void {
+    this.#refusals.inc({ reason });
+  }
+}

@@ -1,0 +1,195 @@
+import type { Client } from '../../api/router-config.ts';
+import { Code, errorOf, GrpcError, Method } from '../../buildkit/grpc.ts';
+import { emptyMessage, type GatewaySolveRequest, type SolveRequest } from '../../buildkit/messages.ts';
+import { sessionsOf } from '../../buildkit/named-sessions.ts';
+import { untilBegun } from '../../buildkit/own-build.ts';
+import { keyOf, type Clues, type RepoKey } from '../../repo-key/index.ts';
+import { onAbort, unlessAborted } from '../../util/abort.ts';
+import { deferred } from '../../util/deferred.ts';
+import type { Call } from '../calls/call.ts';
+import type { Wait } from '../placement/place.ts';
+import { untilForgotten } from './active-builds.ts';
+import { AttemptRunner, type Surroundings } from './attempt.ts';
+import { withGatewaySolve } from './clues.ts';
+import type { Feature, Job, Note } from './feature.ts';
+import type { Question } from './gateway.ts';
+import { Output } from './output.ts';
+import { Recovery } from './recovery.ts';
+import type { SharedSlot } from './shared-slot.ts';
+
+interface Parts extends Surroundings {
+  call: Call;
+  solve: SolveRequest;
+  client: Client;
+  owner: string;
+  clues: Clues;
+  retries: number;
+  features: Feature[];
+  slotFor: (key: string, lost: string[]) => SharedSlot;
+}
+
+/** Takes a job from builder to builder until one has answered its Solve. */
+export class JobRunner implements Job {
+  readonly call: Call;
+  readonly solve: SolveRequest;
+  readonly client: Client;
+  readonly owner: string;
+  readonly solveClues: Clues;
+  /** Those that its Solve names. */
+  readonly sessions: string[];
+  readonly output = new Output();
+  readonly recovery: Recovery;
+  readonly attempts: AttemptRunner[] = [];
+  clues: Clues;
+  repo: RepoKey;
+  /** The latest that it has asked for. */
+  shared: SharedSlot | undefined;
+  started = false;
+
+  readonly #parts: Parts;
+  readonly #start = deferred();
+  /** The attempt that takes the client's next call. It is refused for all calls at once, or clients wait 15 s. */
+  #ready = deferred<AttemptRunner>();
+
+  /** Throws if the build's key or its retries are refused. */
+  constructor(parts: Parts) {
+    const { call, solve, client, owner, clues, retries } = (this.#parts = parts);
+    [this.call, this.solve, this.client, this.owner] = [call, solve, client, owner];
+    [this.solveClues, this.clues, this.repo] = [clues, clues, repoFrom(clues)];
+    [this.sessions, this.recovery] = [sessionsOf(solve), new Recovery(solve, retries)];
+    call.onOver(() => this.#ready.reject(this.ending?.error ?? call.over.reason));
+  }
+
+  get over(): AbortSignal {
+    return this.call.over;
+  }
+
+  get wait(): Wait | undefined {
+    return this.shared?.wait;
+  }
+
+  get ending(): Job['ending'] {
+    return this.call.trailers && { error: errorOf(this.call.trailers) };
+  }
+
+  repoOf(request: GatewaySolveRequest): RepoKey {
+    return repoFrom(withGatewaySolve(this.clues, request));
+  }
+
+  note(note: Note): void {
+    this.output.note(note);
+  }
+
+  /** Asks for a builder. The first of the gateway's Solves has a say in which. */
+  start(request?: GatewaySolveRequest): void {
+    if (request) this.recovery.heed(request.frontendOpt);
+    if (this.started) return;
+    if (request) [this.repo, this.clues] = [this.repoOf(request), withGatewaySolve(this.clues, request)];
+    this.started = true;
+    this.#start.resolve();
+  }
+
+  /** Gives the reply for the client. `request` is the Solve as a builder is to get it. */
+  async run(request: Uint8Array): Promise<Buffer> {
+    await unlessAborted(this.over, this.#start.promise);
+    for (;;) {
+      const reply = await this.#place(request);
+      if (!reply) continue;
+      this.recovery.requireCleanOutput();
+      return reply;
+    }
+  }
+
+  /** The attempt that is under way, or the next one. */
+  async current(): Promise<AttemptRunner> {
+    for (;;) {
+      const attempt = await this.#ready.promise;
+      if (!attempt.lost) return attempt;
+    }
+  }
+
+  /** Asks the job's builder, and the next one if that is lost first. */
+  async ask(question: Question): Promise<Buffer> {
+    for (;;) {
+      const attempt = await this.current();
+      try {
+        const reply = await attempt.ask({ ...question, request: this.recovery.translate(question.request) });
+        if (attempt.lost) continue;
+        this.recovery.answered(question.method, question.request, reply);
+        return reply;
+      } catch (error) {
+        if (!attempt.isLostBy(error)) throw error;
+      }
+    }
+  }
+
+  /** Gives nothing if the job is to start again. */
+  async #place(request: Uint8Array): Promise<Buffer | undefined> {
+    const shared = (this.shared = this.#parts.slotFor(this.repo.key, [...this.recovery.lost]));
+    const [release, prepared] = [shared.hold(), once(shared.work())];
+    let attempt: AttemptRunner | undefined;
+    try {
+      const slot = await unlessAborted(this.over, shared.placed());
+      const { output, recovery } = this;
+      attempt = new AttemptRunner({ ...this.#parts, job: this, output, recovery, shared, slot });
+      this.attempts.push(attempt);
+      return await this.#attempt(attempt, request, prepared);
+    } catch (error) {
+      if (!attempt?.isLostBy(error)) throw error;
+    } finally {
+      attempt?.end();
+      prepared();
+      shared.pause();
+      release();
+    }
+    return this.#recoverFrom(attempt);
+  }
+
+  async #attempt(attempt: AttemptRunner, request: Uint8Array, prepared: () => void): Promise<Buffer> {
+    const { slot, over } = attempt;
+    const lostAt = this.attempts.findLast((earlier) => earlier.lost && earlier.slot.daemon === slot.daemon)?.lostAt;
+    if (lostAt) await untilForgotten(this.solve.ref, lostAt, slot.link, over);
+    await attempt.prepare(this.#parts.features);
+    this.call.release();
+
+    const solving = attempt.solve(request, this.call.headers);
+    const catchUp = async (): Promise<Buffer> => {
+      const askAgain = (method: string, again: Buffer): Promise<Buffer> =>
+        attempt.ask({ method, request: again, signal: this.over });
+      if (this.attempts.length > 1) {
+        await untilBegun(() => askAgain(Method.gatewayPing, Buffer.from(emptyMessage)), over);
+        await this.recovery.catchUp(askAgain);
+      }
+      over.throwIfAborted();
+      this.#ready.resolve(attempt);
+      onAbort(over, () => attempt.lost && (this.#ready = deferred()));
+      prepared();
+      return solving;
+    };
+    return Promise.race([solving, catchUp()]);
+  }
+
+  async #recoverFrom(attempt: AttemptRunner): Promise<undefined> {
+    const { daemon, link } = attempt.slot;
+    await attempt.quiet();
+    this.output.cancelOpenSteps(`builder ${daemon.name} was lost`);
+    this.over.throwIfAborted();
+    const [loss, error] = this.recovery.lose(daemon.name, link.loss);
+    for (const feature of this.#parts.features) feature.onLoss?.(this, loss);
+    if (error) throw error;
+  }
+}
+
+function repoFrom(clues: Clues): RepoKey {
+  const repo = keyOf(clues);
+  if ('refusal' in repo) throw new GrpcError(Code.invalidArgument, repo.refusal);
+  return repo;
+}
+
+function once(task: () => void): () => void {
+  let left: typeof task | undefined = task;
+  return () => {
+    left?.();
+    left = undefined;
+  };
+}

@@ -1,0 +1,188 @@
+import type { Client, RouterConfig } from '../../api/router-config.ts';
+import { limits } from '../../api/router-limits.ts';
+import { GrpcError, Header } from '../../buildkit/grpc.ts';
+import { decode, SolveRequestSchema, SubjectSchema, type SolveRequest } from '../../buildkit/messages.ts';
+import { sessionsOf, sharedSessionsIn } from '../../buildkit/named-sessions.ts';
+import type { Call } from '../calls/call.ts';
+import { Rendezvous } from '../calls/rendezvous.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import type { Dispatcher } from '../placement/dispatcher.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { cluesOf } from './clues.ts';
+import type { Feature } from './feature.ts';
+import { JobRunner } from './job.ts';
+import { noSuchJob, refIsTaken } from './refusals.ts';
+import { serveGateway, serveSolve, serveStatus } from './serve.ts';
+import { lingerMs, SharedSlot } from './shared-slot.ts';
+
+/** A Status with no Solve after this long may be asking for the log of an earlier build. */
+const historyAfterMs = 500;
+
+/** One connection of a client. */
+export interface Origin {
+  client: Client;
+  /** Is equal for all connections of that client. */
+  owner: string;
+  /** Says whether a call came on this connection. */
+  carries: (call: Call) => boolean;
+}
+
+interface Parts {
+  config: () => Pick<RouterConfig, 'hostnames' | 'routing'>;
+  fleet: Fleet;
+  dispatcher: Dispatcher;
+  sessions: Sessions;
+  features: Feature[];
+}
+
+/** What shows that two jobs are of one run of a client, as the targets of a bake are. */
+interface Run {
+  origin: Origin;
+  /** The stock clients have a trace for each run. A CI system may give one to many runs, but not one connection. */
+  trace: string | undefined;
+  sharedSessions: string[];
+}
+
+const isSameRun = (a: Run, b: Run): boolean =>
+  a.origin.owner === b.origin.owner &&
+  ((a.origin === b.origin && a.trace !== undefined && a.trace === b.trace) ||
+    a.sharedSessions.some((id) => b.sharedSessions.includes(id)));
+
+/** Two buildx nodes may be two names of this router, and then send one ref twice. */
+const idOf = ({ owner }: Origin, call: Call, ref: string): string =>
+  JSON.stringify([owner, call.header(':authority'), ref]);
+
+/** The router's jobs. It brings each call together with its Solve, on whichever connection of that client it came. */
+export class Jobs {
+  readonly #parts: Parts;
+  /** A Solve that was refused leaves its reason for the calls that belong to it. */
+  readonly #byId = new Rendezvous<JobRunner | GrpcError>();
+  /** Oldest first, with those that have only just ended. */
+  readonly #jobs = new Map<JobRunner, Run & { forget: () => void }>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** `objection` is asked whether the client may start a build, and is told if that belongs to a run that has begun. */
+  async solve(call: Call, origin: Origin, objection: (hasBegun: boolean) => GrpcError | undefined): Promise<void> {
+    const bytes = await call.request();
+    const solve = decode(SolveRequestSchema, bytes);
+    const trace = /^\w\w-(\w{32})-/.exec(call.header('traceparent'))?.[1];
+    const run = { origin, trace, sharedSessions: sharedSessionsIn(solve.frontendAttrs) };
+    const id = idOf(origin, call, solve.ref);
+    const earlier = this.#byId.get(id);
+    if (earlier instanceof JobRunner && !earlier.over.aborted) throw refIsTaken(solve.ref);
+
+    const job = objection(this.#ofRun(run).length > 0) ?? this.#newJob(call, solve, run);
+    const forget = (): void => {
+      this.#byId.leave(id, job);
+      if (job instanceof JobRunner) this.#jobs.delete(job);
+    };
+    call.onOver(() => setTimeout(forget, lingerMs).unref());
+    this.#byId.arrive(id, job);
+    if (!(job instanceof JobRunner)) throw job;
+    this.#jobs.set(job, { ...run, forget });
+    for (const feature of this.#parts.features) feature.onJob?.(job);
+    await serveSolve(job, bytes, this.#parts.fleet);
+  }
+
+  /** `replay` is to show the output of a build that is not this call's own, and gives false if there is none. */
+  async status(
+    call: Call,
+    origin: Origin,
+    replay: (ref: string, isOwn: () => boolean) => Promise<boolean>,
+  ): Promise<void> {
+    const { id: ref } = decode(SubjectSchema, await call.request());
+    const id = idOf(origin, call, ref);
+    const isOwn = (): boolean => {
+      const job = this.#byId.get(id);
+      return job instanceof JobRunner ? !job.output.call : job !== undefined;
+    };
+    await this.#byId.wait(id, call.over, historyAfterMs);
+    if (!isOwn() && (await replay(ref, isOwn))) return;
+    const job = await this.#jobOf(call, origin, ref);
+    if (job.output.call) throw noSuchJob(ref);
+    await serveStatus(call, job);
+  }
+
+  async gateway(call: Call, origin: Origin): Promise<void> {
+    await serveGateway(call, await this.#jobOf(call, origin, call.header(Header.buildId)), this.#parts.fleet);
+  }
+
+  /** The builders of a connection's jobs, newest first. With a ref, that of the client's job of this name. */
+  slotsOf(origin: Origin, ref?: string): SharedSlot[] {
+    const jobs = this.#where((job, run) =>
+      ref === undefined ? run.origin === origin : job.owner === origin.owner && job.solve.ref === ref,
+    );
+    return [...new Set(jobs.reverse().flatMap(({ shared }) => (shared?.live ? shared : [])))];
+  }
+
+  /** For a call that is no part of a build. */
+  anyBuilder(origin: Origin): SharedSlot {
+    return (
+      this.slotsOf(origin)[0] ?? new SharedSlot(this.#parts.dispatcher, { key: origin.client.name, internal: true }, 0)
+    );
+  }
+
+  /** Whether the connection has a job under way, or one that has only just ended. */
+  hasJobs(origin: Origin): boolean {
+    return this.#where((_, run) => run.origin === origin).length > 0;
+  }
+
+  /** A proxy may close a connection after each call. One that carried several of a job's calls is the client's own. */
+  disconnected(origin: Origin): void {
+    for (const [{ shared, output }, { origin: its, forget }] of this.#jobs) {
+      if (its !== origin || !output.call || !origin.carries(output.call)) continue;
+      shared?.stopLingering();
+      forget();
+    }
+  }
+
+  async #jobOf(call: Call, origin: Origin, ref: string): Promise<JobRunner> {
+    const job = await this.#byId.wait(idOf(origin, call, ref), call.over, limits.solveMs);
+    if (job instanceof JobRunner) return job;
+    throw job ?? noSuchJob(ref);
+  }
+
+  #newJob(call: Call, solve: SolveRequest, run: Run): JobRunner | GrpcError {
+    const { config, sessions, features } = this.#parts;
+    const { client, owner } = run.origin;
+    const withRef = (ref: string): JobRunner[] => this.#where((job) => job.solve.ref === ref);
+    try {
+      if (withRef(solve.ref).some((job) => job.owner !== owner)) throw refIsTaken(solve.ref);
+      sessions.requireOwn(sessionsOf(solve), owner);
+      return new JobRunner({
+        ...{ call, solve, client, owner, sessions, features },
+        clues: cluesOf(solve, client, config().hostnames),
+        retries: config().routing.retries,
+        slotFor: (key, lost) => this.#slotFor(run, { key, internal: solve.internal, lost }),
+        isOwnJob: (ref) => withRef(ref).some((job) => job.owner === owner),
+        reposUsing: (id) =>
+          this.#where((job) => job.owner === owner && job.sessions.includes(id)).map(({ repo }) => repo),
+      });
+    } catch (error) {
+      if (error instanceof GrpcError) return error;
+      throw error;
+    }
+  }
+
+  /** Targets with one key share a slot. None is refused for its wait while others of its run are at work. */
+  #slotFor(run: Run, { key, internal, lost }: { key: string; internal: boolean; lost: string[] }): SharedSlot {
+    const slots = (): SharedSlot[] => this.#ofRun(run).flatMap(({ shared }) => shared ?? []);
+    const joined = internal ? undefined : slots().find((slot) => slot.takes(key));
+    const waitsOn = (): boolean => slots().some(({ atWork }) => atWork);
+    const request = { key, internal, lost: lost.length > 0 ? lost : undefined, waitsOn };
+    return joined ?? new SharedSlot(this.#parts.dispatcher, request);
+  }
+
+  #ofRun(run: Run): JobRunner[] {
+    return this.#where((_, other) => isSameRun(run, other));
+  }
+
+  #where(matches: (job: JobRunner, run: Run) => boolean): JobRunner[] {
+    const found: JobRunner[] = [];
+    this.#jobs.forEach((run, job) => matches(job, run) && found.push(job));
+    return found;
+  }
+}

@@ -1,0 +1,115 @@
+import { cancelled } from '../../buildkit/grpc.ts';
+import type { Dispatcher, Slot, SlotRequest } from '../placement/dispatcher.ts';
+import type { Wait } from '../placement/place.ts';
+
+/** After its last Solve a client may still fetch provenance, send traces, or start a bake's next target. */
+export const lingerMs = 5000;
+
+/** A client that asks nothing for this long may be waiting for another build, which may be waiting for this place. */
+const idleAfterMs = 1000;
+
+type Request = Omit<SlotRequest, 'signal' | 'onWait'>;
+
+/**
+ * The slot of a bake's targets that have one key, or of a single build. It takes a place only while one of them has the
+ * builder at work. So a build that has a place never waits for one that has none, and no two can block each other.
+ */
+export class SharedSlot {
+  readonly ready: Promise<Slot>;
+  slot: Slot | undefined;
+  wait: Wait | undefined;
+
+  readonly #request: Request;
+  readonly #closing = new AbortController();
+  #holders = 0;
+  #workers = 0;
+  #lingerMs: number;
+  #paused = false;
+  #resuming: Promise<void> | undefined;
+  #idle: NodeJS.Timeout | undefined;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(dispatcher: Dispatcher, request: Request, linger = lingerMs) {
+    const { signal } = this.#closing;
+    [this.#request, this.#lingerMs] = [request, linger];
+    this.ready = dispatcher.reserve({ ...request, signal, onWait: (wait) => (this.wait = wait) });
+    this.ready.then(
+      (slot) => {
+        [this.slot, this.wait] = [slot, undefined];
+        if (signal.aborted) slot.release();
+      },
+      () => this.#close(),
+    );
+  }
+
+  /** Its builder, for as long as that may be called. */
+  get live(): Slot | undefined {
+    return !this.#closing.signal.aborted && this.slot?.link.alive ? this.slot : undefined;
+  }
+
+  get atWork(): boolean {
+    return this.live !== undefined && !this.#paused;
+  }
+
+  /** Whether another build of this key may join. None does on a builder that drains. */
+  takes(key: string): boolean {
+    if (this.#request.internal || this.#request.key !== key) return false;
+    return this.slot ? this.live?.daemon.up === true : !this.#closing.signal.aborted;
+  }
+
+  /** Keeps the builder, or the turn in the queue, until the returned function is called. */
+  hold(): () => void {
+    this.#holders += 1;
+    clearTimeout(this.#linger);
+    return () => {
+      this.#holders -= 1;
+      this.#closeWhenUnused();
+    };
+  }
+
+  /** Keeps the place until the returned function is called. Wait for `placed` before the builder is set to work. */
+  work(): () => void {
+    this.#workers += 1;
+    clearTimeout(this.#idle);
+    return () => {
+      if (--this.#workers === 0) this.#idle = setTimeout(() => this.pause(), idleAfterMs);
+    };
+  }
+
+  async placed(): Promise<Slot> {
+    const slot = this.slot ?? (await this.ready);
+    if (!this.#paused || !this.live) return slot;
+    await (this.#resuming ??= slot.resume().finally(() => {
+      [this.#paused, this.#resuming, this.wait] = [false, undefined, undefined];
+      if (this.#workers === 0) this.pause();
+    }));
+    return slot;
+  }
+
+  /** Gives the place back, unless the builder is at work. */
+  pause(): void {
+    if (this.#workers > 0 || this.#paused || this.#request.internal || !this.live) return;
+    this.#paused = true;
+    this.live.pause();
+  }
+
+  /** The client has left, and will ask for nothing more. */
+  stopLingering(): void {
+    this.#lingerMs = 0;
+    this.#closeWhenUnused();
+  }
+
+  #closeWhenUnused(): void {
+    clearTimeout(this.#linger);
+    if (this.#holders > 0) return;
+    if (this.live && this.#lingerMs > 0) this.#linger = setTimeout(() => this.#close(), this.#lingerMs);
+    else this.#close();
+  }
+
+  #close(): void {
+    if (this.#closing.signal.aborted) return;
+    clearTimeout(this.#idle);
+    this.#closing.abort(cancelled);
+    this.slot?.release();
+  }
+}

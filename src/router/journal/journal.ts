@@ -1,0 +1,91 @@
+import type { Registry } from 'prom-client';
+import type { BuildView } from '../../api/pool-view.ts';
+import { Code } from '../../buildkit/grpc.ts';
+import type { Occurrence } from '../../kube/event-recorder.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import { onAbort } from '../../util/abort.ts';
+import type { Feature, Job, Loss } from '../jobs/feature.ts';
+import { describeWait } from '../placement/explain.ts';
+import { createMetrics, type BuildMetrics } from './metrics.ts';
+
+const maxEnded = 500;
+
+/** This router's builds. Each that ends becomes one log record, and goes into the metrics. */
+export class Journal implements Feature {
+  readonly #log: Logger;
+  readonly #record: (occurrence: Occurrence) => void;
+  readonly #metrics: BuildMetrics;
+  readonly #open = new Map<Job, { startedAt: number; retriedFrom: string[] }>();
+  readonly #ended: BuildView[] = [];
+
+  constructor(registry: Registry, record: (occurrence: Occurrence) => void, log: Logger) {
+    [this.#metrics, this.#record, this.#log] = [createMetrics(registry), record, log];
+  }
+
+  get builds(): BuildView[] {
+    return [...this.#ended, ...[...this.#open].map(([job, known]) => viewOf(job, known))];
+  }
+
+  onJob(job: Job): void {
+    if (job.solve.internal) return;
+    const known = { startedAt: Date.now(), retriedFrom: [] };
+    this.#open.set(job, known);
+    onAbort(job.over, () => {
+      const build = viewOf(job, known);
+      this.#open.delete(job);
+      if (this.#ended.push(build) > maxEnded) this.#ended.shift();
+      this.#metrics.observe(build);
+      const { state: outcome, ...fields } = build;
+      this.#log.info('build', { ...fields, outcome });
+    });
+  }
+
+  onLoss(job: Job, { builder, then }: Loss): void {
+    const build = { ref: refOf(job), key: job.repo.key, client: job.client.name };
+    this.#metrics.losses.inc({ then });
+    if (then === 'retry') {
+      this.#open.get(job)?.retriedFrom.push(builder);
+      this.#log.warn('build starts again', { ...build, lost: builder });
+    } else if (then === 'limit') {
+      const lost = job.attempts.map(({ slot }) => slot.daemon.name);
+      this.#log.warn('build has lost builder after builder', { ...build, lost });
+      const who = `the build ${JSON.stringify(build.ref)} of ${build.key}, by ${JSON.stringify(build.client)},`;
+      const message = `${who} lost ${lost.join(', then ')}, and was stopped. It may be what ends them: check how much memory it needs.`;
+      this.#record({ type: 'Warning', reason: 'RetriesExhausted', message });
+    }
+  }
+}
+
+const refOf = ({ solve }: Job): string => solve.ref.slice(0, 64);
+
+function viewOf(job: Job, { startedAt, retriedFrom }: { startedAt: number; retriedFrom: string[] }): BuildView {
+  const { attempts, wait, client } = job;
+  const [durationMs, last] = [Date.now() - startedAt, attempts.at(-1)];
+  return {
+    ref: refOf(job),
+    ...job.repo,
+    client: client.name,
+    ...stateOf(job),
+    waitingFor: wait && describeWait(wait),
+    builder: last?.slot.daemon.name,
+    placement: last?.slot.placement,
+    home: last?.slot.home,
+    retriedFrom: retriedFrom.length > 0 ? [...retriedFrom] : undefined,
+    startedAt: new Date(startedAt).toISOString(),
+    waitMs: attempts[0] ? attempts[0].placedAt - startedAt : durationMs,
+    durationMs,
+    steps: last?.steps.total ?? 0,
+    cachedSteps: last?.steps.cached ?? 0,
+  };
+}
+
+function stateOf({ over, ending, attempts }: Job): Pick<BuildView, 'state' | 'error'> {
+  const last = attempts.at(-1);
+  if (!over.aborted) return { state: last && !last.lost ? 'running' : 'waiting' };
+  if (!ending || ending.error?.code === Code.canceled) return { state: 'cancelled' };
+  const { error } = ending;
+  if (!error) return { state: 'succeeded' };
+  if (!last) return { state: 'refused', error: error.message };
+  // A builder's own error is left out: it quotes the build's commands.
+  return last.lost ? { state: 'lost', error: error.message } : { state: 'failed' };
+}

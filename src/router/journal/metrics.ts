@@ -1,0 +1,38 @@
+import type { Counter, Registry } from 'prom-client';
+import type { BuildView } from '../../api/pool-view.ts';
+import { counter, histogram, startAtZero } from '../../telemetry/metrics.ts';
+
+export interface BuildMetrics {
+  observe: (build: BuildView) => void;
+  losses: Counter<'then'>;
+}
+
+export function createMetrics(registry: Registry): BuildMetrics {
+  const builds = counter(registry, 'bkpool_builds_total', 'Builds that have ended.', 'placement', 'outcome');
+  const steps = counter(registry, 'bkpool_build_steps_total', 'Steps of builds that have ended.', 'cached');
+  const duration = histogram(
+    registry,
+    'bkpool_build_duration_seconds',
+    'Length of builds, waiting included.',
+    [1, 3, 10, 30, 60, 180, 600, 1800, 3600],
+  );
+  const wait = histogram(
+    registry,
+    'bkpool_build_wait_seconds',
+    'How long builds waited for a builder.',
+    [0.1, 1, 3, 10, 30, 60, 180, 600],
+  );
+  const losses = counter(registry, 'bkpool_build_losses_total', 'Times that a build lost its builder.', 'then');
+  startAtZero(losses, 'then', ['retry', 'off', 'unsafe', 'limit']);
+
+  return {
+    losses,
+    observe: (build) => {
+      builds.inc({ placement: build.placement ?? 'none', outcome: build.state });
+      steps.inc({ cached: 'true' }, build.cachedSteps);
+      steps.inc({ cached: 'false' }, build.steps - build.cachedSteps);
+      duration.observe(build.durationMs / 1000);
+      wait.observe(build.waitMs / 1000);
+    },
+  };
+}

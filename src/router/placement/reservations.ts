@@ -1,0 +1,71 @@
+import { EventEmitter } from 'node:events';
+import { Occupancy } from './occupancy.ts';
+import type { Reservation } from './schedule.ts';
+
+/** Every reservation in the pool: this router's own, and what the others last said of theirs. */
+export class Reservations extends EventEmitter<{ own: []; others: [] }> {
+  /** Shows our reservations to the other routers and reads theirs. Absent when there are none to ask. */
+  compareNotes: (() => Promise<void>) | undefined;
+  /** When a build last came or went here. */
+  lastActivity = Date.now();
+  /** The builders on which this router has an export that outlasts its build. */
+  exporting: string[] = [];
+  readonly occupancy = new Occupancy<Reservation>();
+
+  readonly #own = new Map<string, Reservation>();
+  readonly #others = new Map<string, Reservation[]>();
+  readonly #othersExporting = new Map<string, string[]>();
+
+  get own(): Reservation[] {
+    return [...this.#own.values()];
+  }
+
+  get otherRouters(): string[] {
+    return [...this.#others.keys()];
+  }
+
+  othersAreOn(builder: string): boolean {
+    return [...this.#others.values()].some((entries) => entries.some((reservation) => reservation.builder === builder));
+  }
+
+  exportsOn(builder: string): boolean {
+    return this.exporting.includes(builder);
+  }
+
+  othersExportOn(builder: string): boolean {
+    return [...this.#othersExporting.values()].some((builders) => builders.includes(builder));
+  }
+
+  setExporting(builders: string[]): void {
+    this.exporting = builders;
+    this.emit('own');
+  }
+
+  /** Also after a change to the reservation. */
+  put(reservation: Reservation): void {
+    this.#own.set(reservation.id, reservation);
+    this.occupancy.put(reservation);
+    this.#changed();
+  }
+
+  remove(reservation: Reservation): void {
+    this.occupancy.remove(reservation);
+    if (this.#own.delete(reservation.id)) this.#changed();
+  }
+
+  /** With no list at all, the router is gone. */
+  hear(router: string, entries?: Reservation[], exporting?: string[]): void {
+    for (const reservation of this.#others.get(router) ?? []) this.occupancy.remove(reservation);
+    for (const reservation of entries ?? []) this.occupancy.put(reservation);
+    if (entries) this.#others.set(router, entries);
+    else this.#others.delete(router);
+    if (exporting) this.#othersExporting.set(router, exporting);
+    else this.#othersExporting.delete(router);
+    this.emit('others');
+  }
+
+  #changed(): void {
+    this.lastActivity = Date.now();
+    this.emit('own');
+  }
+}
