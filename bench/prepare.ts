@@ -1,4 +1,4 @@
-/** Gathers, once, what the real builds need. The only part of the benchmarks that uses the network. */
+/** Gathers, once, what the workloads named, or all, need. The only part of the benchmarks that uses the network. */
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,7 +7,10 @@ import { cleanUp } from '../test/support/cleanup.ts';
 import { busybox } from '../test/support/images.ts';
 import { prepared, workloads } from './workloads.ts';
 
+const chosen = process.argv.slice(2);
+
 for (const { name, additions, add, download, toolchain } of workloads) {
+  if (chosen.length > 0 && !chosen.includes(name)) continue;
   const [source, home] = [new URL(`workloads/${name}`, import.meta.url).pathname, join(prepared, name)];
   const stamp = createHash('sha256')
     .update(JSON.stringify([readFiles(source), additions]))

@@ -21,6 +21,8 @@ export interface BuilderOptions {
   release?: 'oldest' | 'unsupported';
   /** Whether BuildKit collects garbage. It then takes whatever has been unused for two seconds. */
   collects?: boolean;
+  /** The cgroup below which its build steps run. */
+  cgroupParent?: string;
   /** Top-level keys of buildkitd.toml. */
   config?: object;
 }
@@ -86,12 +88,14 @@ export const pruneToNothing = (builder: Endpoint & { name: string }) =>
     expect(records.map(({ description }) => `${builder.name} keeps ${description}`)).toEqual([]);
   });
 
-function daemonSettings({ name = 'b0', registries = [], entitlements = [], collects, config }: BuilderOptions) {
+function daemonSettings(options: BuilderOptions) {
+  const { name = 'b0', registries = [], entitlements = [], collects, cgroupParent, config } = options;
   const mirror = registries[0] && { 'docker.io': { mirrors: [registries[0].host] } };
   const collection = collects ? { gc: true, gcpolicy: [{ all: true, keepDuration: '2s' }] } : { gc: false };
+  const oci = { networkMode: 'host', defaultCgroupParent: cgroupParent, ...collection, labels: { builder: name } };
   return {
     'insecure-entitlements': entitlements,
-    worker: { oci: { networkMode: 'host', ...collection, labels: { builder: name } }, containerd: { enabled: false } },
+    worker: { oci, containerd: { enabled: false } },
     registry: { ...mirror, ...Object.fromEntries(registries.map(({ host }) => [host, { http: true }])) },
     ...config,
   };
