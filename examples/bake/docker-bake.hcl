@@ -1,5 +1,6 @@
 # docker buildx bake --push
-# One run is one connection, so all of its targets share a builder, and the stages that they have in common.
+# These targets have one key, the git remote, so they share a builder and the stages that they have in common.
+# To spread them over the builders, add: args = { BUILDKIT_POOL_ROUTE = "shop/${service}" }
 variable "IMAGE" {
   default = "registry.example.com/acme/shop"
 }

@@ -61,7 +61,7 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
       return 'No build has had this key. A build shows its own in its [pool] line, and `bkpool routes` lists all.';
     return `It was last built about ${ago(routes[0].lastBuildAt, time)}, which is further back than the routers remember.`;
   }
-  const { placement, builder, home, waitMs, waitingFor, error, cachedSteps } = build;
+  const { placement, builder, home, waitMs, waitingFor, error, cachedSteps, retriedFrom } = build;
   if (!placement)
     return waitingFor
       ? `It is waiting for ${waitingFor}.`
@@ -83,7 +83,8 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,
   };
-  return [reasons[placement], waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error]
+  const retry = retriedFrom && `It started again after losing ${retriedFrom.join(', then ')}.`;
+  return [reasons[placement], retry, waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error]
     .filter(Boolean)
     .join(' ');
 }

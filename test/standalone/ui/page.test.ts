@@ -70,6 +70,7 @@ test.each([
   ['empty', views.empty, { viewport: wide }, 'None yet'],
   ['busy', views.busy, { viewport: wide }, '95% of 88 repeat builds ran at home'],
   ['degraded', views.degraded, { viewport: wide }, 'Down: web-builder-1'],
+  ['retried', views.degraded, { viewport: wide }, 'started again after losing web-builder-1'],
   ['narrow', views.degraded, { viewport: { width: 360, height: 700 } }, 'No answer from the router web-router-1'],
   ['dark', views.busy, { viewport: wide, colorScheme: 'dark' }, '3 of 3'],
 ])('%s: it says so, and fits the window', async (name, view, options, text) => {

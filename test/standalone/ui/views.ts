@@ -88,6 +88,7 @@ export const degraded = {
       waitingFor: "web-builder-1, which has this repo's cache and is down",
     },
     { ...latest, state: 'lost', error: 'builder web-builder-1 went away during this build' },
+    { ...latest, placement: 'failover', retriedFrom: ['web-builder-1'] },
     ...builds,
   ],
 };

@@ -19,6 +19,7 @@ test.each([
   [/^Cold: .*first build, and b1/, [build({ placement: 'new' })]],
   [/^Cold: its home b0 was full, so it ran on b1. .*waited 30s/, [build({ placement: 'spill', waitMs: 30_000 })]],
   [/^Partly warm: its home b0 was down/, [build({ placement: 'failover' }), earlier]],
+  [/It started again after losing b0, then b2/, [build({ placement: 'failover', retriedFrom: ['b0', 'b2'] })]],
   [/^Cold: .*since b1 became its home/, [build({ placement: 'moved' })]],
   [/^It is waiting for a free builder/, [build({ waitingFor: 'a free builder' })]],
   [/^It never reached a builder: gave up/, [build({ error: 'gave up after 10m' })]],

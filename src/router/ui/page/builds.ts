@@ -31,7 +31,10 @@ function table(builds: BuildView[], columns: Column[]): Html {
 
 const repo: Column = {
   head: 'Repo',
-  cell: ({ key, error }) => html`${repoLink(key)}${error && html`<small>${error}</small>`}`,
+  cell: ({ key, retriedFrom, error }) => {
+    const retry = retriedFrom && html`<small>started again after losing ${retriedFrom.join(', then ')}</small>`;
+    return html`${repoLink(key)}${retry}${error && html`<small>${error}</small>`}`;
+  },
 };
 const client: Column = { head: 'Client', cell: (build) => build.client, style: 'extra' };
 
