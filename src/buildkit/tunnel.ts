@@ -1,50 +1,51 @@
 /** The connection inside a `Control/Session` call. Each of the call's messages has one field: the next bytes. */
-import { Duplex } from 'node:stream';
-import { maxMessageBytes, sizeOf } from './framing.ts';
+import { maxMessageBytes } from './framing.ts';
+import { pushSmall, type ByteQueue, type Receiver } from './http2/byte-queue.ts';
 import { ErrorCode, ProtocolError } from './http2/errors.ts';
 import type { Stream } from './http2/stream.ts';
+import type { Wire } from './http2/wire.ts';
 
 const prefixBytes = 5;
+const maxHeadBytes = prefixBytes + 6;
 /** Field 1, with a length. */
 const dataTag = 0x0a;
 
 const malformed = (): ProtocolError => new ProtocolError(ErrorCode.protocol, "a session's message is malformed");
 
-/** What makes a gRPC message of the bytes that follow it. */
-export function headFor(length: number): Buffer {
-  const head = Buffer.allocUnsafe(prefixBytes + 6);
-  let end = prefixBytes;
-  head[end++] = dataTag;
+/** Writes what makes a gRPC message of the `length` bytes that follow it, and gives where that ends. */
+export function writeMessageHead(bytes: Buffer, start: number, length: number): number {
+  let end = start + prefixBytes;
+  bytes[end++] = dataTag;
   let rest = length;
-  for (; rest >= 128; rest >>>= 7) head[end++] = 128 | (rest & 127);
-  head[end++] = rest;
-  head[0] = 0;
-  head.writeUInt32BE(end - prefixBytes + length, 1);
-  return head.subarray(0, end);
+  for (; rest >= 128; rest >>>= 7) bytes[end++] = 128 | (rest & 127);
+  bytes[end++] = rest;
+  bytes[start] = 0;
+  bytes.writeUInt32BE(end - start - prefixBytes + length, start + 1);
+  return end;
 }
 
 /** Hands on the bytes inside the messages as they come, without gathering or copying them. */
 export class Unwrapper {
-  readonly #onBytes: (bytes: Buffer) => void;
+  readonly #onBytes: Receiver;
   /** How much of the message's head has been read. */
   #position = 0;
   #messageLeft = 0;
   #declared = 0;
   #dataLeft = 0;
 
-  constructor(onBytes: (bytes: Buffer) => void) {
+  constructor(onBytes: Receiver) {
     this.#onBytes = onBytes;
   }
 
-  read(chunk: Buffer): void {
-    for (let offset = 0; offset < chunk.length;) {
+  read(chunk: Buffer, start = 0, end = chunk.length): void {
+    for (let offset = start; offset < end;) {
       if (this.#dataLeft === 0) {
         this.#readHead(chunk[offset++] as number);
         continue;
       }
-      const length = Math.min(this.#dataLeft, chunk.length - offset);
+      const length = Math.min(this.#dataLeft, end - offset);
       this.#dataLeft -= length;
-      this.#onBytes(length === chunk.length ? chunk : chunk.subarray(offset, offset + length));
+      this.#onBytes(chunk, offset, offset + length);
       offset += length;
     }
   }
@@ -70,36 +71,44 @@ export class Unwrapper {
     this.#declared += (byte & 127) << shift;
     this.#messageLeft -= 1;
     if (byte > 127 ? shift === 21 || this.#messageLeft === 0 : this.#declared !== this.#messageLeft) throw malformed();
-    if (byte <= 127) [this.#dataLeft, this.#position] = [this.#declared, 0];
+    if (byte > 127) return;
+    this.#dataLeft = this.#declared;
+    this.#position = 0;
   }
 }
 
 /** It ends with its call. To end the call is up to whoever made the tunnel. */
-export class Tunnel extends Duplex {
+export class Tunnel implements Wire {
+  writable = true;
+
   readonly #call: Stream;
-  readonly #unwrapper = new Unwrapper((bytes) => this.push(bytes));
 
   constructor(call: Stream) {
-    super();
-    this.#call = call.on('data', this.receive).once('close', () => this.destroy());
+    this.#call = call;
   }
 
-  readonly receive = (chunk: Buffer): void => {
-    try {
-      if (!this.destroyed) this.#unwrapper.read(chunk);
-    } catch (error) {
-      this.destroy(error as Error);
-    }
-  };
+  /** The call is never paused: the windows of the inner connection limit what arrives. */
+  listen(onBytes: Receiver, onEnd: (cause?: Error) => void): void {
+    const unwrapper = new Unwrapper(onBytes);
+    this.#call.once('close', onEnd).receiver = (bytes, start, end) => {
+      try {
+        unwrapper.read(bytes, start, end);
+      } catch (error) {
+        onEnd(error as Error);
+      }
+    };
+  }
 
-  /** The windows of the inner connection limit what arrives. */
-  override _read(): void {}
+  send(queue: ByteQueue, done: () => void): void {
+    pushSmall(this.#call, (bytes, start) => writeMessageHead(bytes, start, queue.length), maxHeadBytes);
+    queue.moveTo(this.#call);
+    if (this.#call.congested) this.#call.once('drain', done);
+    else done();
+  }
 
-  override _writev(writes: { chunk: Buffer }[], done: () => void): void {
-    const pieces = writes.map(({ chunk }) => chunk);
-    let keepingUp = this.#call.write(headFor(sizeOf(pieces)));
-    for (const piece of pieces) keepingUp = this.#call.write(piece);
-    if (keepingUp) done();
-    else this.#call.once('drain', done);
+  /** With no last words: the end of the call says it all, and a client that is closing logs what it still gets. */
+  close(): void {
+    this.writable = false;
+    this.#call.receiver = undefined;
   }
 }

@@ -21,21 +21,40 @@ export const preface = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 /** What every peer must take. Go's gRPC takes no more. */
 export const maxPayloadBytes = 16_384;
 export const defaultWindow = 65_535;
-const headBytes = 9;
+export const headBytes = 9;
 
-export interface Frame {
+export interface Head {
   type: number;
   flags: number;
   streamId: number;
-  payload: Buffer;
+  length: number;
 }
 
-export function headOf(type: number, flags: number, streamId: number, length: number): Buffer {
-  const head = Buffer.allocUnsafe(headBytes);
-  head.writeUInt32BE(length * 256 + type);
-  head[4] = flags;
-  head.writeUInt32BE(streamId, 5);
-  return head;
+/** Its payload lies in `bytes`, from `start` to `end`. */
+export class Frame {
+  type = 0;
+  flags = 0;
+  streamId = 0;
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly end: number;
+
+  constructor(bytes: Buffer, start: number, end: number) {
+    this.bytes = bytes;
+    this.start = start;
+    this.end = end;
+  }
+
+  get payload(): Buffer {
+    return this.bytes.subarray(this.start, this.end);
+  }
+}
+
+/** Gives where it ends. */
+export function writeHead(bytes: Buffer, start: number, head: Head): number {
+  bytes.writeUInt32BE(head.length * 256 + head.type, start);
+  bytes[start + 4] = head.flags;
+  return bytes.writeUInt32BE(head.streamId, start + 5);
 }
 
 export function words(...values: number[]): Buffer {
@@ -78,20 +97,25 @@ export class FrameReader {
   #prefaceLeft: Buffer;
   /** The start of a frame that cannot be handed on yet. */
   #partial: Buffer = nothing;
-  #data = { flags: 0, streamId: 0, left: 0 };
+  /** That of the frame being handed on. Its length is what has yet to come. */
+  readonly #head: Head = { type: 0, flags: 0, streamId: 0, length: 0 };
 
   constructor(onFrame: (frame: Frame) => void, { fromClient }: { fromClient: boolean }) {
     this.#onFrame = onFrame;
     this.#prefaceLeft = fromClient ? preface : nothing;
   }
 
-  read(chunk: Buffer): void {
-    const bytes = this.#partial.length > 0 ? Buffer.concat([this.#partial, chunk]) : chunk;
-    let offset = this.#prefaceLeft.length > 0 ? this.#readPreface(bytes) : 0;
-    for (let used = -1; used !== 0 && offset < bytes.length; offset += used) {
-      used = this.#data.left > 0 ? this.#readData(bytes, offset) : this.#readFrame(bytes, offset);
+  read(bytes: Buffer, start = 0, end = bytes.length): void {
+    if (this.#partial.length > 0) {
+      const joined = Buffer.concat([this.#partial, bytes.subarray(start, end)]);
+      this.#partial = nothing;
+      return this.read(joined);
     }
-    this.#partial = offset < bytes.length ? bytes.subarray(offset) : nothing;
+    let offset = start + (this.#prefaceLeft.length > 0 ? this.#readPreface(bytes.subarray(start, end)) : 0);
+    for (let used = -1; used !== 0 && offset < end; offset += used) {
+      used = this.#head.length > 0 ? this.#handOn(bytes, offset, end) : this.#readFrame(bytes, offset, end);
+    }
+    if (offset < end) this.#partial = bytes.subarray(offset, end);
   }
 
   #readPreface(bytes: Buffer): number {
@@ -103,28 +127,31 @@ export class FrameReader {
     return used;
   }
 
-  #readFrame(bytes: Buffer, offset: number): number {
+  #readFrame(bytes: Buffer, offset: number, end: number): number {
     const start = offset + headBytes;
-    if (start > bytes.length) return 0;
-    const length = bytes.readUIntBE(offset, 3);
+    if (start > end) return 0;
+    const lengthAndType = bytes.readUInt32BE(offset);
+    const length = lengthAndType >>> 8;
     if (length > maxPayloadBytes) throw wrongSize();
-    const type = bytes.readUInt8(offset + 3);
-    const flags = bytes.readUInt8(offset + 4);
-    const streamId = bytes.readUInt32BE(offset + 5) & 0x7fff_ffff;
-    if (start + length <= bytes.length) {
-      this.#onFrame({ type, flags, streamId, payload: bytes.subarray(start, start + length) });
-      return headBytes + length;
-    }
-    if (type !== Type.data || flags & Flag.padded) return 0;
-    this.#data = { flags, streamId, left: length };
-    return headBytes;
+    const head = this.#head;
+    head.type = lengthAndType & 255;
+    head.flags = bytes[offset + 4] as number;
+    head.streamId = bytes.readUInt32BE(offset + 5) & 0x7fff_ffff;
+    const isWhole = start + length <= end;
+    if (!isWhole && (head.type !== Type.data || head.flags & Flag.padded)) return 0;
+    head.length = length;
+    return headBytes + (isWhole ? this.#handOn(bytes, start, end) : 0);
   }
 
-  #readData(bytes: Buffer, offset: number): number {
-    const data = this.#data;
-    const payload = bytes.subarray(offset, offset + data.left);
-    data.left -= payload.length;
-    this.#onFrame({ type: Type.data, flags: data.left > 0 ? 0 : data.flags, streamId: data.streamId, payload });
-    return payload.length;
+  #handOn(bytes: Buffer, start: number, end: number): number {
+    const head = this.#head;
+    const length = Math.min(head.length, end - start);
+    head.length -= length;
+    const frame = new Frame(bytes, start, start + length);
+    frame.type = head.type;
+    frame.flags = head.length > 0 ? 0 : head.flags;
+    frame.streamId = head.streamId;
+    this.#onFrame(frame);
+    return length;
   }
 }

@@ -1,8 +1,9 @@
-import type { Duplex } from 'node:stream';
+import { ByteQueue, pushSmall } from './byte-queue.ts';
 import { ErrorCode, ProtocolError } from './errors.ts';
 import { widened } from './frame-check.ts';
-import { defaultWindow, Flag, headOf, maxPayloadBytes, Type } from './frames.ts';
+import { defaultWindow, Flag, headBytes, maxPayloadBytes, Type, writeHead, type Head } from './frames.ts';
 import { encodeHeaders, type Headers } from './hpack.ts';
+import type { Wire } from './wire.ts';
 
 /** The most DATA in one write. A frame that is not DATA waits behind no more than this. */
 const batchBytes = 2 ** 18;
@@ -16,17 +17,17 @@ export interface Sender {
 
 /** All that one connection sends. What one turn of the event loop produces leaves in one write. */
 export class Outbox {
-  readonly #socket: Duplex;
+  readonly #wire: Wire;
   /** In the order of their turns. */
   readonly #senders = new Set<Sender>();
   #window = defaultWindow;
-  #batch: Uint8Array[] = [];
+  readonly #batch = new ByteQueue();
   #dataBytes = 0;
   #unreadFrames = 0;
   #busy = false;
 
-  constructor(socket: Duplex) {
-    this.#socket = socket;
+  constructor(wire: Wire) {
+    this.#wire = wire;
   }
 
   /** How large the next DATA frame may be. */
@@ -48,15 +49,15 @@ export class Outbox {
     this.#senders.delete(sender);
   }
 
-  raw(bytes: Uint8Array): void {
+  raw(bytes: Buffer): void {
     this.#batch.push(bytes);
     this.#schedule();
   }
 
-  frame(type: number, flags: number, streamId: number, payload: Uint8Array): void {
+  frame(type: number, flags: number, streamId: number, payload: Buffer): void {
     this.#unreadFrames += 1;
-    this.raw(headOf(type, flags, streamId, payload.length));
-    if (payload.length > 0) this.raw(payload);
+    this.#head({ type, flags, streamId, length: payload.length });
+    this.raw(payload);
   }
 
   headers(streamId: number, headers: Headers, flags = 0): void {
@@ -70,10 +71,12 @@ export class Outbox {
     }
   }
 
-  data(streamId: number, pieces: Uint8Array[], length: number, flags: number): void {
+  /** Takes `length` bytes out of the queue. */
+  data(streamId: number, queue: ByteQueue, length: number, flags: number): void {
     this.#window -= length;
     this.#dataBytes += length;
-    this.#batch.push(headOf(Type.data, flags, streamId, length), ...pieces);
+    this.#head({ type: Type.data, flags, streamId, length });
+    queue.moveTo(this.#batch, length);
   }
 
   checkBacklog(): void {
@@ -83,7 +86,11 @@ export class Outbox {
   /** Sends what it has, and nothing after that. */
   end(): void {
     this.#senders.clear();
-    this.#socket.end(Buffer.concat(this.#batch.splice(0)));
+    this.#wire.close(this.#batch);
+  }
+
+  #head(head: Head): void {
+    pushSmall(this.#batch, (bytes, start) => writeHead(bytes, start, head), headBytes);
   }
 
   #schedule(): void {
@@ -94,15 +101,10 @@ export class Outbox {
 
   readonly #flush = (): void => {
     this.#takeTurns();
-    const batch = this.#batch;
-    [this.#batch, this.#dataBytes, this.#unreadFrames] = [[], 0, 0];
-    const last = batch.pop();
-    this.#busy = last !== undefined && this.#socket.writable;
-    if (!last || !this.#busy) return;
-    this.#socket.cork();
-    for (const bytes of batch) this.#socket.write(bytes);
-    this.#socket.write(last, this.#flush);
-    this.#socket.uncork();
+    this.#dataBytes = this.#unreadFrames = 0;
+    this.#busy = this.#batch.length > 0 && this.#wire.writable;
+    if (this.#busy) this.#wire.send(this.#batch, this.#flush);
+    else this.#batch.clear();
   };
 
   #takeTurns(): void {

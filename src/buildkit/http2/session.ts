@@ -3,7 +3,7 @@
  * read a header of over 64 KiB, which the error of a long Dockerfile is.
  */
 import { EventEmitter } from 'node:events';
-import type { Duplex } from 'node:stream';
+import { Duplex } from 'node:stream';
 import { ErrorCode, ProtocolError } from './errors.ts';
 import { checkedSettings, checkFrame, forbidden } from './frame-check.ts';
 import { defaultWindow, encodeSettings, firstWordOf, Flag, FrameReader, preface } from './frames.ts';
@@ -14,9 +14,8 @@ import { Inflow } from './inflow.ts';
 import { Outbox } from './outbox.ts';
 import type { Stream } from './stream.ts';
 import { Streams } from './streams.ts';
+import { SocketWire, type Wire } from './wire.ts';
 
-/** For our last bytes to leave. A frozen peer would never close its half. */
-const lingerMs = 1000;
 /** gRPC pings with each DATA frame unless a ping is out. Answered at once, pings were half of all our writes. */
 const pingDelayMs = 20;
 const maxStreamId = 2 ** 31 - 1;
@@ -43,7 +42,6 @@ interface Events {
 }
 
 export class Session extends EventEmitter<Events> {
-  readonly #socket: Duplex;
   readonly #isServer: boolean;
   readonly #outbox: Outbox;
   readonly #blocks: HeaderBlocks;
@@ -53,11 +51,12 @@ export class Session extends EventEmitter<Events> {
   #peerStreamLimit: number | undefined;
   #ping: Buffer | undefined;
 
-  constructor(socket: Duplex, allowance: Allowance) {
+  constructor(over: Duplex | Wire, allowance: Allowance) {
     super();
+    const wire = over instanceof Duplex ? new SocketWire(over) : over;
     const { streamWindow, maxStreamWindow, connectionWindow, headerBytes, streams } = allowance;
-    const [isServer, outbox] = [streams > 0, new Outbox(socket)];
-    [this.#socket, this.#isServer, this.#outbox] = [socket, isServer, outbox];
+    const [isServer, outbox] = [streams > 0, new Outbox(wire)];
+    [this.#isServer, this.#outbox] = [isServer, outbox];
     this.#blocks = new HeaderBlocks(headerBytes);
     this.#streams = new Streams({
       isServer,
@@ -79,16 +78,15 @@ export class Session extends EventEmitter<Events> {
     outbox.frame(Type.windowUpdate, 0, 0, words(connectionWindow - defaultWindow));
 
     const reader = new FrameReader((frame) => this.#receive(frame), { fromClient: isServer });
-    socket.on('data', (chunk: Buffer) => {
+    const read = (bytes: Buffer, start: number, end: number): void => {
       try {
-        if (!this.closed) reader.read(chunk);
+        if (!this.closed) reader.read(bytes, start, end);
         outbox.checkBacklog();
       } catch (error) {
         this.close(error as Error);
       }
-    });
-    socket.on('error', (error) => this.close(error));
-    socket.once('end', () => this.close()).once('close', () => this.close());
+    };
+    wire.listen(read, (cause) => this.close(cause));
   }
 
   get closed(): boolean {
@@ -113,15 +111,9 @@ export class Session extends EventEmitter<Events> {
   close(cause?: Error): void {
     if (this.closed) return;
     this.#state = 'closed';
-    if (this.#socket.writable) {
-      const code = cause instanceof ProtocolError ? cause.code : cause ? ErrorCode.internal : ErrorCode.none;
-      this.#outbox.frame(Type.goAway, 0, 0, words(this.#isServer ? this.#streams.lastId : 0, code));
-      this.#outbox.end();
-    }
-    if (!this.#socket.destroyed) {
-      const timer = setTimeout(() => this.#socket.destroy(), lingerMs).unref();
-      this.#socket.once('close', () => clearTimeout(timer));
-    }
+    const code = cause instanceof ProtocolError ? cause.code : cause ? ErrorCode.internal : ErrorCode.none;
+    this.#outbox.frame(Type.goAway, 0, 0, words(this.#isServer ? this.#streams.lastId : 0, code));
+    this.#outbox.end();
     this.#streams.closeAbove(0);
     this.emit('close', cause);
   }
@@ -132,13 +124,14 @@ export class Session extends EventEmitter<Events> {
 
   #receive(frame: Frame): void {
     if (this.closed) return;
-    const { type, flags, streamId, payload } = frame;
+    const { type, flags, streamId } = frame;
     if (this.#peerStreamLimit === undefined && (type !== Type.settings || flags & Flag.ack)) {
       throw forbidden('the peer did not begin with its settings');
     }
     this.#blocks.checkOrder(frame);
     if (type === Type.data) return this.#streams.receiveData(frame);
     checkFrame(frame);
+    const { payload } = frame;
     switch (type) {
       case Type.headers:
       case Type.continuation:

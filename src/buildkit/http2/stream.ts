@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { ByteQueue, type Receiver } from './byte-queue.ts';
 import { ErrorCode } from './errors.ts';
 import { widened } from './frame-check.ts';
 import { Flag, Type, words } from './frames.ts';
@@ -35,14 +36,15 @@ export class Stream extends EventEmitter<Events> implements Sender {
   peerEnded = false;
   /** Why the peer reset it, if it did. */
   resetCode: number | undefined;
+  /** Gets what the `data` event has, at less cost. */
+  receiver: Receiver | undefined;
 
   readonly #carrier: Carrier;
   readonly #inflow: Inflow;
   #paused = false;
   #withheld = 0;
   #window: number;
-  #queue: Uint8Array[] = [];
-  #queuedBytes = 0;
+  readonly #queue = new ByteQueue();
   #congested = false;
   #ending: { trailers: Headers | undefined } | undefined;
   #sentEnd = false;
@@ -59,12 +61,21 @@ export class Stream extends EventEmitter<Events> implements Sender {
 
   /** The bytes are not copied, so they must not change afterwards. False: wait for `drain`. */
   write(bytes: Uint8Array): boolean {
-    if (!this.#writable || bytes.length === 0) return !this.#congested;
-    this.#queue.push(bytes);
-    this.#queuedBytes += bytes.length;
-    this.#congested ||= this.#queuedBytes >= highWaterBytes;
-    this.#carrier.outbox.enlist(this);
+    return this.push(Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  }
+
+  /** The same, for a part of a buffer. */
+  push(bytes: Buffer, start = 0, end = bytes.length): boolean {
+    if (!this.#writable || start === end) return !this.#congested;
+    // With bytes in its queue it has been enlisted, or waits for its window.
+    if (this.#queue.length === 0) this.#carrier.outbox.enlist(this);
+    this.#queue.push(bytes, start, end);
+    this.#congested ||= this.#queue.length >= highWaterBytes;
     return !this.#congested;
+  }
+
+  get congested(): boolean {
+    return this.#congested;
   }
 
   /** Resolves when more may be written, or nothing more can be. */
@@ -110,25 +121,31 @@ export class Stream extends EventEmitter<Events> implements Sender {
   }
 
   /** `cost` counts padding too. */
-  receiveData(chunk: Buffer, cost: number, last: boolean): void {
+  receiveData(bytes: Buffer, start: number, end: number, cost: number, last: boolean): void {
     this.#withheld += cost;
     this.#inflow.take(cost);
-    if (chunk.length > 0 && !this.peerEnded) this.emit('data', chunk);
+    if (end > start) {
+      if (this.listenerCount('data') > 0) this.emit('data', bytes.subarray(start, end));
+      this.receiver?.(bytes, start, end);
+    }
     if (!this.#paused) this.#free();
     if (last) this.#receiveEnd();
   }
 
   widen(bytes: number): void {
     this.#window = widened(this.#window, bytes);
-    if (this.#queuedBytes > 0) this.#carrier.outbox.enlist(this);
+    if (this.#queue.length > 0) this.#carrier.outbox.enlist(this);
   }
 
   sendNext(): boolean {
     if (this.closed) return false;
     const { outbox } = this.#carrier;
-    const length = Math.min(this.#queuedBytes, this.#window, outbox.room);
-    if (length > 0) outbox.data(this.id, this.#dequeue(length), length, 0);
-    if (this.#queuedBytes > 0) return this.#window > 0;
+    const length = Math.min(this.#queue.length, this.#window, outbox.room);
+    if (length > 0) {
+      this.#window -= length;
+      outbox.data(this.id, this.#queue, length, 0);
+    }
+    if (this.#queue.length > 0) return this.#window > 0;
     if (this.#ending) this.#sendEnd(this.#ending.trailers);
     else if (this.#congested) {
       this.#congested = false;
@@ -139,7 +156,8 @@ export class Stream extends EventEmitter<Events> implements Sender {
 
   close(): void {
     if (this.closed) return;
-    [this.closed, this.#congested, this.#queue, this.#queuedBytes] = [true, false, [], 0];
+    [this.closed, this.#congested] = [true, false];
+    this.#queue.clear();
     this.#free();
     this.#carrier.outbox.withdraw(this);
     this.emit('close');
@@ -150,24 +168,10 @@ export class Stream extends EventEmitter<Events> implements Sender {
     return !this.closed && !this.#ending;
   }
 
-  #dequeue(length: number): Uint8Array[] {
-    const pieces: Uint8Array[] = [];
-    for (let left = length; left > 0;) {
-      const next = this.#queue[0] as Uint8Array;
-      if (next.length > left) this.#queue[0] = next.subarray(left);
-      else this.#queue.shift();
-      pieces.push(next.length > left ? next.subarray(0, left) : next);
-      left -= next.length;
-    }
-    this.#queuedBytes -= length;
-    this.#window -= length;
-    return pieces;
-  }
-
   #sendEnd(trailers: Headers | undefined): void {
     const { outbox, isServer } = this.#carrier;
     if (trailers) outbox.headers(this.id, trailers, Flag.endStream);
-    else outbox.data(this.id, [], 0, Flag.endStream);
+    else outbox.data(this.id, this.#queue, 0, Flag.endStream);
     this.#sentEnd = true;
     if (isServer) this.#finish();
   }

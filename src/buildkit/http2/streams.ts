@@ -62,15 +62,18 @@ export class Streams {
   }
 
   receiveData(frame: Frame): void {
-    const { streamId, flags, payload } = frame;
+    const { streamId, flags, bytes, start, end } = frame;
     const stream = this.#find(streamId);
     const isEarly = this.#unanswered.size > 0 && this.#unanswered.has(streamId);
-    const content = contentOf(frame);
-    this.#carrier.inflow.take(payload.length);
+    const unpadded = flags & Flag.padded ? contentOf(frame) : undefined;
+    const cost = end - start;
+    this.#carrier.inflow.take(cost);
     if (stream && !stream.peerEnded && !isEarly) {
-      return stream.receiveData(content, payload.length, (flags & Flag.endStream) !== 0);
+      const last = (flags & Flag.endStream) !== 0;
+      if (unpadded) return stream.receiveData(unpadded, 0, unpadded.length, cost, last);
+      return stream.receiveData(bytes, start, end, cost, last);
     }
-    this.#carrier.inflow.free(payload.length);
+    this.#carrier.inflow.free(cost);
     if (stream) stream.reset(stream.peerEnded ? ErrorCode.streamClosed : ErrorCode.protocol);
     else this.#receiveLate(streamId);
   }

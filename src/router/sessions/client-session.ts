@@ -33,6 +33,7 @@ export class ClientSession {
     call.onHalfClose(() => call.finish());
     call.onOver(() => {
       clearTimeout(this.#greeting);
+      this.#connection?.close();
       this.#admit();
     });
   }
@@ -41,15 +42,13 @@ export class ClientSession {
     if (this.#connection || this.call.over.aborted) return;
     clearTimeout(this.#greeting);
     const [stream, held] = this.call.takeOver();
-    const tunnel = new Tunnel(stream);
-    this.#connection = new Session(tunnel, { ...limits.inSession, streams: 0 })
+    this.#connection = new Session(new Tunnel(stream), { ...limits.inSession, streams: 0 })
       .on('settings', () => this.#admit())
       .once('close', (cause) => {
         if (cause) this.call.fail(new GrpcError(Code.invalidArgument, `the session broke: ${cause.message}`));
         else this.call.finish();
       });
-    this.call.onOver(() => tunnel.destroy());
-    tunnel.receive(held);
+    stream.receiver?.(held, 0, held.length);
   }
 
   /** Runs `opener` as soon as the client takes one more call. */

@@ -24,14 +24,13 @@ export class Offer extends EventEmitter<{ call: [headers: Headers, stream: Strea
   readonly ended: Promise<void>;
 
   readonly #call: Stream;
-  readonly #tunnel: Tunnel;
+  readonly #connection: Session;
   readonly #passing = new Set<Promise<void>>();
 
   constructor(session: ClientSession, link: Link, headers: Headers) {
     super();
     this.setMaxListeners(0);
     this.#call = link.open({ ...session.call.headers, ...headers });
-    this.#tunnel = new Tunnel(this.#call);
     this.ended = new Promise<void>((resolve) => this.#call.once('close', resolve)).then(async () => {
       await Promise.all(this.#passing);
     });
@@ -39,7 +38,7 @@ export class Offer extends EventEmitter<{ call: [headers: Headers, stream: Strea
     session.connect();
     const withdraw = (): void => this.withdraw();
     session.call.over.addEventListener('abort', withdraw);
-    new Session(this.#tunnel, allowance)
+    this.#connection = new Session(new Tunnel(this.#call), allowance)
       .on('stream', (stream, inner) => {
         this.emit('call', inner, stream);
         const passing = passOn(stream, inner, session).then(() => void this.#passing.delete(passing));
@@ -52,16 +51,15 @@ export class Offer extends EventEmitter<{ call: [headers: Headers, stream: Strea
   }
 
   get open(): boolean {
-    return !this.#tunnel.destroyed;
+    return !this.#connection.closed;
   }
 
   withdraw(): void {
-    this.#tunnel.destroy();
+    this.#connection.close();
   }
 
   /** As a client does, so that the builder's answer tells when the session's id is free again. */
   #hangUp(): void {
-    this.#tunnel.destroy();
     if (this.#call.closed) return;
     this.#call.end();
     const timer = setTimeout(() => this.#call.reset(), hangUpMs);

@@ -36,7 +36,7 @@ function passRequests(fromBuilder: Stream, toClient: Stream, isOutput: boolean):
     if (!isOutput || fromBuilder.resetCode !== undefined) return toClient.reset();
     // The builder is lost. Only the client's answer shows that it has stopped writing, so that another may begin.
     toClient.end();
-    toClient.removeAllListeners('data').resume();
+    toClient.resume();
     const timer = setTimeout(() => toClient.reset(), stopWritingMs);
     toClient.once('close', () => clearTimeout(timer));
   });
@@ -56,7 +56,7 @@ function passReplies(toClient: Stream, fromBuilder: Stream): void {
 
 /** No faster than the other side reads. */
 function pipe(from: Stream, to: Stream): void {
-  from.on('data', (chunk) => to.write(chunk) || from.pause());
+  from.receiver = (bytes, start, end) => to.push(bytes, start, end) || from.pause();
   to.on('drain', () => from.resume());
   from.resume();
 }

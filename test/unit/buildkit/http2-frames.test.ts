@@ -1,9 +1,9 @@
 /** Which frames our HTTP/2 takes, and when. */
 import { duplexPair } from 'node:stream';
 import { ErrorCode } from '../../../src/buildkit/http2/errors.ts';
-import { Flag, headOf, Setting, Type, words } from '../../../src/buildkit/http2/frames.ts';
+import { Flag, Setting, Type, words } from '../../../src/buildkit/http2/frames.ts';
 import { Session } from '../../../src/buildkit/http2/session.ts';
-import { allowance, begun, connect, data, firstFields, frame, headers, request, reset } from './http2-peer.ts';
+import { headOf, allowance, begun, connect, data, firstFields, frame, headers, request, reset } from './http2-peer.ts';
 import { response, roles, settings, trailers, windowUpdate } from './http2-peer.ts';
 
 const maxWindow = 2 ** 31 - 1;

@@ -2,7 +2,7 @@
 import { Duplex } from 'node:stream';
 import { setImmediate as turn } from 'node:timers/promises';
 import { ErrorCode } from '../../../src/buildkit/http2/errors.ts';
-import { encodeSettings, Flag, FrameReader, headOf } from '../../../src/buildkit/http2/frames.ts';
+import { encodeSettings, Flag, FrameReader, writeHead } from '../../../src/buildkit/http2/frames.ts';
 import { preface, Type, words } from '../../../src/buildkit/http2/frames.ts';
 import { encodeHeaders } from '../../../src/buildkit/http2/hpack.ts';
 import { Session } from '../../../src/buildkit/http2/session.ts';
@@ -15,6 +15,11 @@ export const allowance = { streamWindow: 2 ** 17, connectionWindow: 2 ** 19, hea
 export const request = { ':method': 'POST', ':scheme': 'http', ':authority': 'test', ':path': '/' };
 export const response = { ':status': '200' };
 
+export function headOf(type, flags, streamId, length) {
+  const head = Buffer.alloc(9);
+  writeHead(head, 0, { type, flags, streamId, length });
+  return head;
+}
 export const frame = (type, flags, id, payload: Uint8Array = Buffer.alloc(0)) =>
   Buffer.concat([headOf(type, flags, id, payload.length), payload]);
 export const settings = (...pairs) => frame(Type.settings, 0, 0, encodeSettings(pairs));
