@@ -4,14 +4,11 @@ import { errorOf, GrpcError, trailersOf } from '../../../src/buildkit/grpc.ts';
 import { decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { keyOf } from '../../../src/repo-key/index.ts';
 import { cluesOf } from '../../../src/router/jobs/clues.ts';
+import { cut } from '../cut.ts';
 import { runs } from '../runs.ts';
 
 const bytes = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));
 const cuts = fc.array(fc.nat(400), { maxLength: 12 });
-function cut(whole, offsets) {
-  const edges = [0, ...offsets.toSorted((a, b) => a - b), whole.length];
-  return edges.slice(1).map((end, index) => whole.subarray(edges[index], end));
-}
 const readAll = (chunks, reader = new MessageReader()) => chunks.flatMap((chunk) => [...reader.read(chunk)]);
 const refusesClearly = (error) => expect(error).toBeInstanceOf(GrpcError);
 
