@@ -7,7 +7,7 @@ import { eventually } from '../../support/eventually.ts';
 export const trivial = { Dockerfile: 'FROM scratch\nCOPY Dockerfile /\n' };
 
 /** A step that runs until the test lets it go. It asks a server, since steps share the sandbox's network. */
-export async function newGate() {
+export async function newGate(ip = '127.0.0.1') {
   let open = false;
   const inside = new Set();
   let mostInside = 0;
@@ -15,10 +15,10 @@ export async function newGate() {
     if (open) return response.end();
     inside.add(response.on('close', () => inside.delete(response)));
     mostInside = Math.max(mostInside, inside.size);
-  }).listen(0, '127.0.0.1');
+  }).listen(0, ip);
   await once(server, 'listening');
   onCleanUp(() => server.close().closeAllConnections());
-  const wait = `wget -q -O /dev/null http://127.0.0.1:${server.address().port}/$NAME`;
+  const wait = `wget -q -O /dev/null http://${ip}:${server.address().port}/$NAME`;
 
   return {
     /** Builds with different values of the argument NAME do not share the step. */
