@@ -1,24 +1,31 @@
 // The tests' stand-in for programs that are written on BuildKit's Go library.
 //
 //	library-client build [flags] NAME=VALUE...  builds the current directory, with these frontend options
+//	library-client serve [flags]                a build service with one connection: each HTTP request orders a build
 //	library-client marshal SCRIPT               prints a definition that runs SCRIPT, with the context at /src
 //	library-client frontend                     a frontend that takes no build argument but VERSION
 package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"maps"
+	"net"
+	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 
 	"github.com/moby/buildkit/client"
 	"github.com/moby/buildkit/client/llb"
 	gateway "github.com/moby/buildkit/frontend/gateway/client"
 	"github.com/moby/buildkit/frontend/gateway/grpcclient"
+	"github.com/moby/buildkit/session/secrets/secretsprovider"
 	"github.com/moby/buildkit/util/progress/progressui"
 	"github.com/tonistiigi/fsutil"
 	"golang.org/x/sync/errgroup"
@@ -26,10 +33,12 @@ import (
 
 func main() {
 	ctx := context.Background()
-	err := errors.New("the commands are build, marshal and frontend")
+	err := errors.New("the commands are build, serve, marshal and frontend")
 	switch os.Args[1] {
 	case "build":
 		err = build(ctx, os.Args[2:])
+	case "serve":
+		err = serve(ctx, os.Args[2:])
 	case "marshal":
 		var definition *llb.Definition
 		if definition, err = running(ctx, os.Args[2]); err == nil {
@@ -54,32 +63,86 @@ func running(ctx context.Context, script string) (*llb.Definition, error) {
 	return step.AddMount("/out", llb.Scratch()).Marshal(ctx)
 }
 
-func build(ctx context.Context, args []string) error {
-	flags := flag.NewFlagSet("build", flag.ExitOnError)
+// Adds the flags that name a daemon to the others, and parses them all.
+func connect(ctx context.Context, flags *flag.FlagSet, args []string, more ...client.ClientOpt) (*client.Client, error) {
 	address := flags.String("addr", "", "")
 	ca, cert, key := flags.String("ca", "", ""), flags.String("cert", "", ""), flags.String("key", "", "")
+	flags.Parse(args)
+	return client.New(ctx, *address, append(more, client.WithServerConfig("127.0.0.1", *ca), client.WithCredentials(*cert, *key))...)
+}
+
+type order struct {
+	Context, Output, Style, ContextKey string
+	Options, Secrets                   map[string]string
+}
+
+func build(ctx context.Context, args []string) error {
+	flags := flag.NewFlagSet("build", flag.ExitOnError)
 	output := flags.String("output", "", "a directory")
 	style := flags.String("style", "", "solve, definition, gateway or reading")
-	flags.Parse(args)
+	daemon, err := connect(ctx, flags, args)
+	if err != nil {
+		return err
+	}
 	options := map[string]string{}
 	for _, option := range flags.Args() {
 		name, value, _ := strings.Cut(option, "=")
 		options[name] = value
 	}
+	return carryOut(ctx, daemon, order{Context: ".", Output: *output, Style: *style, Options: options}, os.Stderr)
+}
 
-	daemon, err := client.New(ctx, *address, client.WithServerConfig("127.0.0.1", *ca), client.WithCredentials(*cert, *key))
+// A request that is closed cancels its build. The library reconnects without a word, so each reply counts the connections.
+func serve(ctx context.Context, args []string) error {
+	var connections atomic.Int32
+	dial := func(ctx context.Context, address string) (net.Conn, error) {
+		connections.Add(1)
+		return new(net.Dialer).DialContext(ctx, "tcp", strings.TrimPrefix(address, "tcp://"))
+	}
+	daemon, err := connect(ctx, flag.NewFlagSet("serve", flag.ExitOnError), args, client.WithContextDialer(dial))
 	if err != nil {
 		return err
 	}
-	here, err := fsutil.NewFS(".")
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	fmt.Printf("takes orders at http://%s/\n", listener.Addr())
+
+	return http.Serve(listener, http.HandlerFunc(func(reply http.ResponseWriter, request *http.Request) {
+		var ordered order
+		var output strings.Builder
+		code := 0
+		err := json.NewDecoder(request.Body).Decode(&ordered)
+		if err == nil {
+			err = carryOut(request.Context(), daemon, ordered, &output)
+		}
+		if err != nil {
+			code = 1
+			fmt.Fprintln(&output, err)
+		}
+		json.NewEncoder(reply).Encode(map[string]any{"code": code, "output": output.String(), "connections": connections.Load()})
+	}))
+}
+
+func carryOut(ctx context.Context, daemon *client.Client, ordered order, output io.Writer) error {
+	here, err := fsutil.NewFS(ordered.Context)
 	if err != nil {
 		return err
 	}
 	solve := client.SolveOpt{
 		LocalMounts: map[string]fsutil.FS{"context": here, "dockerfile": here},
-		Exports:     []client.ExportEntry{{Type: client.ExporterLocal, OutputDir: *output}},
+		Exports:     []client.ExportEntry{{Type: client.ExporterLocal, OutputDir: ordered.Output}},
+		SharedKey:   ordered.ContextKey,
 	}
-	display, err := progressui.NewDisplay(os.Stderr, progressui.PlainMode)
+	if len(ordered.Secrets) > 0 {
+		secrets := map[string][]byte{}
+		for id, value := range ordered.Secrets {
+			secrets[id] = []byte(value)
+		}
+		solve.Session = append(solve.Session, secretsprovider.FromMap(secrets))
+	}
+	display, err := progressui.NewDisplay(output, progressui.PlainMode)
 	if err != nil {
 		return err
 	}
@@ -87,10 +150,11 @@ func build(ctx context.Context, args []string) error {
 	progress := make(chan *client.SolveStatus)
 	var group errgroup.Group
 	group.Go(func() error {
-		_, err := display.UpdateFrom(ctx, progress)
+		// The library blocks on progress that nobody reads, also in a build that was cancelled.
+		_, err := display.UpdateFrom(context.WithoutCancel(ctx), progress)
 		return err
 	})
-	group.Go(func() error { return send(ctx, daemon, *style, solve, options, progress) })
+	group.Go(func() error { return send(ctx, daemon, ordered.Style, solve, ordered.Options, progress) })
 	return group.Wait()
 }
 
