@@ -8,7 +8,9 @@ const oneIn = (count: number) => fc.nat(count - 1).map((drawn) => drawn === coun
 /** Every version has the same size. A daemon takes a file whose size and time it knows as unchanged. */
 const edit = fc.record({ text: oneOf('a', 'b', 'c'), time: oneOf('now', 'now', 'kept', 'original') });
 
-const dockerfile = { tool: oneOf('buildctl', 'buildctl', 'buildx'), noCache: oneIn(5) };
+/** The service has one connection for the whole history. A bake takes the longest. */
+const tool = oneOf('buildctl', 'buildctl', 'service', 'service', 'buildx', 'bake');
+const dockerfile = { tool, noCache: oneIn(5) };
 const withEdit = { edit: fc.option(edit, { nil: undefined, freq: 3 }) };
 const step = (kind: string, fields = {}) =>
   fc.record({ kind: fc.constant(kind), ...fields }, { noNullPrototype: true });
@@ -23,11 +25,13 @@ export const storeStates = {
 };
 
 const steps: [weight: number, fc.Arbitrary<object>][] = [
-  [9, step('build', { ...withEdit, ...dockerfile, usesMount: oneOf(true, true, true, false), failover: oneIn(7) })],
+  [8, step('build', { ...withEdit, ...dockerfile, usesMount: oneOf(true, true, true, false), failover: oneIn(10) })],
   [4, step('saved LLB', { ...withEdit, noCache: oneIn(6) })],
   // It stops inside the mount, and later steps overlap it, until it is let go or cancelled.
   [2, step('begin', { ...withEdit, ...dockerfile })],
   [2, step('end', { cancelled: fc.boolean() })],
+  // The pool's builder is killed when the build has written to its mount.
+  [1, step('lose', { ...withEdit, ...dockerfile })],
   // Most often back to the builder before.
   [6, step('move', { back: oneOf(true, true, true, false) })],
   [1, step('prune')],

@@ -1,8 +1,9 @@
 /** What must hold of a history's events. It gives a sentence for each thing that does not. */
+import { otherRoute, route } from './project.ts';
 
 export function judge(events, { sharing, collects }) {
   const builds = events.filter(({ pool }) => pool);
-  return builds.flatMap((build) => {
+  return builds.flatMap(targetsOf).flatMap((build) => {
     const earlier = events.slice(0, build.number);
     const faults = [
       // The lone daemon too, or the rules themselves would be wrong.
@@ -12,31 +13,49 @@ export function judge(events, { sharing, collects }) {
         unknownMount(build, side, builds),
       ]),
       lentStep(build, earlier),
+      wrongBuilder(build),
+      wrongRetry(build),
       sharing === 'locked' && !collects && otherMount(build, earlier),
     ];
-    return faults.filter(Boolean).map((fault) => `build ${build.number}: ${fault} ${build.pool.said.join(' ')}`);
+    return faults
+      .filter(Boolean)
+      .map(
+        (fault) =>
+          `build ${build.number}${build.isOfOtherKey ? ', target web' : ''}: ${fault} ${build.pool.said.join(' ')}`,
+      );
   });
 }
+
+/** A bake's target of the other key is held to the same rules as a build. */
+function targetsOf(build) {
+  if (build.tool !== 'bake') return [build];
+  const [lone, pool] = [build.lone, build.pool].map((side) => ({ ...side, files: side.otherFiles }));
+  return [build, { ...build, isOfOtherKey: true, lone, pool }];
+}
+
+const clientOf = ({ tool }) => (tool === 'bake' ? 'buildx' : tool);
 
 const overlaps = (events) => events.some(({ kind }) => kind === 'begin');
 
 /** The versions that a daemon may give for the source: it keeps a copy for each client for as long as the size and time stay. */
-function plausibleSources(build, earlier) {
-  const alike = [...earlier, build].filter((one) => one.source && one.tool === build.tool);
+function plausibleSources(build, side, earlier) {
+  const alike = [...earlier, build].filter((one) => one.source && clientOf(one) === clientOf(build));
   const isOfOtherTime = ({ source }) => source.time !== build.source.time;
+  // In the pool a key's copy sees only that key's builds, and the other key has a part in nothing but bakes.
+  const wasSeen = ({ tool }) => side === 'lone' || !build.isOfOtherKey || tool === 'bake';
   // Builds that overlap make it keep several copies, of which some miss an edit.
-  const since = overlaps(earlier)
-    ? alike.filter((one) => !isOfOtherTime(one))
-    : alike.slice(alike.findLastIndex(isOfOtherTime) + 1);
+  const renewed = overlaps(earlier) ? -1 : alike.findLastIndex((one) => wasSeen(one) && isOfOtherTime(one));
+  const since = alike.slice(renewed + 1).filter((one) => !isOfOtherTime(one));
   return [...new Set(since.map(({ source }) => source.text))];
 }
 
 /** With no such doubt, this makes the two sides' outputs equal. */
 function wrongSource(build, side, earlier) {
-  const [{ compiled }, plausible] = [build[side].files, plausibleSources(build, earlier)];
-  return (
-    !plausible.includes(compiled) && `${side} compiled "${compiled}", and the source was "${plausible.join('" or "')}".`
+  const [{ files }, plausible] = [build[side], plausibleSources(build, side, earlier)];
+  const wrong = ['compiled', ...(build.isOfOtherKey ? ['copied/source'] : [])].find(
+    (name) => !plausible.includes(files[name]),
   );
+  return wrong && `${side} ${wrong} "${files[wrong]}", and the source was "${plausible.join('" or "')}".`;
 }
 
 const runners = ({ files }) => Object.entries(files).filter(([name]) => name.endsWith('By'));
@@ -52,24 +71,46 @@ function staleStep(build, side, earlier) {
 
 /** The pool may be colder than a lone daemon, but not warmer. After a prune it may: the remote cache is left. */
 function lentStep(build, earlier) {
+  // Of a bake, the target of the other key leaves the most doubt.
+  const isCertain = (one, before) =>
+    plausibleSources({ ...one, isOfOtherKey: one.tool === 'bake' }, 'pool', before).length === 1;
   const isComparable = [...earlier, build].every(
-    (one, index, all) =>
-      one.kind !== 'prune' && (!one.source || plausibleSources(one, all.slice(0, index)).length === 1),
+    (one, index, all) => one.kind !== 'prune' && (!one.source || isCertain(one, all.slice(0, index))),
   );
   const own = `${build.number}`;
   const lent = runners(build.pool).find(([name, number]) => number !== own && build.lone.files[name] === own);
   return isComparable && !build.noCache && lent && `the lone daemon ran a step, and the pool has ${lent.join(' = ')}.`;
 }
 
+/** While one target of a bake is held, the other may yet be placed after a move or a loss. */
+function wrongBuilder({ kind, failover, isOfOtherKey, homes, pool }) {
+  if (failover || (isOfOtherKey && kind !== 'build')) return false;
+  const key = isOfOtherKey ? otherRoute : route;
+  const isAtHome = pool.said.some((line) => line.includes(`] ${key}: ${homes[key]} (`));
+  return !isAtHome && `it did not go to ${homes[key]}, the home of ${key}.`;
+}
+
+/** Otherwise a history might pass without having lost anything, or a retry might hide a fault. */
+function wrongRetry({ kind, isOfOtherKey, pool }) {
+  const startedAgain = pool.said.some((line) => line.includes('starts again'));
+  if (isOfOtherKey || startedAgain === (kind === 'lose')) return false;
+  return startedAgain
+    ? 'it started again, and no builder was killed.'
+    : 'its builder was killed, and it did not say so.';
+}
+
+/** The attempt that was lost had written to its builder's mount, and that stays, as after any crash of a daemon. */
 function unknownMount(build, side, builds) {
   const { found } = build[side].files;
-  const isKnown = !found || builds.some((other) => other[side].files.left === found);
+  const isKnown = !found || builds.some((other) => [other[side].files.left, other[side].leftAtGate].includes(found));
   return !isKnown && `${side} found its mount as no build left it: ${JSON.stringify(found)}.`;
 }
 
-/** However often the repo has moved. A failover, a prune and builds that overlap each leave a copy behind. */
+/** However often the repo has moved. A failover, a retry, a prune and builds that overlap each leave a copy behind. */
 function otherMount(build, earlier) {
-  const isTidy = [...earlier, build].every(({ kind, failover }) => kind !== 'begin' && kind !== 'prune' && !failover);
+  const isTidy = [...earlier, build].every(
+    ({ kind, failover }) => !['begin', 'lose', 'prune'].includes(kind) && !failover,
+  );
   const [lone, pool] = [build.lone.files.found, build.pool.files.found];
   return (
     isTidy &&

@@ -29,7 +29,7 @@ export const mergingMounts = () =>
 
 export const exportingBesideBuilds = () =>
   routerWith([
-    ['remote-cache/background-exports.js', 'async admit(solve, builder, name) {', 'async admit() { return;'],
+    ['remote-cache/background-exports.js', 'async admit(over, builder, name) {', 'async admit() { return;'],
     ['remote-cache/background-exports.js', "began && owed.stop('dropped')", 'began'],
     ['remote-cache/build-export.js', 'return isSafe ?', 'return true ?'],
   ]);

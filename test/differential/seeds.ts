@@ -4,9 +4,12 @@ import { histories } from './histories.ts';
 /** Within the limit of a test. */
 const shrinkForMs = 240_000;
 
-/** `SEED=17` plays that history alone. */
+/** `SEED=17` plays that history alone, and `SEED=17-40,52` those. */
 export const seeds = (first: number, count: number) =>
-  process.env.SEED ? [Number(process.env.SEED)] : Array.from({ length: count }, (_, index) => first + index);
+  (process.env.SEED || `${first}-${first + count - 1}`).split(',').flatMap((range) => {
+    const [from, to = from] = range.split('-').map(Number);
+    return Array.from({ length: to - from + 1 }, (_, index) => from + index);
+  });
 
 const drawing = (seed: number) => ({ seed, numRuns: 1, unbiased: true });
 

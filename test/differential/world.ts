@@ -1,23 +1,17 @@
 /** A lone daemon, and a pool of three with a remote cache. One history at a time is played on both. */
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pruneToNothing } from '../support/builder.ts';
-import { poolLines, readFiles, startBuild } from '../support/build.ts';
 import { tempDir } from '../support/cleanup.ts';
-import { buildctl, startBuildctl } from '../support/clients.ts';
+import { buildctl } from '../support/clients.ts';
 import { eventually } from '../support/eventually.ts';
 import { startFleet } from '../support/fleet.ts';
-import { serve } from '../support/network.ts';
 import { succeeded } from '../support/process.ts';
 import { startS3 } from '../support/stores/s3.ts';
+import { newClients, startGate } from './clients.ts';
 import { storeStates } from './histories.ts';
-import { newProject } from './project.ts';
-
-const route = 'shop';
-/** No build of a history needs a tenth of this, so one that takes longer hangs. */
-const hangsAfterMs = 120_000;
+import { newProject, otherRoute, route } from './project.ts';
 
 export async function startWorld({ collects = false } = {}) {
   const store = await startS3();
@@ -50,27 +44,26 @@ export async function startWorld({ collects = false } = {}) {
   return { play };
 }
 
-/** Holds each request until `open` is called for its path. */
-async function startGate() {
-  const waiting = new Map();
-  const host = await serve(createServer((request, response) => waiting.set(request.url.slice(1), response)));
-  let paths = 0;
-  return () => {
-    const path = `${paths++}`;
-    return { url: `http://${host}/${path}`, reached: () => waiting.has(path), open: () => waiting.get(path)?.end() };
-  };
-}
-
-/** The repo's home is never left to the ring: its router knows one builder, and another only during a failover. */
+/**
+ * The repo's home is never left to the ring: after a move its router knows one builder, and others only once a step needs
+ * them. The bake's other key is pinned to the builder that is least often the repo's home.
+ */
 async function startPool({ builders, newRouter }, remote, main) {
   let [home, before, third] = builders;
-  const stateFile = join(tempDir(), 'routes.json');
-  const config = { stateFile, routing: { waitForHome: '1s' }, cache: { remote, mounts: { helperImage: 'busybox' } } };
+  const otherHome = third;
+  const routes = [{ key: otherRoute, builder: otherHome.name, pinned: true }];
+  const stateFile = join(tempDir({ 'routes.json': JSON.stringify({ version: 1, routes }) }), 'routes.json');
+  const config = {
+    stateFile,
+    routing: { waitForHome: '1s', retries: 1 },
+    cache: { remote, mounts: { helperImage: 'busybox' } },
+  };
   const router = await newRouter({ builders: [home], config, main });
   const recorded = () => JSON.parse(readFileSync(stateFile, 'utf8')).routes.find(({ key }) => key === route);
-  let hasBuilt = false;
+  let [hasBuilt, listed] = [false, [home]];
 
-  async function use(...listed) {
+  async function use(...wanted) {
+    listed = wanted;
     const reloads = router.logs('configuration reloaded').length;
     // The comment makes it a change, whatever the list was.
     router.writeConfig(
@@ -83,20 +76,29 @@ async function startPool({ builders, newRouter }, remote, main) {
   const settled = () =>
     !hasBuilt || eventually(() => expect(recorded()).toMatchObject({ builder: home.name, cacheAt: home.name }));
 
+  /** Not in the middle of a move, which might then end on this builder. */
+  async function add(builder) {
+    await settled();
+    if (!listed.includes(builder)) await use(...listed, builder);
+  }
+
   return {
     router,
+    homes: () => ({ [route]: home.name, [otherRoute]: otherHome.name }),
+    hasBuilt: () => hasBuilt,
     built: () => (hasBuilt = true),
     settled,
     async move(back) {
       [home, before, third] = back ? [before, home, third] : [third, home, before];
       await use(home);
     },
+    /** Builds of the other key then go to its own home. */
+    addOtherHome: () => add(otherHome),
     async withoutHome(task) {
-      await settled();
-      await use(home, before);
+      await add(before);
       await home.kill();
       await task().finally(home.start);
-      await use(home, before);
+      await use(...listed);
     },
   };
 }
@@ -104,44 +106,23 @@ async function startPool({ builders, newRouter }, remote, main) {
 function newPlayer(history, { lone, pool, store, gate }) {
   const project = newProject(history.sharing);
   const events = [];
-  const clients = [];
+  const clients = newClients(project, gate);
   let mend = store.fail(storeStates[history.store]);
   let held;
 
-  async function launch(endpoint, step, number) {
-    const [dest, stop] = [tempDir(), step.kind === 'begin' ? gate() : undefined];
-    const args = [
-      '--output',
-      `type=local,dest=${dest}`,
-      '--secret',
-      'id=build,env=BUILD',
-      ...(step.noCache ? ['--no-cache'] : []),
-    ];
-    const env = { BUILD: `${number}` };
-    const saved = ['build', '--local', `context=${project.dir}`, '--opt', `build-arg:BUILDKIT_POOL_ROUTE=${route}`];
-    const buildArgs = { ...env, GATE: stop?.url ?? '' };
-    const target = step.usesMount === false ? 'layers' : undefined;
-    const client =
-      step.kind === 'saved LLB'
-        ? startBuildctl(endpoint, [...saved, ...args], { env, input: project.saved })
-        : await startBuild(endpoint, { tool: step.tool, context: project.dir, route, buildArgs, target, args, env });
-    clients.push(client);
-    if (stop) await client.until(stop.reached, hangsAfterMs);
-
-    async function finish() {
-      stop?.open();
-      await eventually(client.hasEnded, { timeoutMs: hangsAfterMs, intervalMs: 20 }).catch(() => client.kill());
-      const { output } = succeeded(await client.done);
-      return { files: readFiles(dest), said: poolLines(output) };
-    }
-    return { finish, cancel: () => client.kill('SIGINT') };
-  }
-
   async function begin(step) {
     if (step.edit) project.edit(step.edit);
-    const event = { ...step, number: events.length, source: project.source(), beside: held?.event.number };
+    const event = {
+      ...step,
+      number: events.length,
+      source: project.source(),
+      homes: pool.homes(),
+      beside: held?.event.number,
+    };
     events.push(event);
-    const sides = await Promise.all([lone, pool.router].map((endpoint) => launch(endpoint, step, event.number)));
+    const sides = await Promise.all(
+      [lone, pool.router].map((endpoint) => clients.launch(endpoint, step, event.number)),
+    );
     pool.built();
     const finish = async () => ([event.lone, event.pool] = await Promise.all(sides.map((side) => side.finish())));
     return { event, finish, cancel: () => Promise.all(sides.map((side) => side.cancel())) };
@@ -160,10 +141,29 @@ function newPlayer(history, { lone, pool, store, gate }) {
     await Promise.all([finish(), isBlocked && sleep(700).then(() => end())]);
   }
 
+  /** A held build would keep a move from ending, and so another builder from being added. */
+  async function prepare({ tool }) {
+    await end();
+    if (tool === 'bake') await pool.addOtherHome();
+  }
+
   const actions = {
-    build: (step) => (step.failover ? end().then(() => pool.withoutHome(() => build(step))) : build(step)),
+    async build(step) {
+      // A repo that was never built has no home to fail over from.
+      const failover = step.failover && pool.hasBuilt();
+      if (failover || step.tool === 'bake') await prepare(step);
+      await (failover ? pool.withoutHome(() => build(step)) : build({ ...step, failover }));
+    },
     'saved LLB': build,
-    begin: async (step) => (held = await end().then(() => begin(step))),
+    async begin(step) {
+      await prepare(step);
+      held = await begin(step);
+    },
+    async lose(step) {
+      await prepare(step);
+      await pool.settled();
+      await pool.withoutHome((await begin(step)).finish);
+    },
     end,
     async move(step) {
       events.push({ ...step, beside: held?.event.number });
@@ -187,7 +187,7 @@ function newPlayer(history, { lone, pool, store, gate }) {
     play: (step) => actions[step.kind](step),
     async abandon() {
       mend();
-      await Promise.all(clients.map((client) => client.kill()));
+      await clients.kill();
     },
   };
 }
