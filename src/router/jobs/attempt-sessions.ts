@@ -38,10 +38,14 @@ export class AttemptSessions {
     return (!this.#own && this.#parts.solve.session) || undefined;
   }
 
+  /** For the ref and the sessions that the Solve names. */
+  requireOwnNames(): Promise<void> {
+    return this.#requireOwn(sessionsOf(this.#parts.solve), this.#parts.solve.ref);
+  }
+
   /** Before the builder hears of the job. Shared sessions follow with its first steps, when its siblings are known. */
-  async begin(): Promise<void> {
+  begin(): void {
     const { solve, user, onCall } = this.#parts;
-    await this.#requireOwn(sessionsOf(solve), solve.ref);
     const [own, ...others] = [solve.session, solve.sourcePolicySession];
     this.#offer(others.filter((id) => id && id !== own));
     if (!own) return;

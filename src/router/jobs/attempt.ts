@@ -49,6 +49,8 @@ export class AttemptRunner implements Attempt {
   readonly steps = new Steps();
   readonly over: AbortSignal;
   lostAt: number | undefined;
+  /** Whether the builder has heard of the job. */
+  begun = false;
 
   readonly #output: Output;
   readonly #recovery: Recovery;
@@ -87,17 +89,20 @@ export class AttemptRunner implements Attempt {
   }
 
   async prepare(features: Feature[]): Promise<void> {
+    await this.#sessions.requireOwnNames();
     for (const feature of features) {
       const hooks = await feature.onAttempt?.(this);
       if (hooks) this.#hooks.push(hooks);
     }
-    await this.#sessions.begin();
+    this.over.throwIfAborted();
+    this.#sessions.begin();
   }
 
   /** Gives the builder's reply to the Solve. */
   async solve(request: Uint8Array, headers: Headers): Promise<Buffer> {
     const additions = this.#hooks.flatMap((hook) => hook.addToSolve?.() ?? []);
     const whole = Buffer.concat([request, withCache, ...additions]);
+    this.begun = true;
     const solving = this.slot.link.unary(Method.solve, whole, { signal: this.over, headers });
     this.#progress = this.#output.attached.then((call) => this.#follow(call));
     let succeeded = false;

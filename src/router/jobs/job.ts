@@ -28,6 +28,9 @@ interface Parts extends Surroundings {
   slotFor: (key: string, lost: string[]) => SharedSlot;
 }
 
+/** How often a job is placed anew because its builder went away before hearing of it. */
+const maxFalseStarts = 3;
+
 /** Takes a job from builder to builder until one has answered its Solve. */
 export class JobRunner implements Job {
   readonly call: Call;
@@ -50,6 +53,7 @@ export class JobRunner implements Job {
   readonly #start = deferred();
   /** The attempt that takes the client's next call. It is refused for all calls at once, or clients wait 15 s. */
   #ready = deferred<AttemptRunner>();
+  #falseStarts = 0;
 
   /** Throws if the build's key or its retries are refused. */
   constructor(parts: Parts) {
@@ -142,7 +146,9 @@ export class JobRunner implements Job {
       shared.pause();
       release();
     }
-    return this.#recoverFrom(attempt);
+    if (attempt.begun || ++this.#falseStarts > maxFalseStarts) return this.#recoverFrom(attempt);
+    // No step can have run, so this takes no retry.
+    return void this.attempts.pop();
   }
 
   async #attempt(attempt: AttemptRunner, request: Uint8Array, prepared: () => void): Promise<Buffer> {
