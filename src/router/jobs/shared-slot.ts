@@ -35,7 +35,7 @@ export class SharedSlot {
     this.ready = dispatcher.reserve({ ...request, signal, onWait: (wait) => (this.wait = wait) });
     this.ready.then(
       (slot) => {
-        [this.slot, this.wait] = [slot, undefined];
+        this.slot = slot;
         if (signal.aborted) slot.release();
       },
       () => this.#close(),
@@ -47,8 +47,10 @@ export class SharedSlot {
     return !this.#closing.signal.aborted && this.slot?.link.alive ? this.slot : undefined;
   }
 
+  /** From the moment that it is given a place, which is before its builder has been dialled. */
   get atWork(): boolean {
-    return this.live !== undefined && !this.#paused;
+    if (this.wait || this.#closing.signal.aborted) return false;
+    return !this.slot || (this.slot.link.alive && (!this.#paused || this.#resuming !== undefined));
   }
 
   /** Whether another build of this key may join. None does on a builder that drains. */

@@ -35,7 +35,8 @@ export interface SlotRequest {
   /** The builders that the build has lost. */
   lost?: string[];
   signal: AbortSignal;
-  onWait: (wait: Wait) => void;
+  /** Gets nothing at the moment that the build has a place. */
+  onWait: (wait: Wait | undefined) => void;
   /** Asked when `queueTimeout` has passed. True begins that time again. */
   waitsOn?: () => boolean;
 }
@@ -218,11 +219,18 @@ export class Dispatcher {
     clearTimeout(this.#timer);
     if (this.#waiters.size === 0) return;
     const [now, fleet] = [Date.now(), this.snapshot()];
-    for (const [reservation, verdict] of schedule(this.#reservations.occupancy.waiting, fleet, now)) {
+    const verdicts = schedule(this.#reservations.occupancy.waiting, fleet, now);
+    // Places first, or a target could be refused just as the next of its run sets to work.
+    for (const [reservation, verdict] of verdicts) {
       const waiter = this.#waiters.get(reservation);
-      if (!waiter) continue;
-      if (!('builder' in verdict)) this.#keepWaiting(reservation, waiter, verdict, now - fleet.queueTimeoutMs);
-      else if (waiter.go(verdict)) this.#waiters.delete(reservation);
+      if (!('builder' in verdict) || !waiter?.go(verdict)) continue;
+      this.#waiters.delete(reservation);
+      waiter.request.onWait(undefined);
+    }
+    for (const [reservation, verdict] of verdicts) {
+      const waiter = this.#waiters.get(reservation);
+      if (waiter && !('builder' in verdict))
+        this.#keepWaiting(reservation, waiter, verdict, now - fleet.queueTimeoutMs);
     }
     this.#timer = setTimeout(() => this.#review(), reviewEveryMs).unref();
   }
