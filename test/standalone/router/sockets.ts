@@ -3,15 +3,24 @@ import { readFileSync } from 'node:fs';
 import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
+import { Link } from '../../../src/buildkit/link.ts';
 
 export const MiB = 2 ** 20;
 
 export const closed = (socket) => new Promise((resolve) => socket.resume().once('close', resolve));
 
+export const pemsOf = (files) =>
+  Object.fromEntries(Object.entries(files).map(([name, path]) => [name, readFileSync(path)]));
+
+/** A connection to a router, for gRPC calls of the test's own. */
+export function dial({ port, tls: files }) {
+  const address = { host: '127.0.0.1', port, serverName: 'localhost' };
+  return Link.dial('router', address, tls.createSecureContext(pemsOf(files)));
+}
+
 /** Connections to a router, below what any client would send. */
 export function socketsTo({ port, tls: files }) {
-  const pems = Object.entries(files).map(([name, path]) => [name, readFileSync(path)]);
-  const secureContext = tls.createSecureContext(Object.fromEntries(pems));
+  const secureContext = tls.createSecureContext(pemsOf(files));
   const sockets = [];
   const kept = (socket) => (sockets.push(socket), socket.on('error', () => {}));
   const secure = () => kept(tls.connect({ host: '127.0.0.1', port, secureContext }));

@@ -4,11 +4,9 @@ import { errorOf, GrpcError, trailersOf } from '../../../src/buildkit/grpc.ts';
 import { decode, encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { keyOf } from '../../../src/repo-key/index.ts';
 import { cluesOf } from '../../../src/router/jobs/clues.ts';
-import { cut } from '../cut.ts';
 import { runs } from '../runs.ts';
+import { bytes, cut, cuts } from '../cuts.ts';
 
-const bytes = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));
-const cuts = fc.array(fc.nat(400), { maxLength: 12 });
 const readAll = (chunks, reader = new MessageReader()) => chunks.flatMap((chunk) => [...reader.read(chunk)]);
 const refusesClearly = (error) => expect(error).toBeInstanceOf(GrpcError);
 

@@ -1,5 +1,12 @@
-import { GraphSchema, OpSchema } from '../../../src/buildkit/generated/container_pb.ts';
-import { digestOf, fullImageName, imageDefinition, lastStepOf, stepsIn } from '../../../src/buildkit/llb.ts';
+import { GraphSchema, Mount_Type as MountType, OpSchema } from '../../../src/buildkit/generated/container_pb.ts';
+import {
+  asksForSecrets,
+  digestOf,
+  fullImageName,
+  imageDefinition,
+  lastStepOf,
+  stepsIn,
+} from '../../../src/buildkit/llb.ts';
 import { decode, encode } from '../../../src/buildkit/messages.ts';
 
 test.each([
@@ -25,4 +32,23 @@ test('a step can be asked for by itself, unless several of its outputs are used'
   const stepOf = stepsIn(encode(GraphSchema, { ops }));
   expect(decode(GraphSchema, stepOf('one')).ops.map(digestOf)).toEqual([...ops, reading(['one', 1n])].map(digestOf));
   expect([stepOf('several'), stepOf('unknown')]).toEqual([undefined, undefined]);
+});
+
+test.each([
+  ['mounts a secret', { exec: { mounts: [{ type: MountType.BIND }, { type: MountType.SECRET }] } }, true],
+  ['mounts an SSH agent', { exec: { mounts: [{ type: MountType.SSH }] } }, true],
+  ['has a secret as a variable', { exec: { secretVariables: [Buffer.from('\n\x05token')] } }, true],
+  ['clones a repo', { source: { identifier: 'git://example.com/shop.git' } }, true],
+  ['downloads over HTTPS', { source: { identifier: 'https://example.com/file' } }, true],
+  ['downloads over HTTP', { source: { identifier: 'http://example.com/file' } }, true],
+  ['mounts only files and a cache', { exec: { mounts: [{ type: MountType.BIND }, { type: MountType.CACHE }] } }, false],
+  ['reads a context', { source: { identifier: 'local://git:' } }, false],
+  ['copies files', { file: {} }, false],
+])('whether a definition asks for secrets, if a step of it %s', (_, step, asks) => {
+  const among = [
+    imageDefinition('busybox'),
+    encode(GraphSchema, { ops: [encode(OpSchema, step)] }),
+    imageDefinition('alpine'),
+  ];
+  expect(asksForSecrets(Buffer.concat(among))).toBe(asks);
 });

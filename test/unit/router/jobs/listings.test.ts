@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { frame } from '../../../../src/buildkit/framing.ts';
 import { encode, FilePacketSchema } from '../../../../src/buildkit/messages.ts';
 import { Listings } from '../../../../src/router/jobs/listings.ts';
-import { cut } from '../../cut.ts';
+import { cut } from '../../cuts.ts';
 import { runs } from '../../runs.ts';
 
 /** `{ type: PACKET_DATA, id: 1, data: 'hi' }` */
