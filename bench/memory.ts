@@ -1,24 +1,17 @@
 /** What the router holds for a reader that stalls, and for each open build. */
 import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createSecureContext } from 'node:tls';
 import { Header, Method } from '../src/buildkit/grpc.ts';
-import { Link } from '../src/buildkit/link.ts';
 import { imageDefinition } from '../src/buildkit/llb.ts';
 import { encode, GatewaySolveRequestSchema, SolveRequestSchema, SubjectSchema } from '../src/buildkit/messages.ts';
 import { ContainerRunner } from '../src/buildkit/container-runner.ts';
+import { dial } from '../test/standalone/router/sockets.ts';
 import { cleanUp } from '../test/support/cleanup.ts';
 import { startFleet } from '../test/support/fleet.ts';
 import { figure, publish, table } from './report.ts';
 import { cpuSeconds, growthMiB, residentMiB } from './usage.ts';
 
 const fleet = await startFleet();
-
-function dial({ port, tls }) {
-  const files = Object.fromEntries(Object.entries(tls).map(([name, path]) => [name, readFileSync(path)]));
-  return Link.dial('router', { host: '127.0.0.1', port, serverName: 'localhost' }, createSecureContext(files));
-}
 
 /** A process in a build writes 2 GiB to a client that reads one message. */
 async function stalledReader() {

@@ -11,7 +11,7 @@ import { shapedLink } from './shaped-link.ts';
 import { cpuSeconds } from './usage.ts';
 
 const MiB = 2 ** 20;
-const rounds = { noOp: 100, transfer: 7, files: 5, distant: 3 };
+const rounds = { noOp: 100, transfer: 7, files: 3, distant: 3 };
 
 const measurements = {
   'no-op': { title: 'No-op build, ms', scale: 1000, run: measureNoOp },

@@ -44,6 +44,7 @@ export class Link {
   readonly #name: string;
   readonly #session: Session;
   #silent = false;
+  #unproven = false;
 
   /** Resolves once the daemon speaks HTTP/2: its port opens long before that, while its cache loads. */
   static async dial(name: string, address: Address, secureContext?: tls.SecureContext): Promise<Link> {
@@ -92,7 +93,16 @@ export class Link {
   /** A raw call, for relaying. */
   open(headers: Headers): Stream {
     if (!this.alive) throw this.loss;
-    return this.#session.open(headers);
+    const stream = this.#session.open(headers);
+    if (!this.#unproven) return stream;
+    this.#unproven = false;
+    const timer = setTimeout(() => this.#giveUp(), dialTimeoutMs);
+    return stream.once('headers', () => clearTimeout(timer)).once('close', () => clearTimeout(timer));
+  }
+
+  /** For a link that has been idle. It closes unless its next call is answered as soon as a dial would have to be. */
+  expectAnswer(): void {
+    this.#unproven = true;
   }
 
   /** A call of our own that has many requests. */
@@ -108,16 +118,29 @@ export class Link {
 
   /** Sends one message, and yields the replies. */
   async *stream(method: string, request: Uint8Array, options: CallOptions = {}): AsyncGenerator<Buffer> {
-    const stream = this.#openOwn(method, options);
-    stream.write(frame(request));
-    stream.end();
-    yield* this.#repliesOn(stream, options.signal);
+    yield* this.#repliesOn(this.#ask(method, request, options), options.signal);
   }
 
-  async unary(method: string, request: Uint8Array, options?: CallOptions): Promise<Buffer> {
-    let reply: Buffer = Buffer.alloc(0);
-    for await (const message of this.stream(method, request, options)) reply = message;
-    return reply;
+  /** Gives the last reply. A build has some of these open all along, so it does without a generator's memory. */
+  unary(method: string, request: Uint8Array, options: CallOptions = {}): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      const [stream, reader] = [this.#ask(method, request, options), new MessageReader()];
+      const failure = this.#watch(stream, options.signal);
+      let reply: Buffer = Buffer.alloc(0);
+      stream.on('data', (chunk) => {
+        try {
+          for (reply of reader.read(chunk));
+        } catch (error) {
+          reject(error as Error);
+          stream.reset();
+        }
+      });
+      stream.once('close', () => {
+        const error = failure();
+        if (error) reject(error);
+        else resolve(reply);
+      });
+    });
   }
 
   close(): void {
@@ -129,23 +152,38 @@ export class Link {
     return this.open({ ...requestHeaders(method), ...headers });
   }
 
-  /** Listens from now on, and not from the first reply that is asked for. */
-  #repliesOn(stream: Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
+  #ask(method: string, request: Uint8Array, options: CallOptions): Stream {
+    const stream = this.#openOwn(method, options);
+    stream.write(frame(request));
+    stream.end();
+    return stream;
+  }
+
+  /** Ends the call with the signal. The returned function says how a call that has closed has failed, if it has. */
+  #watch(stream: Stream, signal: AbortSignal | undefined): () => Error | undefined {
     const cancel = (): void => stream.reset();
-    let ending = (): GrpcError | undefined => this.whyCutOff(stream);
+    let trailers: Headers | undefined;
     signal?.addEventListener('abort', cancel);
     stream.once('close', () => signal?.removeEventListener('abort', cancel));
-    stream.on('headers', (headers, last) => last && 'grpc-status' in headers && (ending = () => errorOf(headers)));
+    stream.on('headers', (headers, last) => last && 'grpc-status' in headers && (trailers = headers));
+    return () => {
+      if (signal?.aborted) return signal.reason as Error;
+      return trailers ? errorOf(trailers) : this.whyCutOff(stream);
+    };
+  }
+
+  /** Listens from now on, and not from the first reply that is asked for. */
+  #repliesOn(stream: Stream, signal: AbortSignal | undefined): AsyncGenerator<Buffer> {
+    const failure = this.#watch(stream, signal);
     const chunks = on(stream, 'data', { close: ['close'], highWaterMark: 16 }) as AsyncIterable<[Buffer]>;
     return (async function* () {
       try {
         const reader = new MessageReader();
         for await (const [chunk] of chunks) yield* reader.read(chunk);
       } finally {
-        cancel();
+        stream.reset();
       }
-      signal?.throwIfAborted();
-      const error = ending();
+      const error = failure();
       if (error) throw error;
     })();
   }
@@ -153,7 +191,10 @@ export class Link {
   async #check(): Promise<void> {
     const signal = AbortSignal.timeout(checkTimeoutMs);
     await this.unary(Method.info, emptyMessage, { signal }).catch(() => undefined);
-    if (!signal.aborted) return;
+    if (signal.aborted) this.#giveUp();
+  }
+
+  #giveUp(): void {
     this.#silent = true;
     this.close();
   }

@@ -13,7 +13,9 @@ const distinct = (names: (string | undefined)[]): string[] => [
 export const sharedSessionsIn = (options: Record<string, string>): string[] =>
   distinct(Object.keys(options).map((name) => (name.startsWith('local-sessionid:') ? options[name] : undefined)));
 
-export const sessionsOf = ({ session, sourcePolicySession, frontendAttrs }: SolveRequest): string[] => [...new Set([...distinct([session, sourcePolicySession]), ...sharedSessionsIn(frontendAttrs)])];
+export const sessionsOf = ({ session, sourcePolicySession, frontendAttrs }: SolveRequest): string[] => [
+  ...new Set([...distinct([session, sourcePolicySession]), ...sharedSessionsIn(frontendAttrs)]),
+];
 
 /** Those of a definition's sources. Some may be of other builds, whose results it starts from. */
 export const sessionsIn = (definition: Uint8Array): string[] =>

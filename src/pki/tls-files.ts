@@ -11,11 +11,14 @@ export interface TlsPaths {
 }
 
 export interface TlsMaterial {
-  options: { ca: string; cert: string; key: string; minVersion: 'TLSv1.2' };
+  options: { ca: string; cert: string; key: string; minVersion: 'TLSv1.2'; ciphers: string };
   context: tls.SecureContext;
   digest: string;
   expiresAt: number;
 }
+
+/** Node's own list, but with the suite first that BuildKit's clients prefer. It is the fastest. */
+const ciphers = `TLS_AES_128_GCM_SHA256:${tls.DEFAULT_CIPHERS.replace('TLS_AES_128_GCM_SHA256:', '')}`;
 
 /** Fails, naming the file, unless all three are sound and belong together: they may be half-way through a change. */
 export async function readTls(paths: TlsPaths, previous?: TlsMaterial): Promise<TlsMaterial> {
@@ -33,7 +36,7 @@ export async function readTls(paths: TlsPaths, previous?: TlsMaterial): Promise<
   if (!certificate.checkPrivateKey(privateKey)) {
     throw new Error(`${paths.key} is not the key of ${paths.cert}. Use the pair that was issued together.`);
   }
-  const options = { ca, cert, key, minVersion: 'TLSv1.2' } as const;
+  const options = { ca, cert, key, minVersion: 'TLSv1.2', ciphers } as const;
   const context = tls.createSecureContext(options);
   return { options, context, digest: tlsDigest(ca, cert), expiresAt: Date.parse(certificate.validTo) };
 }

@@ -1,18 +1,19 @@
 import type { Client } from '../api/router-config.ts';
-import { limits } from '../api/router-limits.ts';
 import { Code, GrpcError, Method } from '../buildkit/grpc.ts';
 import { refusalOf } from '../buildkit/grpc-check.ts';
 import type { Session } from '../buildkit/http2/session.ts';
+import type { Link } from '../buildkit/link.ts';
 import { decode, emptyMessage, HistoryRequestSchema, UpdateHistoryRequestSchema } from '../buildkit/messages.ts';
 import { messageOf, type Logger } from '../telemetry/logger.ts';
 import type { Gatekeeper } from './accept/gatekeeper.ts';
 import { isForEveryClient, isGatewayCall } from './accept/rights.ts';
 import type { Budget } from './calls/budget.ts';
 import { Call } from './calls/call.ts';
+import { OpenCalls } from './calls/open-calls.ts';
 import { relay } from './calls/relay.ts';
 import type { Fleet } from './fleet/fleet.ts';
 import type { Jobs, Origin } from './jobs/jobs.ts';
-import { lingerMs, type SharedSlot } from './jobs/shared-slot.ts';
+import type { SharedSlot } from './jobs/shared-slot.ts';
 import type { Sessions } from './sessions/sessions.ts';
 import { serveDiskUsage, servePrune } from './whole-pool/disk.ts';
 import { replayStatus, serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/history.ts';
@@ -31,52 +32,34 @@ const tracesTimeoutMs = 10_000;
 
 /** One client's connection. Sorts its calls into those of a build, those for the whole pool, and those we answer. */
 export class Connection {
-  readonly #session: Session;
   readonly #origin: Origin;
   readonly #parts: Parts;
-  readonly #calls = new Set<Call>();
-  /** Calls that would never end by themselves: those that follow the history. */
-  readonly #watchers = new Set<Call>();
-  #draining = false;
-  #idle: NodeJS.Timeout | undefined;
+  readonly #calls: OpenCalls;
 
   constructor(session: Session, client: Client, parts: Parts) {
-    [this.#session, this.#parts] = [session, parts];
+    const { jobs, budget } = (this.#parts = parts);
     const carried = new WeakSet<Call>();
-    this.#origin = { client, owner: JSON.stringify([client.name, client.uris]), carries: (call) => carried.has(call) };
+    const owner = JSON.stringify([client.name, client.uris]);
+    const origin: Origin = (this.#origin = { client, owner, carries: (call) => carried.has(call) });
+    this.#calls = new OpenCalls(session, {
+      exist: () => jobs.clientHasJobs(origin),
+      complete: () => jobs.callsOfCompleteJobs(origin),
+    });
     session.on('stream', (stream, headers) => {
       const refusal = refusalOf(headers);
       if (refusal) return stream.end(refusal);
-      const call = new Call(stream, headers, parts.budget);
+      const call = new Call(stream, headers, budget);
       carried.add(call);
       this.#take(call);
     });
-    session.once('close', () => {
-      clearTimeout(this.#idle);
-      parts.jobs.disconnected(this.#origin);
-    });
-    this.#timeIdleness();
+    session.once('close', () => jobs.disconnected(origin));
   }
 
-  /** Closes once the client has no more use for it. Not with GOAWAY now: a build's next call would go elsewhere. */
   drain(): void {
-    if (this.#draining) return;
-    this.#draining = true;
-    this.#timeIdleness();
+    this.#calls.drain();
   }
 
   #take(call: Call): void {
-    if (this.#calls.size >= limits.callsPerConnection) {
-      const message = `this connection has ${limits.callsPerConnection} calls open, which is the limit. Build fewer targets at once.`;
-      return call.fail(new GrpcError(Code.resourceExhausted, message));
-    }
-    this.#calls.add(call);
-    this.#timeIdleness();
-    call.onOver(() => {
-      this.#calls.delete(call);
-      this.#watchers.delete(call);
-      this.#timeIdleness();
-    });
     this.#serve(call).catch((error: unknown) => {
       if (call.over.aborted) return;
       if (error instanceof GrpcError) return call.fail(error);
@@ -88,13 +71,18 @@ export class Connection {
   async #serve(call: Call): Promise<void> {
     const { gatekeeper, jobs, sessions } = this.#parts;
     const [origin, { client, owner }] = [this.#origin, this.#origin];
-    if (call.method === Method.solve)
-      return jobs.solve(call, origin, (hasBegun) => gatekeeper.lapseOf(client, { hasBegun }));
+    this.#calls.add(call);
+    if (call.method === Method.solve) {
+      return jobs.solve(call, origin, (hasBegun) => {
+        if (!hasBegun) this.#calls.countRun();
+        return gatekeeper.lapseOf(client, { hasBegun });
+      });
+    }
     if (call.method === Method.session) return sessions.accept(call, owner);
     if (isGatewayCall(call.method)) return jobs.gateway(call, origin);
 
     // A build that runs may finish, whatever has happened to its certificate since.
-    const lapse = jobs.hasJobs(origin) ? undefined : gatekeeper.lapseOf(client, { hasBegun: false });
+    const lapse = jobs.connectionHasJobs(origin) ? undefined : gatekeeper.lapseOf(client, { hasBegun: false });
     if (lapse) throw lapse;
     return this.#serveBesideBuilds(call);
   }
@@ -148,8 +136,7 @@ export class Connection {
     const request = decode(HistoryRequestSchema, await call.request());
     const [own] = request.ref && request.earlyExit ? this.#parts.jobs.slotsOf(this.#origin, request.ref) : [];
     if (own) return this.#relay(call, own);
-    if (!request.earlyExit) this.#watchers.add(call);
-    this.#timeIdleness();
+    if (!request.earlyExit) this.#calls.markEndless(call);
     return serveHistory(call, request, this.#parts.fleet);
   }
 
@@ -162,7 +149,7 @@ export class Connection {
   }
 
   async #content(call: Call): Promise<void> {
-    const links = new Map<string, NonNullable<SharedSlot['live']>['link']>();
+    const links = new Map<string, Link>();
     for (const shared of this.#parts.jobs.slotsOf(this.#origin)) {
       if (!shared.live || links.has(shared.live.daemon.name)) continue;
       links.set(shared.live.daemon.name, shared.live.link);
@@ -179,11 +166,5 @@ export class Connection {
     await shared?.live?.link
       .unary(call.method, request, { signal: AbortSignal.timeout(tracesTimeoutMs) })
       .finally(shared.hold());
-  }
-
-  #timeIdleness(): void {
-    clearTimeout(this.#idle);
-    if (this.#session.closed || this.#calls.size > (this.#draining ? this.#watchers.size : 0)) return;
-    this.#idle = setTimeout(() => this.#session.close(), this.#draining ? lingerMs : limits.idleMs);
   }
 }

@@ -50,6 +50,8 @@ export class Session extends EventEmitter<Events> {
   /** Unknown until the peer's first SETTINGS. */
   #peerStreamLimit: number | undefined;
   #ping: Buffer | undefined;
+  /** The last stream that we take, once we have told the peer. */
+  #lastTaken: number | undefined;
 
   constructor(over: Duplex | Wire, allowance: Allowance) {
     super();
@@ -64,7 +66,8 @@ export class Session extends EventEmitter<Events> {
       inflow: new Inflow(outbox, 0, { initial: connectionWindow }),
       receiveWindow: { initial: streamWindow, max: maxStreamWindow },
       limit: streams,
-      onRequest: (stream, headers) => this.emit('stream', stream, headers),
+      onRequest: (stream, headers) =>
+        this.#lastTaken === undefined ? this.emit('stream', stream, headers) : stream.reset(ErrorCode.refusedStream),
       onEmpty: () => this.#closeIfDone(),
     });
 
@@ -107,12 +110,20 @@ export class Session extends EventEmitter<Events> {
     return this.#streams.request(headers);
   }
 
+  /** For a server. The open streams may finish, and the client opens any others on a new connection. */
+  goAway(): void {
+    if (this.#state !== 'open') return;
+    [this.#state, this.#lastTaken] = ['going away', this.#streams.lastId];
+    this.#outbox.frame(Type.goAway, 0, 0, words(this.#lastTaken, ErrorCode.none));
+    this.#closeIfDone();
+  }
+
   /** At once, whatever its streams have yet to send. */
   close(cause?: Error): void {
     if (this.closed) return;
     this.#state = 'closed';
     const code = cause instanceof ProtocolError ? cause.code : cause ? ErrorCode.internal : ErrorCode.none;
-    this.#outbox.frame(Type.goAway, 0, 0, words(this.#isServer ? this.#streams.lastId : 0, code));
+    this.#outbox.frame(Type.goAway, 0, 0, words(this.#isServer ? (this.#lastTaken ?? this.#streams.lastId) : 0, code));
     this.#outbox.end();
     this.#streams.closeAbove(0);
     this.emit('close', cause);

@@ -57,6 +57,11 @@ export class SocketWire implements Wire {
 
 function gather(queue: ByteQueue, buffer: Buffer = Buffer.allocUnsafe(queue.length)): Buffer {
   let length = 0;
-  queue.moveTo({ push: (bytes, start, end) => void (length += bytes.copy(buffer, length, start, end)) });
+  const push: Receiver = (bytes, start, end) => {
+    // Half of all pieces are the heads of frames, for which a call into Node.js costs more than a loop.
+    if (end - start > 32) length += bytes.copy(buffer, length, start, end);
+    else for (let index = start; index < end; index++) buffer[length++] = bytes[index] as number;
+  };
+  queue.moveTo({ push });
   return buffer.subarray(0, length);
 }

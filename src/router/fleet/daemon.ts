@@ -144,7 +144,7 @@ export class Daemon {
 
   /** A connection for one client's calls. Give it back when they are over. */
   async lend(): Promise<Link> {
-    return (await this.#spares.take()) ?? this.dial();
+    return this.#spares.take() ?? this.dial();
   }
 
   takeBack(link: Link): void {
@@ -172,6 +172,7 @@ export class Daemon {
     const error = messageOf(cause).replace(/\s+/g, ' ').slice(0, maxErrorLength);
     this.#failure = { of, error, since: known?.since ?? Date.now() };
     this.#answers = false;
+    this.#spares.closeAll();
     clearTimeout(this.#retry);
     this.#retry = setTimeout(() => void this.probe(), retryMs[of]).unref();
     if (known) return;

@@ -1,10 +1,7 @@
-import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { emptyMessage } from '../../buildkit/messages.ts';
 
 const maxSpares = 4;
 const keepMs = 60_000;
-const checkTimeoutMs = 1000;
 
 /** Connections to one daemon whose builds have ended. The next build is spared a TLS handshake. */
 export class SpareLinks {
@@ -15,18 +12,11 @@ export class SpareLinks {
     this.#spares.set(link, setTimeout(() => this.#remove(link).close(), keepMs).unref());
   }
 
-  /** Only one that has just answered: a build can go elsewhere until the builder has heard of it, and not after. */
-  async take(): Promise<Link | undefined> {
-    const [link] = this.#spares.keys();
-    if (!link) return undefined;
-    try {
-      await this.#remove(link).unary(Method.info, emptyMessage, { signal: AbortSignal.timeout(checkTimeoutMs) });
-      return link;
-    } catch {
-      link.close();
-      this.closeAll();
-      return undefined;
-    }
+  /** Its next call shows whether the daemon is still there. A build makes that call before the builder hears of it. */
+  take(): Link | undefined {
+    const link = [...this.#spares.keys()].find(({ alive }) => alive);
+    link?.expectAnswer();
+    return link && this.#remove(link);
   }
 
   closeAll(): void {

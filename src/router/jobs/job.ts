@@ -48,6 +48,8 @@ export class JobRunner implements Job {
   /** The latest that it has asked for. */
   shared: SharedSlot | undefined;
   started = false;
+  /** Its client has returned its result, or never drives it. */
+  needsNoMoreCalls = false;
 
   readonly #parts: Parts;
   readonly #start = deferred();

@@ -125,8 +125,22 @@ export class Jobs {
     );
   }
 
-  /** Whether the connection has a job under way, or one that has only just ended. */
-  hasJobs(origin: Origin): boolean {
+  /** For the connection's jobs that will open no more calls: the Solve, the Status and the Session of each. */
+  callsOfCompleteJobs(origin: Origin): Call[] {
+    return this.#where((_, run) => run.origin === origin && run.sharedSessions.length === 0).flatMap((job) => {
+      const calls = [job.call, job.output.call, this.#parts.sessions.get(job.solve.session)].flatMap(
+        (call) => call ?? [],
+      );
+      return job.over.aborted || (job.needsNoMoreCalls && calls.length === 3) ? calls : [];
+    });
+  }
+
+  /** These two count the jobs that have only just ended too. */
+  clientHasJobs({ owner }: Origin): boolean {
+    return this.#where((job) => job.owner === owner).length > 0;
+  }
+
+  connectionHasJobs(origin: Origin): boolean {
     return this.#where((_, run) => run.origin === origin).length > 0;
   }
 

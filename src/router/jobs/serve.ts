@@ -12,7 +12,7 @@ import { obstacleOfGatewayCall, obstacles } from './retries.ts';
 const withHooks = new Set<string>([Method.gatewaySolve, Method.gatewayEvaluate, Method.gatewayReturn]);
 
 export async function serveSolve(job: JobRunner, bytes: Buffer, fleet: Fleet): Promise<void> {
-  const isDriven = namesItsSteps(bytes);
+  const isDriven = (job.needsNoMoreCalls = namesItsSteps(bytes));
   // Otherwise we answer until the client asks for more. It may name its repo only then, and buildx opens an internal
   // build just to read the daemon's capabilities.
   const isSettled = job.repo.source === 'argument' && !job.solve.internal;
@@ -45,6 +45,7 @@ export async function serveGateway(call: Call, job: JobRunner, fleet: Fleet): Pr
     call.reply(emptyMessage);
     return job.call.reply(emptyMessage);
   }
+  job.needsNoMoreCalls ||= method === Method.gatewayReturn;
   if (givesUp) job.recovery.forbid(obstacles.failedClient);
   job.start(method === Method.gatewaySolve ? decode(GatewaySolveRequestSchema, request) : undefined);
   call.reply(await job.ask({ method, request, headers, signal }));

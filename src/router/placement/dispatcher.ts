@@ -96,7 +96,7 @@ export class Dispatcher {
     const turn = lost ? -1 : turnFor(key, waiting, buildersRunning(key).length > 0);
     const reservation: Reservation = { id: randomUUID(), key, internal, lost, since: Date.now(), turn };
     try {
-      // The builder has heard nothing until the dial succeeds, so trying another is safe.
+      // The builder has heard nothing yet, so trying another is safe.
       for (;;) {
         const grant = await this.#turn(reservation, request, (go) => this.#grant(reservation, go));
         const link = await this.#connect(reservation, grant);
