@@ -32,6 +32,9 @@ export interface CallOptions {
   headers?: Headers;
 }
 
+type OnReply = (reply: Buffer) => Promise<void> | undefined;
+const noReply: Buffer = Buffer.alloc(0);
+
 export interface Conversation {
   /** Resolves when the daemon is ready for more: with false, if the call is over. */
   send: (...parts: Uint8Array[]) => Promise<boolean>;
@@ -121,26 +124,18 @@ export class Link {
     yield* this.#repliesOn(this.#ask(method, request, options), options.signal);
   }
 
-  /** Gives the last reply. A build has some of these open all along, so it does without a generator's memory. */
+  /**
+   * The same with a callback, for calls that stay open all through a build: a generator's queues take 32 KiB. No more is
+   * let in while a promise that `onReply` has given is pending.
+   */
+  async each(method: string, request: Uint8Array, options: CallOptions, onReply: OnReply): Promise<void> {
+    return this.#read(this.#ask(method, request, options), options.signal, onReply);
+  }
+
+  /** Gives the last reply. */
   unary(method: string, request: Uint8Array, options: CallOptions = {}): Promise<Buffer> {
-    return new Promise((resolve, reject) => {
-      const [stream, reader] = [this.#ask(method, request, options), new MessageReader()];
-      const failure = this.#watch(stream, options.signal);
-      let reply: Buffer = Buffer.alloc(0);
-      stream.on('data', (chunk) => {
-        try {
-          for (reply of reader.read(chunk));
-        } catch (error) {
-          reject(error as Error);
-          stream.reset();
-        }
-      });
-      stream.once('close', () => {
-        const error = failure();
-        if (error) reject(error);
-        else resolve(reply);
-      });
-    });
+    let last = noReply;
+    return this.each(method, request, options, (reply) => void (last = reply)).then(() => last);
   }
 
   close(): void {
@@ -164,12 +159,42 @@ export class Link {
     const cancel = (): void => stream.reset();
     let trailers: Headers | undefined;
     signal?.addEventListener('abort', cancel);
-    stream.once('close', () => signal?.removeEventListener('abort', cancel));
+    stream.on('close', () => signal?.removeEventListener('abort', cancel));
     stream.on('headers', (headers, last) => last && 'grpc-status' in headers && (trailers = headers));
     return () => {
       if (signal?.aborted) return signal.reason as Error;
       return trailers ? errorOf(trailers) : this.whyCutOff(stream);
     };
+  }
+
+  #read(stream: Stream, signal: AbortSignal | undefined, onReply: OnReply): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const [reader, failure] = [new MessageReader(), this.#watch(stream, signal)];
+      let isBehind = false;
+      const catchUp = (): void => {
+        isBehind = false;
+        stream.resume();
+      };
+      stream.on('data', (chunk) => {
+        try {
+          for (const reply of reader.read(chunk)) {
+            const ready = onReply(reply);
+            if (!ready || isBehind) continue;
+            isBehind = true;
+            stream.pause();
+            void ready.then(catchUp);
+          }
+        } catch (error) {
+          reject(error as Error);
+          stream.reset();
+        }
+      });
+      stream.on('close', () => {
+        const error = failure();
+        if (error) reject(error);
+        else resolve();
+      });
+    });
   }
 
   /** Listens from now on, and not from the first reply that is asked for. */

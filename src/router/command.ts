@@ -42,5 +42,8 @@ export async function runRouter({ config, pool, namespace, logLevel }: RouterOpt
  */
 function suitHeapToRelaying(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--heap-growing-percent=100');
+  // Open builds are nearly all that lives long, so the router's memory is this much more than theirs.
+  setFlagsFromString('--heap-growing-percent=30');
+  // Small buffers are cut from one of this size, which any of them keeps alive for as long as its build lasts.
+  Buffer.poolSize = 2 ** 12;
 }

@@ -69,7 +69,7 @@ export class Router {
     const features: Feature[] = (this.#features = [
       this.journal,
       new PoolLines(routing),
-      new Contexts(routes, reservations),
+      new Contexts(routes, reservations, log),
       mountNamespaces(() => settings().mounts),
       new LinkedTargets(),
       this.handOvers,

@@ -14,7 +14,10 @@ import { buildProject, exported, routerConfig } from './remote-cache/projects.ts
 let fleet, router, admin, builder;
 beforeAll(async () => {
   const s3 = await startS3();
-  fleet = await startFleet({ builder: { env: s3.env }, router: { config: routerConfig(s3.remote) } });
+  fleet = await startFleet({
+    builder: { env: s3.env },
+    router: { config: routerConfig(s3.remote), args: ['--log-level', 'debug'] },
+  });
   [router, admin, builder] = [fleet.router, await fleet.router.as('ops'), fleet.builders[0]];
 });
 
@@ -66,12 +69,15 @@ test('the record that release 0.1.0 kept of an export goes once the history is l
 
 test.each(tools)('builds with %s that name no repo leave no copy of their context, pass or fail', async (tool) => {
   succeeded(await buildctl(admin, ['prune', '--all']));
+  const earlier = router.logs('context discarded').length;
   const context = { Dockerfile: 'FROM scratch\nCOPY data /\n', data: randomBytes(2 ** 20) };
   await build(router, { tool, context });
   await build(router, { tool, context });
   const failing = { ...context, Dockerfile: 'FROM busybox\nCOPY data /\nRUN false' };
   expect((await tryBuild(router, { tool, context: failing })).code).toBe(1);
 
+  // Not before that: a daemon cannot discard a copy while it measures it.
+  await router.logged({ message: 'context discarded' }, earlier + 3);
   const contexts = async () => (await recordsOn(builder)).filter(({ recordType }) => recordType === 'source.local');
   await eventually(async () => expect(await contexts()).toEqual([]), { timeoutMs: 20_000 });
 });

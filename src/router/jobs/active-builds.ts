@@ -20,15 +20,14 @@ export async function activeBuildsNaming(
   link: Link,
   signal: AbortSignal,
 ): Promise<{ ref: string; options: Record<string, string> }[]> {
-  const builds = [];
-  try {
-    for await (const event of link.stream(Method.listenHistory, request, { signal })) {
-      const record = names.some((name) => event.includes(name)) && decode(HistoryEventSchema, event).record;
-      if (record) builds.push({ ref: record.ref, options: record.frontendAttrs });
-    }
-  } catch (error) {
+  const builds: { ref: string; options: Record<string, string> }[] = [];
+  const see = (event: Buffer): undefined => {
+    const record = names.some((name) => event.includes(name)) && decode(HistoryEventSchema, event).record;
+    if (record) builds.push({ ref: record.ref, options: record.frontendAttrs });
+  };
+  await link.each(Method.listenHistory, request, { signal }, see).catch((error: unknown) => {
     if (!link.alive || signal.aborted) throw error;
-  }
+  });
   return builds;
 }
 

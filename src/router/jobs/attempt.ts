@@ -100,10 +100,8 @@ export class AttemptRunner implements Attempt {
 
   /** Gives the builder's reply to the Solve. */
   async solve(request: Uint8Array, headers: Headers): Promise<Buffer> {
-    const additions = this.#hooks.flatMap((hook) => hook.addToSolve?.() ?? []);
-    const whole = Buffer.concat([request, withCache, ...additions]);
     this.begun = true;
-    const solving = this.slot.link.unary(Method.solve, whole, { signal: this.over, headers });
+    const solving = this.slot.link.unary(Method.solve, this.#withAdditions(request), { signal: this.over, headers });
     this.#progress = this.#output.attached.then((call) => this.#follow(call));
     let succeeded = false;
     try {
@@ -147,13 +145,13 @@ export class AttemptRunner implements Attempt {
     return this.#sessions.get(id);
   }
 
-  async show(status: StatusResponse, encoded?: Uint8Array): Promise<void> {
-    if (this.#muted) return;
+  show(status: StatusResponse, encoded?: Uint8Array): Promise<void> | undefined {
+    if (this.#muted) return undefined;
     for (const vertex of status.vertexes) {
       this.steps.see(vertex);
       if (vertex.error && isStepFailure(vertex.error)) this.#recovery.forbid(obstacles.failedStep);
     }
-    if (!this.#output.show(status, encoded)) await this.#output.call?.drained();
+    return this.#output.show(status, encoded);
   }
 
   async allShown(): Promise<void> {
@@ -171,6 +169,10 @@ export class AttemptRunner implements Attempt {
     this.#ending.abort(cancelled);
   }
 
+  #withAdditions(request: Uint8Array): Buffer {
+    return Buffer.concat([request, withCache, ...this.#hooks.flatMap((hook) => hook.addToSolve?.() ?? [])]);
+  }
+
   #lose(): void {
     if (this.#answered || this.over.aborted) return;
     const { daemon, link } = this.slot;
@@ -186,11 +188,11 @@ export class AttemptRunner implements Attempt {
     const release = this.shared.hold();
     const request = encode(SubjectSchema, { id: this.job.solve.ref });
     try {
-      for await (const message of link.stream(Method.status, request, { signal: call.over, headers: call.headers })) {
+      await link.each(Method.status, request, { signal: call.over, headers: call.headers }, (message) => {
         const status = decode(StatusResponseSchema, message);
         const edits = this.#hooks.filter((hook) => hook.editProgress?.(status));
-        await this.show(status, edits.length > 0 ? undefined : message);
-      }
+        return this.show(status, edits.length > 0 ? undefined : message);
+      });
     } catch (error) {
       if (link.alive && !this.lost && error instanceof GrpcError) call.fail(error);
     } finally {

@@ -76,8 +76,8 @@ export interface Attempt {
   useSessions(ids: string[]): Promise<void>;
   /** Nothing for a session that the attempt does not use. */
   session(id: string): Promise<SharedOffer | undefined> | undefined;
-  /** Adds to the job's progress. Resolves when the client is ready for more. */
-  show(status: StatusResponse): Promise<void>;
+  /** Adds to the job's progress. If the client is behind, it gives a promise of when it is ready for more. */
+  show(status: StatusResponse): Promise<void> | undefined;
   /** Resolves when the builder's last progress has been shown, which may come after its reply to the Solve. */
   allShown(): Promise<void>;
 }

@@ -19,6 +19,7 @@ export class Output {
   readonly #early: Uint8Array[] = [];
   readonly #openSteps = new Map<string, Vertex>();
   readonly #openBars = new Map<string, Bar>();
+  #drained: Promise<void> | undefined;
 
   get attached(): Promise<Call> {
     return this.#attached.promise;
@@ -34,13 +35,14 @@ export class Output {
     this.#send(encodeNote(note, Date.now()));
   }
 
-  /** `encoded` is the same status as it came. False when the client is behind. */
-  show(status: StatusResponse, encoded?: Uint8Array): boolean {
+  /** `encoded` is the same status as it came. While the client is behind, it gives a promise of when it is ready. */
+  show(status: StatusResponse, encoded?: Uint8Array): Promise<void> | undefined {
     for (const step of status.vertexes) {
       if (step.started) track(this.#openSteps, step.digest, step);
     }
     for (const bar of status.statuses) track(this.#openBars, `${bar.vertex} ${bar.id}`, bar);
-    return this.#send(encoded ?? toBinary(StatusResponseSchema, status));
+    if (this.#send(encoded ?? toBinary(StatusResponseSchema, status))) return undefined;
+    return (this.#drained ??= this.call?.drained().then(() => (this.#drained = undefined)));
   }
 
   /** Clients show a step whose error ends with these words as cancelled, and not as failed. */
@@ -48,7 +50,7 @@ export class Output {
     const error = `${why}: context canceled`;
     const vertexes = [...this.#openSteps.values()].map((step) => ({ ...step, error, completed: after(step.started) }));
     const statuses = [...this.#openBars.values()].map((bar) => ({ ...bar, completed: after(bar.timestamp) }));
-    this.show(create(StatusResponseSchema, { vertexes, statuses }));
+    void this.show(create(StatusResponseSchema, { vertexes, statuses }));
   }
 
   #send(message: Uint8Array): boolean {

@@ -60,7 +60,7 @@ export class Output {
     void this.#show(create(StatusResponseSchema, { vertexes }));
   }
 
-  #show(status: StatusResponse): Promise<void> {
+  #show(status: StatusResponse): Promise<void> | undefined {
     (this.#replays ??= new Replays()).filter(status);
     return this.#attempt.show(status);
   }

@@ -11,6 +11,7 @@ import { sourceDefinition, sourcesIn } from '../../buildkit/llb.ts';
 import { OwnBuild } from '../../buildkit/own-build.ts';
 import { openEmptySession } from '../../buildkit/own-session.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
+import type { Logger } from '../../telemetry/logger.ts';
 import { pause, within } from '../../util/timing.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Attempt, Feature, Hooks } from '../jobs/feature.ts';
@@ -47,13 +48,14 @@ export function contextKey(repos: RepoKey[], clientsOwn: string): string {
 export class Contexts implements Feature {
   readonly #routes: RouteBook;
   readonly #reservations: Reservations;
+  readonly #log: Logger;
   /** The copies that go when their session does. */
   readonly #leftBehind = new WeakMap<SharedOffer, Map<string, Copy>>();
   /** For each copy, the repo's last change of builder that has been dealt with. */
   readonly #checked = new LRUCache<string, { switchedAt: string; done: Promise<void> }>({ max: maxCopiesKnown });
 
-  constructor(routes: RouteBook, reservations: Reservations) {
-    [this.#routes, this.#reservations] = [routes, reservations];
+  constructor(routes: RouteBook, reservations: Reservations, log: Logger) {
+    [this.#routes, this.#reservations, this.#log] = [routes, reservations, log];
   }
 
   onAttempt(attempt: Attempt): Hooks {
@@ -126,7 +128,9 @@ export class Contexts implements Feature {
   async #cleanUp(daemon: Daemon, headers: Headers, copies: Map<string, Copy>): Promise<void> {
     do await pause(letGoMs);
     while (this.#reservations.exportsOn(daemon.name));
-    if (daemon.up) await discard(daemon, headers, [...copies.values()]);
+    if (!daemon.up) return;
+    await discard(daemon, headers, [...copies.values()]);
+    this.#log.debug('context discarded', { builder: daemon.name });
   }
 }
 

@@ -6,7 +6,6 @@ import { decode, emptyMessage, encode, GatewaySolveRequestSchema } from '../../.
 import { SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { sharedSessionsIn } from '../../../src/buildkit/named-sessions.ts';
 import { OwnBuild } from '../../../src/buildkit/own-build.ts';
-import { headFor } from '../../../src/buildkit/tunnel.ts';
 import { onCleanUp } from '../../support/cleanup.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { succeeded } from '../../support/process.ts';
@@ -116,7 +115,7 @@ describe("another client, which knows a running build's ref and sessions, is ref
   );
 
   test.concurrent.each([
-    ['are not HTTP/2', Buffer.concat([headFor(64), Buffer.alloc(64, 0xff)])],
+    ['are not HTTP/2', Buffer.concat([Buffer.of(0, 0, 0, 0, 66, 0x0a, 64), Buffer.alloc(64, 0xff)])],
     ['are not in a message of the right kind', frame(Buffer.from('garbage'))],
   ])('a session of its own whose bytes %s, and its connection goes on', async (_, bytes) => {
     const link = await asOther();

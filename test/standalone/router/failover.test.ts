@@ -47,6 +47,19 @@ test.each(tools)('%s: a build whose builder is killed fails within 5 s, and name
   await allUp();
 });
 
+test('a home that has frozen since its last build costs the next one a wait, and no retry', async () => {
+  const fresh = await fleet.newRouter();
+  const route = 'frozen';
+  const home = named(placed((await build(fresh, { context: trivial, route })).output).builder);
+
+  process.kill(home.pid(), 'SIGSTOP');
+  const { output } = await build(fresh, { context: trivial, route }).finally(() => process.kill(home.pid(), 'SIGCONT'));
+
+  expect(placed(output)).toEqual({ builder: expect.not.stringMatching(home.name), placement: 'failover' });
+  expect(await fresh.metric('bkpool_build_losses_total')).toBe(0);
+  await allUp();
+});
+
 test('a build waits for a home that is restarting, and runs warm', async () => {
   const patient = await fleet.newRouter({ config: { routing: { waitForHome: '2m' } } });
   const route = 'patient';

@@ -6,6 +6,7 @@ import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { startBuildService } from '../../support/library-client.ts';
 import { newGate, placed, trivial } from './gate.ts';
+import { relayTo } from './slow-link.ts';
 
 let fleet;
 beforeAll(async () => {
@@ -101,4 +102,29 @@ test('a builder that was dropped gets no new builds from a connection that stays
   await router.logged({ message: 'builder is no longer needed', builder: dropped });
   secondGate.open();
   expect(await builderOf(onKept)).toBe(kept);
+});
+
+test('a router that is leaving sends a busy connection on to another, and fails none of its builds', async () => {
+  const [leaving, staying] = [await fleet.newRouter(), await fleet.newRouter()];
+  let target = leaving;
+  const address = await relayTo(
+    () => target.address,
+    () => {},
+  );
+  const [service, gate] = [await startBuildService({ address, tls: leaving.tls }), await newGate()];
+  const held = startHeld(service, gate, 'long');
+  await gate.reached();
+
+  target = staying;
+  const stopped = leaving.kill('SIGTERM');
+  await leaving.logged({ message: 'draining' });
+  const results = [];
+  await eventually(async () => {
+    results.push(await service.startBuild({ route: 'short', context: trivial }).done);
+    return staying.logs('build').length > 0;
+  });
+  gate.open();
+
+  expect([...results, await held.done].filter(({ code }) => code !== 0)).toEqual([]);
+  expect((await stopped).code).toBe(0);
 });

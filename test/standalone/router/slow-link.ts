@@ -5,11 +5,14 @@ import { onCleanUp } from '../../support/cleanup.ts';
 
 type When = (chunk: Buffer, back: boolean) => unknown;
 
-async function startRelay(address: string, when: When, ip = '127.0.0.1') {
-  const { hostname: host, port } = new URL(address);
+/** A function is asked anew for each connection. */
+type Target = string | (() => string);
+
+async function startRelay(to: Target, when: When, ip = '127.0.0.1') {
   const stage = (back) =>
     new Transform({ transform: async (chunk, _, done) => (await when(chunk, back), done(null, chunk)) });
   const server = createServer({ noDelay: true }, (client) => {
+    const { hostname: host, port } = new URL(typeof to === 'string' ? to : to());
     const upstream = connect({ port: Number(port), host, noDelay: true });
     pipeline(client, stage(false), upstream, () => {});
     pipeline(upstream, stage(true), client, () => {});
@@ -20,7 +23,7 @@ async function startRelay(address: string, when: When, ip = '127.0.0.1') {
 }
 
 /** A TCP relay that passes each chunk on once `when` has resolved for it. */
-export const relayTo = async (to: string, when: When, ip?: string) => (await startRelay(to, when, ip)).address;
+export const relayTo = async (to: Target, when: When, ip?: string) => (await startRelay(to, when, ip)).address;
 
 /** A relay whose connections can be broken, while it goes on taking new ones. */
 export async function cuttablePort(to: string) {
