@@ -185,7 +185,7 @@ export class Link {
             void ready.then(catchUp);
           }
         } catch (error) {
-          reject(error as Error);
+          reject(error);
           stream.reset();
         }
       });

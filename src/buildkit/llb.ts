@@ -17,10 +17,11 @@ export const ownedPath = '/cache';
 
 export const digestOf = (bytes: Uint8Array): string => `sha256:${createHash('sha256').update(bytes).digest('hex')}`;
 
-function definitionOf(fields: MessageInitShape<typeof OpSchema>): Uint8Array {
-  const op = encode(OpSchema, fields);
-  return encode(GraphSchema, { ops: [op, encode(OpSchema, { inputs: [{ digest: digestOf(op) }] })] });
-}
+const definitionOfOp = (op: Uint8Array): Uint8Array =>
+  encode(GraphSchema, { ops: [op, encode(OpSchema, { inputs: [{ digest: digestOf(op) }] })] });
+
+const definitionOf = (fields: MessageInitShape<typeof OpSchema>): Uint8Array =>
+  definitionOfOp(encode(OpSchema, fields));
 
 /** BuildKit's clients spell out Docker's short names, and the daemon expects it. */
 export function fullImageName(name: string): string {
@@ -64,6 +65,12 @@ export function stepsIn(definition: Uint8Array): (digest: string) => Uint8Array 
 
 export const sourcesIn = (definition: Uint8Array): Source[] =>
   decode(DefinitionSourcesSchema, definition).ops.flatMap(({ source }) => source ?? []);
+
+/** A definition for each directory that is read from this session. Its one step is the same step as in the whole. */
+export const directoriesFrom = (session: string, definition: Uint8Array): Uint8Array[] =>
+  decode(GraphSchema, definition)
+    .ops.filter((op) => decode(OpSchema, op).source?.attrs['local.session'] === session)
+    .map(definitionOfOp);
 
 export const fileDefinition = (path: string, data: Uint8Array, mode: number): Uint8Array =>
   definitionOf({ file: { actions: [{ input: -1n, secondaryInput: -1n, mkfile: { path, data, mode } }] } });

@@ -21,6 +21,14 @@ export async function libraryBuild({ address, tls }: Endpoint, style: Style, con
   return { ...result, files: readFiles(output) };
 }
 
+/** Builds the directory `child` from `parent`, whose build has ended by the time that the child's runs a step. */
+export async function linkedBuilds({ address, tls }: Endpoint, routes: [parent: string, child: string], files: Files) {
+  const output = tempDir();
+  const args = ['link', ...flagsOf({ addr: address, ...tls, output }), ...routes];
+  succeeded(await run('library-client', args, { cwd: tempDir(files) }));
+  return readFiles(output);
+}
+
 interface Order extends Pick<BuildOptions, 'context' | 'route' | 'buildArgs' | 'target'> {
   style?: Style;
   noCache?: boolean;

@@ -7,19 +7,20 @@ import { onAbort } from '../../util/abort.ts';
 import { within } from '../../util/timing.ts';
 import type { Sessions, SessionUser, SharedOffer } from '../sessions/sessions.ts';
 import { activeBuildsNaming } from './active-builds.ts';
-import { refIsTaken, sessionIsTaken, sessionNeverCame } from './refusals.ts';
+import { parentHasEnded, refIsTaken, sessionIsTaken, sessionNeverCame } from './refusals.ts';
 
 interface Parts {
   solve: SolveRequest;
   sessions: Sessions;
   user: SessionUser;
+  isRetry: boolean;
   /** Whether a ref is that of one of the client's jobs at this router. */
   isOwnJob: (ref: string) => boolean;
   /** For each call that the builder makes in the job's own session. */
   onCall: (headers: Headers, stream: Stream) => void;
 }
 
-/** A definition may name any number of sessions that have long ended. */
+/** A request may name any number of sessions that never come. */
 const maxAwaited = 64;
 
 /** The sessions that one attempt has its builder offered. None of them may be another client's. */
@@ -57,17 +58,28 @@ export class AttemptSessions {
     });
   }
 
-  async use(ids: string[]): Promise<void> {
+  /** For sessions that the client has opened for this job, and that may still be on their way. */
+  async expect(ids: string[]): Promise<void> {
     await this.#requireOwn(ids);
     this.#offer(ids);
   }
 
+  /** For those of a definition, which may have been saved long ago. The daemon then takes the job's own session. */
+  async use(ids: string[]): Promise<void> {
+    await this.#requireOwn(ids);
+    this.#offer(ids.filter((id) => this.#parts.sessions.get(id)));
+  }
+
   /**
-   * For the sessions of a result that the build starts from. Without one, a daemon takes the directory of that name from
-   * the build's own session, and so builds the wrong files.
+   * For those of a result that the job starts from. If one is open at another router, the daemon would take the directory
+   * of that name from the job's own session, and build the wrong files. So it would for one that has ended. Only if that
+   * was before the job's first attempt would a lone daemon have done the same.
    */
-  async require(ids: string[]): Promise<void> {
-    await this.use(ids);
+  async require(all: string[]): Promise<void> {
+    const { sessions, isRetry } = this.#parts;
+    const ids = all.filter((id) => !sessions.hasEnded(id));
+    if (isRetry && ids.length < all.length) throw parentHasEnded();
+    await this.expect(ids);
     for (const id of ids) {
       if (!(await within(limits.solveMs, Promise.resolve(this.get(id))))) throw sessionNeverCame(id);
     }

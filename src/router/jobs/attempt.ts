@@ -75,6 +75,7 @@ export class AttemptRunner implements Attempt {
       sessions,
       user,
       isOwnJob,
+      isRetry: recovery.lost.length > 0,
       onCall: recovery.seeSessionCall,
     });
     onAbort(job.over, () => this.end());

@@ -43,7 +43,8 @@ async function solveSteps(gateway: Gateway, question: Question): Promise<Buffer>
   const { solve, hooks, sessions } = gateway;
   const request = decode(GatewaySolveRequestSchema, question.request);
   const { frontendOpt, frontendInputs, definition } = request;
-  await sessions.use([...sessionsOf(solve), ...sharedSessionsIn(frontendOpt), ...sessionsIn(definition)]);
+  await sessions.expect([...sessionsOf(solve), ...sharedSessionsIn(frontendOpt)]);
+  await sessions.use(sessionsIn(definition));
   await sessions.require(Object.values(frontendInputs).flatMap(sessionsIn));
 
   // Steps wait until the features have seen them. A client so old that it is not sent definitions keeps its way.

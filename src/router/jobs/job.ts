@@ -132,7 +132,7 @@ export class JobRunner implements Job {
   /** Gives nothing if the job is to start again. */
   async #place(request: Uint8Array): Promise<Buffer | undefined> {
     const shared = (this.shared = this.#parts.slotFor(this.repo.key, [...this.recovery.lost]));
-    const [release, prepared] = [shared.hold(), once(shared.work())];
+    const [release, prepared] = [shared.hold(), shared.work()];
     let attempt: AttemptRunner | undefined;
     try {
       const slot = await unlessAborted(this.over, shared.placed());
@@ -192,12 +192,4 @@ function repoFrom(clues: Clues): RepoKey {
   const repo = keyOf(clues);
   if ('refusal' in repo) throw new GrpcError(Code.invalidArgument, repo.refusal);
   return repo;
-}
-
-function once(task: () => void): () => void {
-  let left: typeof task | undefined = task;
-  return () => {
-    left?.();
-    left = undefined;
-  };
 }

@@ -13,6 +13,12 @@ export const sessionNeverCame = (id: string): GrpcError =>
     `the build's session ${id.slice(0, 64)} never reached this router. ${oneRouter}`,
   );
 
+export const parentHasEnded = (): GrpcError =>
+  new GrpcError(
+    Code.unavailable,
+    'this build lost its builder, and cannot start again, because a target that it starts from has ended, and its files are gone. Run the build again.',
+  );
+
 export const refIsTaken = (ref: string): GrpcError =>
   new GrpcError(Code.alreadyExists, `job ID ${ref.slice(0, 64)} exists. Give each build a ref of its own.`);
 

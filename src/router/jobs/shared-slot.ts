@@ -71,9 +71,12 @@ export class SharedSlot {
 
   /** Keeps the place until the returned function is called. Wait for `placed` before the builder is set to work. */
   work(): () => void {
+    let working = true;
     this.#workers += 1;
     clearTimeout(this.#idle);
     return () => {
+      if (!working) return;
+      working = false;
       if (--this.#workers === 0) this.#idle = setTimeout(() => this.pause(), idleAfterMs);
     };
   }

@@ -1,13 +1,13 @@
 /**
- * A bake's target may start from another's result, and its builder then runs that one's steps too. On a lone daemon
- * those steps get the secrets and SSH agent of their own target, which has them loaded. So where that target is on
- * another builder, a build of ours loads them here, with its session.
+ * A bake's target may start from another's result, and its builder then runs that parent's steps too. On a lone daemon
+ * the parent has those steps loaded, so they get its files, secrets and SSH agent. Where the parent is on another
+ * builder, a build of ours loads them here in its name, and the parent keeps its session until that is done.
  */
-import { asksForSecrets, lastStepOf } from '../../buildkit/llb.ts';
+import { asksForSecrets, directoriesFrom, lastStepOf } from '../../buildkit/llb.ts';
 import type { GatewaySolveRequest } from '../../buildkit/messages.ts';
 import { sessionsIn, sessionsOf } from '../../buildkit/named-sessions.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
-import { onAbort } from '../../util/abort.ts';
+import { onAbort, unlessAborted } from '../../util/abort.ts';
 import type { Attempt, Feature, Hooks, Job } from '../jobs/feature.ts';
 
 /** Something that a target has solved, and another may start from. */
@@ -21,8 +21,10 @@ interface Result {
 }
 
 export class LinkedTargets implements Feature {
-  /** Those of each job's latest gateway Solve. A target's job lasts until all that start from it are done. */
+  /** Those of each job's latest gateway Solve. */
   readonly #results = new Map<Job, Result[]>();
+  /** Resolves when no other builder needs the job's session. */
+  readonly #borrowed = new WeakMap<Job, Promise<unknown>>();
 
   onJob(job: Job): void {
     onAbort(job.over, () => this.#results.delete(job));
@@ -36,12 +38,17 @@ export class LinkedTargets implements Feature {
         const [ancestors, { sourcePolicies }] = [this.#ancestorsIn(request, job), request];
         const results = refs.map(({ definition }) => ({ job, definition, sourcePolicies, ancestors }));
         if (!job.over.aborted) this.#results.set(job, results);
-        for (const ancestor of ancestors.filter((one) => needsStandIn(one, attempt))) {
+        for (const ancestor of ancestors.filter((one) => !isLoadedFor(attempt, one))) {
           loaded = loaded.then(() => standIn(ancestor, attempt));
+          this.#borrowed.set(ancestor.job, Promise.all([this.#borrowed.get(ancestor.job), loaded]));
         }
       },
       beforeEvaluation: () => loaded,
       beforeReturn: () => loaded,
+      beforeEnd: async () => {
+        const borrowed = this.#borrowed.get(job);
+        if (borrowed) await unlessAborted(attempt.over, borrowed).catch(() => undefined);
+      },
     };
   }
 
@@ -54,19 +61,23 @@ export class LinkedTargets implements Feature {
   }
 }
 
-/** After a retry the client's order, in which a target is evaluated before those that start from it, no longer holds. */
-function needsStandIn({ job, definition }: Result, attempt: Attempt): boolean {
-  const [first, retry] = job.attempts;
-  const isLoadedHere = first?.slot.daemon === attempt.slot.daemon && !retry && attempt.job.attempts.length === 1;
-  return job !== attempt.job && !isLoadedHere && asksForSecrets(definition);
+/** After a retry the client's order, in which a parent is evaluated before its children, no longer holds. */
+function isLoadedFor({ job, slot }: Attempt, { job: parent }: Result): boolean {
+  const [first, retry] = parent.attempts;
+  return parent === job || (first?.slot.daemon === slot.daemon && !retry && job.attempts.length === 1);
 }
 
-/** Never rejects. The steps stay loaded until the attempt is over, so the target meets any error of theirs itself. */
+/**
+ * Only the parent's directories, unless a step asks for secrets: the rest is left to the child, which may find it in a
+ * remote cache. Never rejects. All stays loaded until the attempt is over, so the child meets any error itself.
+ */
 async function standIn({ job, definition, sourcePolicies }: Result, attempt: Attempt): Promise<void> {
   try {
+    const needed = asksForSecrets(definition) ? [definition] : directoriesFrom(job.solve.session, definition);
+    if (needed.length === 0) return;
     await attempt.useSessions([...sessionsOf(job.solve), ...sessionsIn(definition)]);
     const build = new OwnBuild(attempt.slot.link, attempt.over, onBehalfOf(job.solve));
-    await build.solve({ definition, sourcePolicies });
+    await Promise.allSettled(needed.map((steps) => build.solve({ definition: steps, sourcePolicies })));
   } catch {
     return;
   }

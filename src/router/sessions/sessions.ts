@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { Code, GrpcError, Header } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
 import type { Link } from '../../buildkit/link.ts';
@@ -27,6 +28,10 @@ export interface SharedOffer {
   users: number;
 }
 
+const maxEndedKnown = 10_000;
+/** That of the stock clients is 25. */
+const maxIdLength = 64;
+
 const notYours = (): GrpcError =>
   new GrpcError(Code.permissionDenied, "that session is another client's. Use one certificate for all of a build.");
 
@@ -34,6 +39,7 @@ const notYours = (): GrpcError =>
 export class Sessions {
   readonly #open = new Rendezvous<ClientSession>();
   readonly #offers = new WeakMap<ClientSession, Map<Daemon, SharedOffer>>();
+  readonly #ended = new LRUCache<string, true>({ max: maxEndedKnown });
 
   accept(call: Call, owner: string): void {
     const id = call.header(Header.sessionId);
@@ -41,7 +47,15 @@ export class Sessions {
     const session = new ClientSession(call, owner);
     this.#offers.set(session, new Map());
     this.#open.arrive(id, session);
-    call.onOver(() => this.#open.leave(id, session));
+    call.onOver(() => {
+      this.#open.leave(id, session);
+      if (id.length <= maxIdLength) this.#ended.set(id, true);
+    });
+  }
+
+  /** Whether it was open at this router not long ago. */
+  hasEnded(id: string): boolean {
+    return this.#ended.has(id) && !this.#open.get(id);
   }
 
   /** The call that carries it. */

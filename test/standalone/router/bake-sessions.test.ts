@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { writeFiles } from '../../support/cleanup.ts';
 import { buildctl } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
+import { linkedBuilds } from '../../support/library-client.ts';
 import { succeeded } from '../../support/process.ts';
 import { announced, newBake, printing, routeTo } from './bake.ts';
 
@@ -33,6 +34,16 @@ describe('a linked target on another builder than its parent', () => {
   test("gets the parent's own context for the parent's steps", async () => {
     const files = { 'base/source': 'of base', 'app/source': 'of app' };
     expect(await bakeLinked('files', '--mount=target=/src', 'cat /src/source', files)).toEqual(expected);
+  });
+
+  test("gets the parent's own context also where the parent ends first", async () => {
+    const files = await linkedBuilds(fleet.router, [at('b0', 'early/base'), at('b1', 'early/app')], {
+      'parent/Dockerfile': 'FROM scratch\nCOPY source /inherited\n',
+      'parent/source': 'of base',
+      'child/Dockerfile': 'FROM parent\nCOPY source /own\n',
+      'child/source': 'of app',
+    });
+    expect(files).toEqual({ inherited: 'of base', own: 'of app' });
   });
 
   test("gets the parent's own secret, where both have one of that id", async () => {

@@ -2,6 +2,7 @@
 //
 //	library-client build [flags] NAME=VALUE...  builds the current directory, with these frontend options
 //	library-client serve [flags]                a build service with one connection: each HTTP request orders a build
+//	library-client link [flags] PARENT CHILD    builds ./child from ./parent, under these routes, and ends the parent first
 //	library-client marshal SCRIPT               prints a definition that runs SCRIPT, with the context at /src
 //	library-client frontend                     a frontend that takes no build argument but VERSION
 package main
@@ -26,6 +27,7 @@ import (
 	gateway "github.com/moby/buildkit/frontend/gateway/client"
 	"github.com/moby/buildkit/frontend/gateway/grpcclient"
 	"github.com/moby/buildkit/session/secrets/secretsprovider"
+	"github.com/moby/buildkit/solver/pb"
 	"github.com/moby/buildkit/util/progress/progressui"
 	"github.com/tonistiigi/fsutil"
 	"golang.org/x/sync/errgroup"
@@ -33,12 +35,14 @@ import (
 
 func main() {
 	ctx := context.Background()
-	err := errors.New("the commands are build, serve, marshal and frontend")
+	err := errors.New("the commands are build, serve, link, marshal and frontend")
 	switch os.Args[1] {
 	case "build":
 		err = build(ctx, os.Args[2:])
 	case "serve":
 		err = serve(ctx, os.Args[2:])
+	case "link":
+		err = link(ctx, os.Args[2:])
 	case "marshal":
 		var definition *llb.Definition
 		if definition, err = running(ctx, os.Args[2]); err == nil {
@@ -123,6 +127,60 @@ func serve(ctx context.Context, args []string) error {
 		}
 		json.NewEncoder(reply).Encode(map[string]any{"code": code, "output": output.String(), "connections": connections.Load()})
 	}))
+}
+
+// The parent waits only until the child's frontend has run, and has closed its session before the child runs a step.
+func link(ctx context.Context, args []string) error {
+	flags := flag.NewFlagSet("link", flag.ExitOnError)
+	output := flags.String("output", "", "a directory")
+	daemon, err := connect(ctx, flags, args)
+	if err != nil {
+		return err
+	}
+	buildIn := func(dir, route string, exports []client.ExportEntry, inputs map[string]*pb.Definition, then func(*gateway.Result) error) error {
+		files, err := fsutil.NewFS(dir)
+		if err != nil {
+			return err
+		}
+		solve := client.SolveOpt{LocalMounts: map[string]fsutil.FS{"context": files, "dockerfile": files}, Exports: exports}
+		options := map[string]string{"build-arg:BUILDKIT_POOL_ROUTE": route, "context:parent": "input:parent"}
+		_, err = daemon.Build(ctx, solve, "", func(ctx context.Context, c gateway.Client) (*gateway.Result, error) {
+			result, err := c.Solve(ctx, gateway.SolveRequest{Frontend: "dockerfile.v0", FrontendOpt: options, FrontendInputs: inputs})
+			if err != nil {
+				return nil, err
+			}
+			return result, then(result)
+		}, nil)
+		return err
+	}
+
+	childSolved, parentEnded, childEnded := make(chan error, 2), make(chan struct{}), make(chan error)
+	err = buildIn("parent", flags.Arg(0), nil, nil, func(result *gateway.Result) error {
+		state, err := result.Ref.ToState()
+		if err != nil {
+			return err
+		}
+		definition, err := state.Marshal(ctx)
+		if err != nil {
+			return err
+		}
+		go func() {
+			exports := []client.ExportEntry{{Type: client.ExporterLocal, OutputDir: *output}}
+			err := buildIn("child", flags.Arg(1), exports, map[string]*pb.Definition{"parent": definition.ToPB()}, func(*gateway.Result) error {
+				childSolved <- nil
+				<-parentEnded
+				return nil
+			})
+			childSolved <- err
+			childEnded <- err
+		}()
+		return <-childSolved
+	})
+	if err != nil {
+		return err
+	}
+	close(parentEnded)
+	return <-childEnded
 }
 
 func carryOut(ctx context.Context, daemon *client.Client, ordered order, output io.Writer) error {
