@@ -1,6 +1,7 @@
 import { on } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
+import { deferred } from '../util/deferred.ts';
 import { frame, MessageReader, prefixOf } from './framing.ts';
 import { Code, errorOf, GrpcError, Method, requestHeaders } from './grpc.ts';
 import { ErrorCode } from './http2/errors.ts';
@@ -168,33 +169,32 @@ export class Link {
   }
 
   #read(stream: Stream, signal: AbortSignal | undefined, onReply: OnReply): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const [reader, failure] = [new MessageReader(), this.#watch(stream, signal)];
-      let isBehind = false;
-      const catchUp = (): void => {
-        isBehind = false;
-        stream.resume();
-      };
-      stream.on('data', (chunk) => {
-        try {
-          for (const reply of reader.read(chunk)) {
-            const ready = onReply(reply);
-            if (!ready || isBehind) continue;
-            isBehind = true;
-            stream.pause();
-            void ready.then(catchUp);
-          }
-        } catch (error) {
-          reject(error);
-          stream.reset();
+    const [reader, failure, done] = [new MessageReader(), this.#watch(stream, signal), deferred()];
+    let isBehind = false;
+    const catchUp = (): void => {
+      isBehind = false;
+      stream.resume();
+    };
+    stream.on('data', (chunk) => {
+      try {
+        for (const reply of reader.read(chunk)) {
+          const ready = onReply(reply);
+          if (!ready || isBehind) continue;
+          isBehind = true;
+          stream.pause();
+          void ready.then(catchUp);
         }
-      });
-      stream.on('close', () => {
-        const error = failure();
-        if (error) reject(error);
-        else resolve();
-      });
+      } catch (error) {
+        done.reject(error);
+        stream.reset();
+      }
     });
+    stream.on('close', () => {
+      const error = failure();
+      if (error) done.reject(error);
+      else done.resolve();
+    });
+    return done.promise;
   }
 
   /** Listens from now on, and not from the first reply that is asked for. */

@@ -1,3 +1,4 @@
+/** RETRIES_BUILDS and RETRIES_SEED choose how many builds lose their builder, and at which moments. */
 import { kinds } from '../../../src/kube/kinds.ts';
 import { buildersIn } from '../../retries/results.ts';
 import { interruptEach, momentsOf, startWorkload, tallyOf } from '../../retries/workload.ts';
@@ -9,7 +10,7 @@ import { patiently, startPool, testSpec } from '../../support/cluster/pool.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startRegistry } from '../../support/registry.ts';
 
-const seed = Number(process.env.RETRIES_SEED ?? 1);
+const [count, seed] = [Number(process.env.RETRIES_BUILDS ?? 12), Number(process.env.RETRIES_SEED ?? 1)];
 
 let pool;
 beforeAll(async () => (pool = await startPool(testSpec({ replicas: 2, routing: { retries: 1, waitForHome: '1s' } }))));
@@ -25,13 +26,17 @@ async function deleteByForce(name: string) {
   await eventually(() => expect(() => signalProgram(pod, 'buildkitd', 0)).toThrow(), patiently);
 }
 
-test(`builds outlive a builder that is deleted by force at a random moment (seed ${seed})`, async () => {
-  const holdAt = await startWorkload(pool, await startRegistry({ ip: nodeIp }), nodeIp);
-  const outcomes = await interruptEach(momentsOf(seed, 12), holdAt, { ready, end: deleteByForce });
+test(
+  `builds outlive a builder that is deleted by force at a random moment (seed ${seed})`,
+  async () => {
+    const holdAt = await startWorkload(pool, await startRegistry({ ip: nodeIp }), nodeIp);
+    const outcomes = await interruptEach(momentsOf(seed, count), holdAt, { ready, end: deleteByForce });
 
-  console.log(`started again and passed:\n${tallyOf(outcomes)}`);
-  expect(outcomes.filter(({ retried }) => !retried)).toEqual([]);
-}, 1_200_000);
+    console.log(`started again and passed:\n${tallyOf(outcomes)}`);
+    expect(outcomes.filter(({ retried }) => !retried)).toEqual([]);
+  },
+  120_000 + count * 90_000,
+);
 
 test('a build that loses two builders is stopped, and named in an event', async () => {
   await ready();
