@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { MessageInitShape } from '@bufbuild/protobuf';
 import { Header, Method } from './grpc.ts';
 import type { CallOptions, Conversation, Link } from './link.ts';
 import { decode, emptyMessage, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from './messages.ts';
 import { ReturnRequestSchema, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from './messages.ts';
 import type { GatewayResultSchema, SolveRequest, StatusResponse } from './messages.ts';
+import { onceBegun } from './once-begun.ts';
 
 export type BuildOptions = Omit<MessageInitShape<typeof SolveRequestSchema>, '$typeName'>;
 export type Steps = Omit<MessageInitShape<typeof GatewaySolveRequestSchema>, '$typeName'>;
@@ -14,12 +14,6 @@ export type Steps = Omit<MessageInitShape<typeof GatewaySolveRequestSchema>, '$t
 export function onBehalfOf(solve: SolveRequest): BuildOptions {
   const { session, entitlements, sourcePolicy, sourcePolicySession, compatibilityVersion, proxyNetwork } = solve;
   return { session, entitlements, sourcePolicy, sourcePolicySession, compatibilityVersion, proxyNetwork };
-}
-
-/** The gateway waits 3 s for a build to begin, and a cache exporter that asks its store first may take longer. */
-export async function untilBegun(ping: () => Promise<unknown>, signal: AbortSignal): Promise<void> {
-  while (!(await ping().then(Boolean, () => false)))
-    await sleep(100, undefined, { signal }).catch(() => signal.throwIfAborted());
 }
 
 /** A build that we drive ourselves. It leaves no history, and ends with its signal or its link at the latest. */
@@ -40,7 +34,8 @@ export class OwnBuild {
 
   /** Rejects if the daemon refuses the build. */
   async begun(): Promise<void> {
-    await Promise.race([untilBegun(() => this.call(Method.gatewayPing, emptyMessage), this.#signal), this.#solved]);
+    const ping = (): Promise<Buffer> => this.call(Method.gatewayPing, emptyMessage);
+    await Promise.race([onceBegun(ping, () => !this.#signal.aborted), this.#solved]);
   }
 
   call(method: string, request: Uint8Array, signal?: AbortSignal): Promise<Buffer> {

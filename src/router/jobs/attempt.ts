@@ -3,6 +3,7 @@ import { cancelled, GrpcError, isStepFailure, Method } from '../../buildkit/grpc
 import type { Headers } from '../../buildkit/http2/hpack.ts';
 import { decode, encode, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from '../../buildkit/messages.ts';
 import type { StatusResponse } from '../../buildkit/messages.ts';
+import { onceBegun } from '../../buildkit/once-begun.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { onAbort } from '../../util/abort.ts';
@@ -51,6 +52,8 @@ export class AttemptRunner implements Attempt {
   lostAt: number | undefined;
   /** Whether the builder has heard of the job. */
   begun = false;
+  /** Whether its gateway has answered for the job. */
+  takesCalls = false;
 
   readonly #output: Output;
   readonly #recovery: Recovery;
@@ -125,7 +128,10 @@ export class AttemptRunner implements Attempt {
     if (question.method === Method.gatewayReturn) onAbort(this.over, this.shared.work());
     try {
       const { link } = await this.shared.placed();
-      return await ask({ solve: this.job.solve, link, hooks: this.#hooks, sessions: this.#sessions }, question);
+      const [hooks, sessions, isSolving] = [this.#hooks, this.#sessions, this.#isSolving];
+      const reply = await ask({ solve: this.job.solve, link, hooks, sessions, isSolving }, question);
+      this.takesCalls = true;
+      return reply;
     } finally {
       done();
     }
@@ -170,12 +176,14 @@ export class AttemptRunner implements Attempt {
     this.#ending.abort(cancelled);
   }
 
+  readonly #isSolving = (): boolean => !this.#answered && !this.over.aborted;
+
   #withAdditions(request: Uint8Array): Buffer {
     return Buffer.concat([request, withCache, ...this.#hooks.flatMap((hook) => hook.addToSolve?.() ?? [])]);
   }
 
   #lose(): void {
-    if (this.#answered || this.over.aborted) return;
+    if (!this.#isSolving()) return;
     const { daemon, link } = this.slot;
     this.lostAt = Date.now();
     daemon.suspect(link.loss);
@@ -188,12 +196,14 @@ export class AttemptRunner implements Attempt {
     if (!link) return;
     const release = this.shared.hold();
     const request = encode(SubjectSchema, { id: this.job.solve.ref });
-    try {
-      await link.each(Method.status, request, { signal: call.over, headers: call.headers }, (message) => {
+    const follow = (): Promise<void> =>
+      link.each(Method.status, request, { signal: call.over, headers: call.headers }, (message) => {
         const status = decode(StatusResponseSchema, message);
         const edits = this.#hooks.filter((hook) => hook.editProgress?.(status));
         return this.show(status, edits.length > 0 ? undefined : message);
       });
+    try {
+      await onceBegun(follow, this.#isSolving);
     } catch (error) {
       if (link.alive && !this.lost && error instanceof GrpcError) call.fail(error);
     } finally {

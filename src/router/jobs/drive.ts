@@ -3,15 +3,8 @@
  * drive such a build through the gateway, as the stock clients drive theirs.
  */
 import { GrpcError, Method } from '../../buildkit/grpc.ts';
-import {
-  decode,
-  emptyMessage,
-  encode,
-  GatewaySolveRequestSchema,
-  GatewaySolveResponseSchema,
-} from '../../buildkit/messages.ts';
+import { decode, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
 import { ReturnRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
-import { untilBegun } from '../../buildkit/own-build.ts';
 import { nested, renumbered } from '../../buildkit/wire.ts';
 import type { JobRunner } from './job.ts';
 
@@ -40,7 +33,6 @@ export async function drive(job: JobRunner, bytes: Uint8Array): Promise<void> {
   const request = [renumbered(bytes, (number) => inGateway.get(number)), encode(GatewaySolveRequestSchema, options)];
 
   job.start(decode(GatewaySolveRequestSchema, Buffer.concat(request)));
-  await untilBegun(() => ask(Method.gatewayPing, emptyMessage), signal);
   const outcome = await ask(Method.gatewaySolve, ...request).then(returnOf, returnOfError);
   // If the build has ended already, its Solve says why.
   await ask(Method.gatewayReturn, outcome).catch(() => undefined);

@@ -4,6 +4,7 @@ import type { CallOptions, Link } from '../../buildkit/link.ts';
 import { decode, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from '../../buildkit/messages.ts';
 import { refsOf, ReturnRequestSchema, SubjectSchema, type SolveRequest } from '../../buildkit/messages.ts';
 import { sessionsIn, sessionsOf, sharedSessionsIn } from '../../buildkit/named-sessions.ts';
+import { onceBegun } from '../../buildkit/once-begun.ts';
 import type { AttemptSessions } from './attempt-sessions.ts';
 import type { Hooks } from './feature.ts';
 
@@ -18,6 +19,8 @@ export interface Gateway {
   link: Link;
   hooks: Hooks[];
   sessions: AttemptSessions;
+  /** Whether the builder has yet to answer the job's Solve. */
+  isSolving: () => boolean;
 }
 
 export async function ask(gateway: Gateway, question: Question): Promise<Buffer> {
@@ -34,8 +37,9 @@ export async function ask(gateway: Gateway, question: Question): Promise<Buffer>
   return send(gateway, question);
 }
 
-function send({ link, solve }: Gateway, { method, request, signal, headers }: Question): Promise<Buffer> {
-  return link.unary(method, request, { signal, headers: { ...headers, ':path': method, [Header.buildId]: solve.ref } });
+function send({ link, solve, isSolving }: Gateway, { method, request, signal, headers }: Question): Promise<Buffer> {
+  const options = { signal, headers: { ...headers, ':path': method, [Header.buildId]: solve.ref } };
+  return onceBegun(() => link.unary(method, request, options), isSolving);
 }
 
 /** Has the frontend run, or the definition read, and gives the builder's reply. */

@@ -1,8 +1,7 @@
 import type { Client } from '../../api/router-config.ts';
-import { Code, errorOf, GrpcError, Method } from '../../buildkit/grpc.ts';
-import { emptyMessage, type GatewaySolveRequest, type SolveRequest } from '../../buildkit/messages.ts';
+import { Code, errorOf, GrpcError } from '../../buildkit/grpc.ts';
+import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.ts';
 import { sessionsOf } from '../../buildkit/named-sessions.ts';
-import { untilBegun } from '../../buildkit/own-build.ts';
 import { keyOf, type Clues, type RepoKey } from '../../repo-key/index.ts';
 import { onAbort, unlessAborted } from '../../util/abort.ts';
 import { deferred } from '../../util/deferred.ts';
@@ -164,10 +163,7 @@ export class JobRunner implements Job {
     const catchUp = async (): Promise<Buffer> => {
       const askAgain = (method: string, again: Buffer): Promise<Buffer> =>
         attempt.ask({ method, request: again, signal: this.over });
-      if (this.attempts.length > 1) {
-        await untilBegun(() => askAgain(Method.gatewayPing, Buffer.from(emptyMessage)), over);
-        await this.recovery.catchUp(askAgain);
-      }
+      await this.recovery.catchUp(askAgain);
       over.throwIfAborted();
       this.#ready.resolve(attempt);
       onAbort(over, () => attempt.lost && (this.#ready = deferred()));

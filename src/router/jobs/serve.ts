@@ -53,6 +53,10 @@ export async function serveGateway(call: Call, job: JobRunner, fleet: Fleet): Pr
 
 async function relayToBuilder(call: Call, job: JobRunner): Promise<void> {
   job.start();
+  // A relayed call cannot be made twice, so it must not come before the builder knows of the job.
+  if (!(await job.current()).takesCalls) {
+    await job.ask({ method: Method.gatewayPing, request: Buffer.from(emptyMessage), signal: call.over });
+  }
   const { shared } = await job.current();
   call.onOver(shared.hold());
   call.onOver(shared.work());

@@ -1,8 +1,10 @@
 /** What takes minutes by its nature. The tests run side by side, and mostly wait. */
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildFiles, readFiles, startBuild } from '../../support/build.ts';
-import { tempDir } from '../../support/cleanup.ts';
+import { onCleanUp, tempDir } from '../../support/cleanup.ts';
 import { startBuildx, tools } from '../../support/clients.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
@@ -69,5 +71,29 @@ test.concurrent(
     const { files } = await buildFiles({ address, tls: router.tls }, { context, route: 'shop' });
 
     expect(files.large === text).toBe(true);
+  },
+);
+
+// A lone daemon gives its own start 3 s, which a busy one can miss. A store that is slow to answer has the same effect.
+test.concurrent.each(tools)(
+  'a build with %s passes, with its output, on a builder that begins it late',
+  async (tool) => {
+    const store = createServer((request, response) => {
+      const isFirstLook = request.url.includes('restype=container');
+      setTimeout(() => response.writeHead(isFirstLook ? 200 : 400).end(), isFirstLook ? 8000 : 0);
+    }).listen(0, '127.0.0.1');
+    onCleanUp(() => store.close().closeAllConnections());
+    await once(store, 'listening');
+    const url = `http://127.0.0.1:${store.address().port}`;
+    const cache = `type=azblob,account_url=${url},account_name=slow,secret_access_key=c2xvdw==,ignore-error=true`;
+
+    const { files, output } = await buildFiles(fleet.router, {
+      tool,
+      context: { Dockerfile: 'FROM scratch\nCOPY late /\n', late: tool },
+      args: [tool === 'buildx' ? '--cache-to' : '--export-cache', cache],
+    });
+
+    expect(files).toEqual({ late: tool });
+    expect(output).toContain('COPY late /');
   },
 );
