@@ -7,11 +7,16 @@ const faultsOf = newReferee({ collects: false });
 test.concurrent.each([
   ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/],
   ['an export that lends its steps', exportingBesideBuilds, /pool compiled|lone daemon ran a step|no-cache, pool has/],
-])('the histories find %s', async (_, mutate, fault) => {
-  const [main, faults] = [mutate(), []];
-  for (const seed of seeds(1, 40)) {
-    faults.push(...(await faultsOf(historyOf(seed), main)));
-    if (faults.some((one) => fault.test(one))) break;
-  }
-  expect(faults).toContainEqual(expect.stringMatching(fault));
-});
+])(
+  'the histories find %s',
+  async (_, mutate, fault) => {
+    const [main, faults] = [mutate(), []];
+    for (const seed of seeds(1, 40)) {
+      // A mutant may also fail a build, which is a fault, but not the one sought.
+      faults.push(...(await faultsOf(historyOf(seed), main).catch((error) => [error.message.split('\n')[0]])));
+      if (faults.some((one) => fault.test(one))) break;
+    }
+    expect(faults).toContainEqual(expect.stringMatching(fault));
+  },
+  1_200_000,
+);
