@@ -42,8 +42,8 @@ export async function runRouter({ config, pool, namespace, logLevel }: RouterOpt
  */
 function suitHeapToRelaying(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
-  // Open builds are nearly all that lives long, so the router's memory is this much more than theirs.
-  setFlagsFromString('--heap-growing-percent=30');
+  // Buffers in flight count as growth too. With less room than this, an upload sets off one full collection after another.
+  setFlagsFromString('--heap-growing-percent=100');
   // Small buffers are cut from one of this size, which any of them keeps alive for as long as its build lasts.
   Buffer.poolSize = 2 ** 12;
 }
