@@ -85,7 +85,7 @@ export const pruneToNothing = (builder: Endpoint & { name: string }) =>
   eventually(async () => {
     succeeded(await buildctl(builder, ['prune', '--all']));
     const records = JSON.parse(succeeded(await buildctl(builder, ['du', '--format', 'json'])).stdout) ?? [];
-    expect(records.map(({ description }) => `${builder.name} keeps ${description}`)).toEqual([]);
+    expect(records.map((record) => `${builder.name} keeps ${JSON.stringify(record)}`)).toEqual([]);
   });
 
 function daemonSettings(options: BuilderOptions) {
