@@ -40,11 +40,6 @@ export class ContainerRunner extends OwnBuild {
     return id;
   }
 
-  /** A builder takes an image's layers only when they are needed, as for the root of a container. */
-  async unpack(definition: Uint8Array): Promise<void> {
-    await this.release(await this.container([{ dest: '/', resultId: await this.solve({ definition }) }]));
-  }
-
   async release(id: string): Promise<void> {
     await this.call(`${gatewayService}ReleaseContainer`, encode(ContainerRequestSchema, { id })).catch(() => undefined);
   }

@@ -3,7 +3,8 @@ import type { MessageInitShape } from '@bufbuild/protobuf';
 import { Header, Method } from './grpc.ts';
 import type { CallOptions, Conversation, Link } from './link.ts';
 import { decode, emptyMessage, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from './messages.ts';
-import { ReturnRequestSchema, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from './messages.ts';
+import { ReturnRequestSchema, SolveRequestSchema, StatFileRequestSchema } from './messages.ts';
+import { StatusResponseSchema, SubjectSchema } from './messages.ts';
 import type { GatewayResultSchema, SolveRequest, StatusResponse } from './messages.ts';
 import { onceBegun } from './once-begun.ts';
 
@@ -51,6 +52,16 @@ export class OwnBuild {
     const request = { ...steps, allowResultReturn: true, allowResultArrayRef: true, evaluate: true };
     const reply = await this.call(Method.gatewaySolve, encode(GatewaySolveRequestSchema, request), signal);
     return decode(GatewaySolveResponseSchema, reply).result?.ref?.id ?? '';
+  }
+
+  /**
+   * Like `solve`, with every layer of the result on the builder. Mounting it in a container would fetch them too, but if
+   * that fails, the daemon keeps the layers in use until it restarts.
+   */
+  async unpack(steps: Steps, signal?: AbortSignal): Promise<string> {
+    const ref = await this.solve(steps, signal);
+    await this.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
+    return ref;
   }
 
   /** Goes on after the build was cancelled, until the daemon is done with it. */

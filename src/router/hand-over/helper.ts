@@ -19,7 +19,7 @@ export class Helper {
 
   static async on(link: Link, image: string, signal: AbortSignal): Promise<Helper> {
     const runner = new ContainerRunner(link, signal);
-    const resultId = await runner.solve({ definition: imageDefinition(image) }).catch((error: unknown) => {
+    const resultId = await runner.unpack({ definition: imageDefinition(image) }).catch((error: unknown) => {
       throw new Error(`cache.mounts.helperImage cannot be pulled: ${messageOf(error)}`);
     });
     return new Helper(runner, { dest: '/', resultId });

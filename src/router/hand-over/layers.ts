@@ -49,7 +49,9 @@ export async function copyChains(chains: Layer[][], source: Link, target: Link, 
     serve(call).catch((error: unknown) => call.fail(new GrpcError(Code.unavailable, messageOf(error))));
   });
   const runner = new ContainerRunner(target, signal);
-  for (const chain of chains) await runner.unpack(sessionImageDefinition(addImage(chain, documents), sessionId));
+  for (const chain of chains) {
+    await runner.unpack({ definition: sessionImageDefinition(addImage(chain, documents), sessionId) });
+  }
   return bytes;
 }
 

@@ -34,9 +34,10 @@ export class AttemptSessions {
     this.#parts = parts;
   }
 
-  /** The job's own session, if that has not come. */
+  /** The job's own session, if that has not come to this router. */
   get missing(): string | undefined {
-    return (!this.#own && this.#parts.solve.session) || undefined;
+    const { solve, sessions } = this.#parts;
+    return (!this.#own && !sessions.hasEnded(solve.session) && solve.session) || undefined;
   }
 
   /** For the ref and the sessions that the Solve names. */

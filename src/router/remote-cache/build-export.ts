@@ -2,6 +2,7 @@ import type { Link } from '../../buildkit/link.ts';
 import { sessionsOf } from '../../buildkit/named-sessions.ts';
 import { within } from '../../util/timing.ts';
 import { onAbort } from '../../util/abort.ts';
+import { deferred } from '../../util/deferred.ts';
 import type { BackgroundExports } from './background-exports.ts';
 import { isRepeatable } from './definitions.ts';
 import { entryFor, spareEntryFor, withAttrs } from './entries.ts';
@@ -100,13 +101,12 @@ export class BuildExport {
       ...names.written.map((name) => entryFor(settings, name)),
       ...(store.about(names.own).spare ? [spareEntryFor(settings, names.own)] : []),
     ].map((entry) => withAttrs(entry, { mode: settings.mode }));
-    let onJoined: (link: Link) => void;
-    const joined = new Promise<Link>((resolve) => (onJoined = resolve));
+    const joined = deferred<Link>();
     const owed: OwedExport = queue.owe(names.own, attempt.slot.daemon.name, (turn, signal) =>
       attempt.slot.daemon.use(async (link) => {
         const hold = new Hold(link, result, new AbortController().signal);
         try {
-          await Promise.all([hold.joined.then(() => onJoined(link)), turn]);
+          await Promise.all([hold.joined.then(() => joined.resolve(link)), turn]);
           const patience = (): number => (owed.awaited ? patienceMs : backgroundPatienceMs);
           const linger = (): number => (this.#mayGoOn ? lingerMs.inBackground : lingerMs.besideClient);
           return await runExport(link, result, { entries, signal, patienceMs: patience, lingerMs: linger });
@@ -115,11 +115,11 @@ export class BuildExport {
         }
       }),
     );
-    return [owed, joined];
+    return [owed, joined.promise];
   }
 
   #report(owed: OwedExport, end: ExportEnd): undefined {
-    const { attempt, store, output } = this.#parts;
+    const { attempt, settings, store, output } = this.#parts;
     const [{ key }, { name, builder }, known] = [attempt.job.repo, owed, store.about(owed.name)];
     if (end.result === 'exported') {
       if (known.lastBuild && end.blobs.length > 0) known.lastBuild.blobs = end.blobs;
@@ -130,7 +130,8 @@ export class BuildExport {
     if (end.result !== 'failed') return void store.count(end.result);
 
     if (end.error instanceof StoreIsSilent) store.rest();
-    if (attempt.over.aborted) store.exportFailed = true;
+    // A registry is written with each client's own login.
+    if (!settings.registry) store.exportFailed = true;
     output.warn('export');
     store.failed('export', key, end.error);
   }

@@ -1,7 +1,6 @@
-import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { invalidDefinition, stepsIn } from '../../buildkit/llb.ts';
-import { encode, StatFileRequestSchema, type SolveRequest, type StatusResponse } from '../../buildkit/messages.ts';
+import type { SolveRequest, StatusResponse } from '../../buildkit/messages.ts';
 import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { within } from '../../util/timing.ts';
@@ -86,10 +85,8 @@ export class Rehearsal {
   }
 
   async #fetch({ definition, sourcePolicies, cacheImports }: Solved): Promise<void> {
-    const { signal } = this.#stopping;
     const steps = { definition, sourcePolicies, cacheImports: [...cacheImports, ...this.#imports] };
-    const ref = await this.#build.solve(steps, signal);
-    await this.#build.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
+    await this.#build.unpack(steps, this.#stopping.signal);
   }
 
   /**

@@ -48,7 +48,7 @@ export function createMetrics(registry: Registry): Metrics {
 
 /** What a router has learnt of one remote cache. */
 export class Store {
-  /** The last export that ran after its build failed, and that build could not be told. */
+  /** The last export failed. The next build is told at once, since its own export may begin only after it has ended. */
   exportFailed = false;
 
   readonly #log: Logger;

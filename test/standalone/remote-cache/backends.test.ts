@@ -115,4 +115,17 @@ describe.each([
     await exported(router, fault);
     expect((await build(router, { route: fault, version: 'v3' })).warnings).toEqual([]);
   });
+
+  test('a warm build is warned too if the export before it failed while its own client still waited', async () => {
+    const router = await fleet.newRouter();
+    const mend = store.revoke();
+    try {
+      const waited = await build(router, { route: 'waited', args: ['--no-cache'] });
+      const warm = await build(router, { route: 'waited', version: 'v2' });
+
+      for (const { warnings } of [waited, warm]) expect(warnings).toEqual([expect.stringContaining(`${type} cache`)]);
+    } finally {
+      await mend();
+    }
+  });
 });

@@ -2,9 +2,12 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Link } from '../../../src/buildkit/link.ts';
+import { copyChains } from '../../../src/router/hand-over/layers.ts';
 import { build } from '../../support/build.ts';
+import { pruneToNothing, startBuilder } from '../../support/builder.ts';
 import { tempDir } from '../../support/cleanup.ts';
-import { busybox, pushImage } from '../../support/images.ts';
+import { busybox, digestOf, pushImage } from '../../support/images.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { smallDisk } from '../../support/small-disk.ts';
 import { startAzure } from '../../support/stores/azure.ts';
@@ -120,3 +123,21 @@ test('layers that would crowd the new home stay behind, and the build there pass
   expect(error).toBe('the new home has too little free space');
   expect(await buildProject(router, { route: 'crowded' })).toMatchObject({ builder: 'b4' });
 });
+
+test.each([undefined, 'oldest'])(
+  'a layer that the old home collects during the copy leaves nothing in use at the new one (%s)',
+  async (release) => {
+    const builders = await Promise.all([startBuilder({ name: 'old' }), startBuilder({ name: 'new', release })]);
+    const [from, to] = await Promise.all(
+      builders.map(({ name, address }) => Link.dial(name, { path: address.slice('unix://'.length) })),
+    );
+    const mediaType = 'application/vnd.oci.image.layer.v1.tar+gzip';
+    const collected = { mediaType, digest: digestOf('collected'), diffId: digestOf('unpacked'), size: 100 };
+
+    const copying = copyChains([[collected]], from, to, AbortSignal.timeout(60_000));
+
+    await expect(copying).rejects.toThrow(`${collected.digest}: not found`);
+    for (const link of [from, to]) link.close();
+    await pruneToNothing(builders[1]);
+  },
+);

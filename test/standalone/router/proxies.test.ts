@@ -1,5 +1,8 @@
-import { gatewayService, Header, Method } from '../../../src/buildkit/grpc.ts';
-import { decode, SolveRequestSchema, SubjectSchema } from '../../../src/buildkit/messages.ts';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { gatewayService, Header, Method, requestHeaders } from '../../../src/buildkit/grpc.ts';
+import { sourceDefinition } from '../../../src/buildkit/llb.ts';
+import { decode, encode, SolveRequestSchema, SubjectSchema } from '../../../src/buildkit/messages.ts';
 import { buildFiles, readFiles, tryBuild } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { tools } from '../../support/clients.ts';
@@ -7,6 +10,7 @@ import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { announced, newBake, routeTo } from './bake.ts';
 import { startGrpcProxy, type ProxiedCall } from './grpc-proxy.ts';
+import { dial } from './sockets.ts';
 
 let fleet, second;
 beforeAll(async () => {
@@ -48,6 +52,19 @@ describe('through a proxy that opens a connection for each call', () => {
       'app/own': 'app of shop',
     });
   });
+});
+
+test("a session that its client has closed is not blamed on a proxy: the error is the daemon's own", async () => {
+  const [link, session] = [await dial(fleet.router), randomUUID()];
+  const call = link.open({ ...requestHeaders(Method.session), [Header.sessionId]: session });
+  call.end();
+  await once(call, 'close');
+  const definition = sourceDefinition({ identifier: 'local://context', attrs: {} });
+  const request = encode(SolveRequestSchema, { ref: randomUUID(), session, definition });
+
+  await expect(link.unary(Method.solve, request).finally(() => link.close())).rejects.toThrow(
+    `no active session for ${session}`,
+  );
 });
 
 describe('the error says that the calls were split, and no wrong file is written, when a second router gets', () => {
