@@ -32,19 +32,25 @@ export class LinkedTargets implements Feature {
 
   onAttempt(attempt: Attempt): Hooks {
     const { job } = attempt;
-    let loaded = Promise.resolve();
+    const standIns = new Map<Result, Promise<void>>();
+    const loaded = async (results = [...standIns.keys()]): Promise<void> => {
+      for (const result of results) await standIns.get(result);
+    };
     return {
       onSteps: (request, refs) => {
         const [ancestors, { sourcePolicies }] = [this.#ancestorsIn(request, job), request];
         const results = refs.map(({ definition }) => ({ job, definition, sourcePolicies, ancestors }));
         if (!job.over.aborted) this.#results.set(job, results);
-        for (const ancestor of ancestors.filter((one) => !isLoadedFor(attempt, one))) {
-          loaded = loaded.then(() => standIn(ancestor, attempt));
-          this.#borrowed.set(ancestor.job, Promise.all([this.#borrowed.get(ancestor.job), loaded]));
+        for (const ancestor of ancestors.filter((one) => !standIns.has(one) && !isLoadedFor(attempt, one))) {
+          // Each waits only for its own ancestors. Of two jobs with the same steps we cannot tell which is the parent,
+          // and the other may end at any time. With both loaded, the daemon takes a session that is left.
+          const done = loaded(ancestor.ancestors).then(() => standIn(ancestor, attempt));
+          standIns.set(ancestor, done);
+          this.#borrowed.set(ancestor.job, Promise.all([this.#borrowed.get(ancestor.job), done]));
         }
       },
-      beforeEvaluation: () => loaded,
-      beforeReturn: () => loaded,
+      beforeEvaluation: () => loaded(),
+      beforeReturn: () => loaded(),
       beforeEnd: async () => {
         const borrowed = this.#borrowed.get(job);
         if (borrowed) await unlessAborted(attempt.over, borrowed).catch(() => undefined);

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
+import { startBuild } from '../../support/build.ts';
 import { writeFiles } from '../../support/cleanup.ts';
 import { buildctl } from '../../support/clients.ts';
 import { startFleet } from '../../support/fleet.ts';
 import { linkedBuilds } from '../../support/library-client.ts';
 import { succeeded } from '../../support/process.ts';
 import { announced, newBake, printing, routeTo } from './bake.ts';
+import { newGate } from './gate.ts';
 
 let fleet;
 beforeAll(async () => {
@@ -51,6 +53,32 @@ describe('a linked target on another builder than its parent', () => {
     expect(await bakeLinked('secrets', '--mount=type=secret,id=token', 'cat /run/secrets/token', files)).toEqual(
       expected,
     );
+  });
+
+  test("gets the parent's secret also where another build with the same steps ends meanwhile", async () => {
+    const [gate, base] = [await newGate(), at('b0', 'twins/base')];
+    const Dockerfile = `FROM busybox\nRUN ${gate.wait}\nRUN --mount=type=secret,id=token cp /run/secrets/token /result\n`;
+    const twin = await startBuild(fleet.router, { tool: 'buildx', route: base, context: { Dockerfile } });
+    await gate.reached();
+    const bake = newBake(
+      {
+        base: { route: base, secret: ['id=token,src=token'], output: [] },
+        app: { route: at('b1', 'twins/app'), parent: 'base' },
+      },
+      {
+        token: 'of base',
+        'base/Dockerfile': Dockerfile,
+        'app/Dockerfile': 'FROM scratch\nCOPY --from=parent /result /\n',
+      },
+    );
+    const baking = bake.run(fleet.router);
+    await gate.reached(2);
+
+    await twin.kill();
+    await fleet.router.logged({ message: 'build', key: base, outcome: 'cancelled' });
+    gate.open();
+
+    expect((await baking).files).toEqual({ 'app/result': 'of base' });
   });
 });
 
