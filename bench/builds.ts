@@ -1,51 +1,20 @@
 /** Real builds, on the pool and on what people would otherwise use. */
-import { once } from 'node:events';
 import { copyFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import express from 'express';
-import { build, readFiles } from '../test/support/build.ts';
-import { cleanUp, onCleanUp, tempDir } from '../test/support/cleanup.ts';
-import { pushImage } from '../test/support/images.ts';
+import { readFiles } from '../test/support/build.ts';
+import { cleanUp, tempDir } from '../test/support/cleanup.ts';
 import { mustRun } from '../test/support/process.ts';
-import { startRegistry } from '../test/support/registry.ts';
-import { startS3 } from '../test/support/stores/s3.ts';
 import { chart } from './chart.ts';
 import { startContenders } from './contenders.ts';
 import { inTurn, median, publish, ratio, Samples, table, times, withSpread } from './report.ts';
-import { shapedLink } from './shaped-link.ts';
 import { edit, prepared, workloads as all } from './workloads.ts';
+import { startWorld } from './world.ts';
 
 const workloads = all.filter(({ name }) => (process.env.PROJECTS ?? name).split(',').includes(name));
-const shape = { roundTripMs: 20, megabitsPerSecond: 200 };
 const cases = { same: 'no change', code: 'code', packages: 'code and packages', moved: 'code, on another builder' };
 const names = ['throw-away', 'registry cache', 'round robin', 'always warm', 'pool', 'pool with S3'];
 const warmOnes = names.slice(3);
 const samples = new Samples();
-
-async function startWorld({ name: key, image }, context: string) {
-  const [registry, s3] = await Promise.all([startRegistry(), startS3()]);
-  await pushImage(registry, `library/${image.name}`, {
-    rootfs: join(prepared, key, 'toolchain'),
-    config: { Env: image.env },
-  });
-  const packages = express()
-    .use(express.static(join(prepared, key, 'packages'), { dotfiles: 'allow' }))
-    .listen(0, '127.0.0.1');
-  await once(packages, 'listening');
-  onCleanUp(() => packages.close());
-
-  const hosts = [registry.host, `127.0.0.1:${packages.address().port}`, new URL(s3.remote.s3.endpoint).host];
-  const [images, mirror, store] = await Promise.all(hosts.map((host) => shapedLink(host, shape)));
-  // The namespace is the one that the pool would add, so that all contenders can start from the same disk.
-  const buildArgs = { MIRROR: `http://${mirror}`, BUILDKIT_CACHE_MOUNT_NS: key };
-  const push = ['--output', `type=image,name=${images}/${key},push=true`];
-  return {
-    key,
-    registry: images,
-    s3: { env: s3.env, remote: { s3: { ...s3.remote.s3, endpoint: `http://${store}` } } },
-    build: (endpoint, args = []) => build(endpoint, { route: key, context, buildArgs, args: [...push, ...args] }),
-  };
-}
 
 for (const workload of workloads) {
   const context = tempDir();

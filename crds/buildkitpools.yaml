@@ -50,6 +50,9 @@ spec:
           x-kubernetes-validations:
             - rule: self.metadata.name.matches('^[a-z][-a-z0-9]{0,43}$')
               message: metadata.name must start with a letter, have no dot and be at most 44 characters long, since Services and pods are named after it
+            - rule: "!has(self.spec.groups) || self.spec.groups.all(group, self.metadata.name.size() + group.name.size() < 44)"
+              fieldPath: .spec.groups
+              message: "a spec.groups[].name is too long: with the pool's name it may have 43 characters, since pods are named after both"
             - rule: "self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(has(oldSelf.status) && has(oldSelf.status.volumeSize) ? oldSelf.status.volumeSize : oldSelf.spec.storage.size)) >= 0"
               fieldPath: .spec.storage.size
               message: volumes cannot shrink; for smaller ones, make another pool
@@ -470,6 +473,419 @@ spec:
                           type: string
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                groups:
+                  description: "More builders behind the same address: of another architecture, or for untrusted clients. An untrusted group inherits nothing that grants a right."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
+                  items:
+                    type: object
+                    required:
+                      - name
+                    x-kubernetes-validations:
+                      - rule: "!self.warmFromTrusted || self.trust == 'Untrusted'"
+                        fieldPath: .warmFromTrusted
+                        message: "is only for a group with trust: Untrusted"
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        x-kubernetes-validations:
+                          - rule: self != 'main'
+                            message: may not be main, which is the group of the top-level fields
+                        description: Goes into its builders' names. With the pool's name, it may have 43 characters.
+                      trust:
+                        default: Trusted
+                        description: Only clients of this trust build here.
+                        type: string
+                        enum:
+                          - Trusted
+                          - Untrusted
+                      warmFromTrusted:
+                        default: false
+                        description: Lets an untrusted group start from what trusted builds have cached, and so read all of that.
+                        type: boolean
+                      allowEgress:
+                        default: true
+                        description: With `false`, an untrusted group's builders reach only what your own NetworkPolicies allow.
+                        type: boolean
+                      replicas:
+                        description: "The number of its builders. Default: the main group's."
+                        type: integer
+                        minimum: 0
+                        maximum: 1000
+                      autoscaling:
+                        description: Any fields of `autoscaling`. The others are the main group's.
+                        type: object
+                        required:
+                          - maxReplicas
+                        x-kubernetes-validations:
+                          - rule: "!has(self.minReplicas) || self.minReplicas <= self.maxReplicas"
+                            fieldPath: .minReplicas
+                            message: may not exceed maxReplicas
+                        properties:
+                          minReplicas:
+                            description: The builders of an idle pool. At 0, a build wakes it.
+                            type: integer
+                            minimum: 0
+                            maximum: 1000
+                          maxReplicas:
+                            type: integer
+                            minimum: 1
+                            maximum: 1000
+                            description: The most builders that it may have.
+                          idleTimeout:
+                            description: How long builders must have been unneeded before they go.
+                            type: string
+                            maxLength: 20
+                            pattern: ^([0-9]{1,6}[hms])+$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                                message: must be between 1s and 168h
+                      storage:
+                        description: Any fields of `storage`. The others are the main group's.
+                        type: object
+                        properties:
+                          size:
+                            description: The size of each builder's volume. It may grow, but not shrink.
+                            type: string
+                            maxLength: 16
+                            x-kubernetes-validations:
+                              - rule: self.matches('^[1-9][0-9]{0,5}([.][0-9]{1,3})?[MGT]i?$')
+                                message: must be a size such as 50Gi, in M, Mi, G, Gi, T or Ti
+                          storageClassName:
+                            description: "The class of new volumes. Default: the cluster's."
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          whenDeleted:
+                            description: What becomes of the volumes when the pool is deleted. Scaling in always keeps them.
+                            type: string
+                            enum:
+                              - Retain
+                              - Delete
+                      builder:
+                        description: Any fields of `builder`. The others are the main group's.
+                        type: object
+                        properties:
+                          security:
+                            description: How the daemon is confined. There is no fall-back. A change starts an empty cache, on new volumes.
+                            type: string
+                            enum:
+                              - Rootless
+                              - UserNamespace
+                              - Privileged
+                          image:
+                            description: "Default: the BuildKit release that this version was tested with, in the variant for `security`."
+                            type: string
+                            maxLength: 512
+                            pattern: ^\S+$
+                          architecture:
+                            description: Runs builders only on nodes of this architecture. It may be set later, to one of `status.architectures`, and is immutable from then on.
+                            type: string
+                            enum:
+                              - amd64
+                              - arm64
+                              - arm
+                              - ppc64le
+                              - riscv64
+                              - s390x
+                          maxBuilds:
+                            description: How many builds one builder runs at once. More wait or spill.
+                            type: integer
+                            minimum: 1
+                            maximum: 1024
+                          drainTimeout:
+                            description: How long a builder that is to go may take to finish its builds.
+                            type: string
+                            maxLength: 20
+                            pattern: ^([0-9]{1,6}[hms])+$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                                message: must be between 1s and 168h
+                          resources:
+                            description: As a container's `resources`.
+                            type: object
+                            properties:
+                              requests:
+                                description: What the scheduler sets aside.
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                              limits:
+                                description: What the container may not exceed.
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                          env:
+                            description: "As a container's `env`: for the daemon, not for build steps."
+                            type: array
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                          envFrom:
+                            description: As a container's `envFrom`.
+                            type: array
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                          seLinuxOptions:
+                            description: As a pod's `securityContext.seLinuxOptions`.
+                            type: object
+                            properties:
+                              user:
+                                description: The SELinux user.
+                                type: string
+                                maxLength: 256
+                              role:
+                                description: The SELinux role.
+                                type: string
+                                maxLength: 256
+                              type:
+                                description: The SELinux type, such as `spc_t`.
+                                type: string
+                                maxLength: 256
+                              level:
+                                description: The SELinux level.
+                                type: string
+                                maxLength: 256
+                          runtimeClassName:
+                            description: As a pod's `runtimeClassName`.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          serviceAccountName:
+                            description: For a cloud identity. No token for the Kubernetes API is ever mounted.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          nodeSelector:
+                            description: As a pod's `nodeSelector`.
+                            type: object
+                            additionalProperties:
+                              type: string
+                          tolerations:
+                            description: As a pod's `tolerations`.
+                            type: array
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                          affinity:
+                            description: As a pod's `affinity`.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                          topologySpreadConstraints:
+                            description: As a pod's `topologySpreadConstraints`.
+                            type: array
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                          priorityClassName:
+                            description: As a pod's `priorityClassName`.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          imagePullSecrets:
+                            description: As a pod's `imagePullSecrets`.
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  description: A Secret in the pool's namespace.
+                          podLabels:
+                            description: More labels for the pods. The controller's own win.
+                            type: object
+                            maxProperties: 64
+                            x-kubernetes-validations:
+                              - rule: self.all(key, !key.startsWith('buildkitpool.dev/'))
+                                message: keys under buildkitpool.dev/ are the controller's own
+                            additionalProperties:
+                              type: string
+                          podAnnotations:
+                            description: More annotations for the pods.
+                            type: object
+                            maxProperties: 64
+                            x-kubernetes-validations:
+                              - rule: self.all(key, !key.startsWith('buildkitpool.dev/'))
+                                message: keys under buildkitpool.dev/ are the controller's own
+                            additionalProperties:
+                              type: string
+                      buildkitd:
+                        description: Any fields of `buildkitd`. The others are the main group's.
+                        type: object
+                        properties:
+                          maxParallelism:
+                            description: How many build steps one builder runs at once.
+                            type: integer
+                            minimum: 1
+                            maximum: 1024
+                          entitlements:
+                            description: What builds may ask for with `--allow`.
+                            maxItems: 3
+                            type: array
+                            items:
+                              type: string
+                              enum:
+                                - network.host
+                                - security.insecure
+                                - device
+                          registries:
+                            description: Mirrors, private CAs and plain HTTP, by registry. Logins come from the client.
+                            maxItems: 64
+                            type: array
+                            x-kubernetes-list-type: map
+                            x-kubernetes-list-map-keys:
+                              - host
+                            items:
+                              type: object
+                              required:
+                                - host
+                              properties:
+                                host:
+                                  type: string
+                                  maxLength: 260
+                                  pattern: ^([a-zA-Z0-9.-]+|\[[0-9a-fA-F:]+\])(:[0-9]{1,5})?$
+                                  description: The registry as images name it, such as `docker.io` or `registry.example.com:5000`.
+                                mirrors:
+                                  description: Tried in order before the host. A mirror that needs `caSecret` or `plainHttp` gets an entry of its own.
+                                  maxItems: 16
+                                  type: array
+                                  items:
+                                    type: string
+                                    maxLength: 512
+                                    pattern: ^([a-zA-Z0-9.-]+|\[[0-9a-fA-F:]+\])(:[0-9]{1,5})?(\/[^\s]*)?$
+                                caSecret:
+                                  description: A Secret whose `ca.crt` signed this host's certificate.
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                plainHttp:
+                                  description: Talk to this host without TLS.
+                                  type: boolean
+                          extraConfig:
+                            description: "TOML merged over the generated `buildkitd.toml`: tables merge, anything else replaces. May not set `grpc` or `root`."
+                            type: string
+                            maxLength: 32768
+                      cache:
+                        description: Any fields of `cache`. The others are the main group's.
+                        type: object
+                        properties:
+                          mounts:
+                            description: The directories of `RUN --mount=type=cache`.
+                            type: object
+                            properties:
+                              scope:
+                                description: "`Repo`: each repo has its own cache mounts. `Shared`: mounts with one id are shared, as on a lone daemon."
+                                type: string
+                                enum:
+                                  - Repo
+                                  - Shared
+                              keepFor:
+                                description: How long an unused cache mount stays, space permitting.
+                                type: string
+                                maxLength: 20
+                                pattern: ^([0-9]{1,6}[hms])+$
+                                x-kubernetes-validations:
+                                  - rule: duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                                    message: must be between 1s and 87600h
+                              handOver:
+                                description: Copy a repo's cache mounts to its new home when it moves.
+                                type: boolean
+                              helperImage:
+                                description: The BusyBox image with which builders copy cache mounts. They pull it without a login.
+                                type: string
+                                minLength: 1
+                                maxLength: 1024
+                                pattern: ^[a-z0-9][\w.:@/-]*$
+                          remote:
+                            description: A layer cache that all builders share. Set exactly one of `s3`, `azblob` and `registry`.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "[has(self.s3), has(self.azblob), has(self.registry)].exists_one(x, x)"
+                                message: set exactly one of s3, azblob and registry
+                            properties:
+                              s3:
+                                description: An S3 bucket, reached with the builder's credentials.
+                                type: object
+                                required:
+                                  - bucket
+                                  - region
+                                properties:
+                                  bucket:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    description: The name of the bucket.
+                                  region:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    description: The bucket's region.
+                                  endpoint:
+                                    description: The URL of a store other than AWS.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    pattern: ^https?:\/\/[^\s/@?#]+(\/[^\s?#]*)?$
+                                  pathStyle:
+                                    description: Put the bucket into the URL's path, not into its host name.
+                                    type: boolean
+                                  prefix:
+                                    description: Goes before every object's name, such as `web/`.
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                              azblob:
+                                description: An Azure Blob Storage container, reached with the builder's Entra identity.
+                                type: object
+                                required:
+                                  - accountUrl
+                                  - container
+                                properties:
+                                  accountUrl:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    pattern: ^https?:\/\/[^\s/@?#]+(\/[^\s?#]*)?$
+                                    description: The URL of the storage account.
+                                  container:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    description: The name of the container.
+                              registry:
+                                description: A repository in a registry, reached with the client's own login.
+                                type: object
+                                required:
+                                  - repository
+                                properties:
+                                  repository:
+                                    type: string
+                                    minLength: 1
+                                    maxLength: 1024
+                                    pattern: ^([a-zA-Z0-9.-]+(:[0-9]+)?\/)?[a-z0-9][a-z0-9._-]*(\/[a-z0-9][a-z0-9._-]*)*$
+                                    description: A repository without a tag, such as `registry.example.com/ci/cache`.
+                              mode:
+                                default: max
+                                description: "`max` exports every stage's layers, `min` only those of the result."
+                                type: string
+                                enum:
+                                  - min
+                                  - max
+                              credentialsSecret:
+                                description: "A Secret of `AWS_*` or Entra `AZURE_*` variables for the builders. Default: their service account's identity."
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 routing:
                   description: How routers treat builds.
                   default: {}
@@ -704,6 +1120,13 @@ spec:
                             enum:
                               - build
                               - admin
+                          maxTrust:
+                            default: Trusted
+                            description: With `Untrusted`, only untrusted clients are accepted from it.
+                            type: string
+                            enum:
+                              - Trusted
+                              - Untrusted
             status:
               description: The pool as the controller last saw it.
               type: object
@@ -762,24 +1185,75 @@ spec:
                   description: The address for clients inside the cluster.
                   type: string
                 replicas:
-                  description: The number of builders' pods.
+                  description: The number of the group's pods.
                   type: integer
                 readyReplicas:
-                  description: The number of builders that take new builds.
+                  description: The number of its builders that take new builds.
                   type: integer
-                selector:
-                  description: Selects the builders' pods, for the scale subresource.
-                  type: string
                 volumeSize:
-                  description: The size that the claims ask for, below which `storage.size` cannot go.
+                  description: The size that its claims ask for, below which `storage.size` cannot go.
                   type: string
                 architectures:
-                  description: What the builders build for. The first is the pool's, and a builder of any other gets no builds.
+                  description: What its builders build for. The first is the group's, and a builder of any other gets no builds.
                   maxItems: 8
                   type: array
                   items:
                     type: string
                     maxLength: 32
+                selector:
+                  description: Selects the main group's pods, for the scale subresource.
+                  type: string
+                groups:
+                  description: One row per group, in a pool that has several. The figures above are the main group's.
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - trust
+                      - available
+                    properties:
+                      name:
+                        type: string
+                        description: The group's name.
+                      trust:
+                        type: string
+                        enum:
+                          - Trusted
+                          - Untrusted
+                        description: Whose builds it takes.
+                      available:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether a build would work there.
+                      replicas:
+                        description: The number of the group's pods.
+                        type: integer
+                      readyReplicas:
+                        description: The number of its builders that take new builds.
+                        type: integer
+                      volumeSize:
+                        description: The size that its claims ask for, below which `storage.size` cannot go.
+                        type: string
+                      architectures:
+                        description: What its builders build for. The first is the group's, and a builder of any other gets no builds.
+                        maxItems: 8
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 32
+                      reason:
+                        description: Why it is not as the spec says, in one word.
+                        type: string
+                      message:
+                        description: Why it is not as the spec says, and what to do.
+                        type: string
                 builders:
                   description: One row per builder.
                   type: array
@@ -795,6 +1269,9 @@ spec:
                       name:
                         type: string
                         description: The builder's pod.
+                      group:
+                        description: Its group, unless that is the main one.
+                        type: string
                       state:
                         type: string
                         enum:

@@ -19,6 +19,8 @@ function* fieldsOf(parent: Schema, prefix = ''): Generator<{ path: string; field
   for (const [name, field] of Object.entries(parent.properties ?? {}) as [string, Schema][]) {
     const path = prefix + name;
     yield { path, field, required: parent.required?.includes(name) ?? false };
+    // A group's fields are those of the main group over again.
+    if (prefix === 'groups[].') continue;
     yield* field.items ? fieldsOf(field.items as Schema, `${path}[].`) : fieldsOf(field, `${path}.`);
   }
 }

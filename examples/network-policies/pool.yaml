@@ -81,7 +81,10 @@ metadata:
 spec:
   podSelector:
     matchLabels: { app.kubernetes.io/component: builder }
-    matchExpressions: [{ key: buildkitpool.dev/pool, operator: Exists }]
+    matchExpressions:
+      - { key: buildkitpool.dev/pool, operator: Exists }
+      # An untrusted group has a narrower policy of its own, which this one would undo.
+      - { key: buildkitpool.dev/trust, operator: NotIn, values: [Untrusted] }
   policyTypes: [Egress]
   # DNS, registries, the remote cache, and whatever builds download. Narrow it to what yours need.
   egress: [{}]

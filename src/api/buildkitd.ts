@@ -1,4 +1,4 @@
-import { parse, TomlError } from 'smol-toml';
+import { parse, stringify, TomlError } from 'smol-toml';
 import { z } from 'zod';
 import { dnsName, keyedBy } from './schema.ts';
 
@@ -35,6 +35,13 @@ function whyNotExtraConfig(toml: string): string | undefined {
     if (!(error instanceof TomlError)) throw error;
     return `${error.message.split('\n')[0]}; correct line ${error.line}, column ${error.column}`;
   }
+}
+
+/** An `extraConfig` without the keys by which builds get entitlements or devices. */
+export function withoutRights(toml: string): string {
+  const all = Object.entries(parse(toml));
+  const harmless = all.filter(([key]) => !['insecure-entitlements', 'cdi'].includes(key.toLowerCase()));
+  return harmless.length === all.length ? toml : stringify(Object.fromEntries(harmless));
 }
 
 export const buildkitdSchema = z.strictObject({

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { durationBetween } from './duration.ts';
-import { admission, dnsName } from './schema.ts';
+import { admission, dnsName, overridesOf } from './schema.ts';
 
 const text = z.string().min(1).max(1024);
 
@@ -10,25 +10,25 @@ const publicUrl = text.regex(
   'must be an http or https URL without credentials or a query',
 );
 
-const mounts = z
-  .strictObject({
-    scope: z
-      .enum(['Repo', 'Shared'])
-      .default('Repo')
-      .describe(
-        '`Repo`: each repo has its own cache mounts. `Shared`: mounts with one id are shared, as on a lone daemon.',
-      ),
-    keepFor: durationBetween('1s', '87600h')
-      .default('336h')
-      .describe('How long an unused cache mount stays, space permitting.'),
-    handOver: z.boolean().default(true).describe("Copy a repo's cache mounts to its new home when it moves."),
-    helperImage: text
-      .regex(/^[a-z0-9][\w.:@/-]*$/, 'must be the name of an image')
-      .default('busybox:1.37')
-      .describe('The BusyBox image with which builders copy cache mounts. They pull it without a login.'),
-  })
-  .prefault({})
-  .describe('The directories of `RUN --mount=type=cache`.');
+const mountFields = z.strictObject({
+  scope: z
+    .enum(['Repo', 'Shared'])
+    .default('Repo')
+    .describe(
+      '`Repo`: each repo has its own cache mounts. `Shared`: mounts with one id are shared, as on a lone daemon.',
+    ),
+  keepFor: durationBetween('1s', '87600h')
+    .default('336h')
+    .describe('How long an unused cache mount stays, space permitting.'),
+  handOver: z.boolean().default(true).describe("Copy a repo's cache mounts to its new home when it moves."),
+  helperImage: text
+    .regex(/^[a-z0-9][\w.:@/-]*$/, 'must be the name of an image')
+    .default('busybox:1.37')
+    .describe('The BusyBox image with which builders copy cache mounts. They pull it without a login.'),
+});
+
+const aboutMounts = 'The directories of `RUN --mount=type=cache`.';
+const mounts = mountFields.prefault({}).describe(aboutMounts);
 
 const stores = {
   s3: z
@@ -93,5 +93,28 @@ export const poolCacheSchema = z.strictObject({
     .describe('A layer cache that all builders share. Set exactly one of `s3`, `azblob` and `registry`.'),
 });
 
+const groupMounts = overridesOf(mountFields).optional().describe(aboutMounts);
+export const groupCacheSchema = cacheSchema.extend({ mounts: groupMounts });
+export const poolGroupCacheSchema = poolCacheSchema.extend({ mounts: groupMounts });
+
 export type Cache = z.output<typeof cacheSchema>;
 export type RemoteCache = z.output<typeof remote>;
+
+export function inheritedCache<Whole extends Cache>(
+  main: Whole,
+  { trust, cache }: { trust: string; cache?: { mounts?: Partial<Cache['mounts']>; remote?: Whole['remote'] } },
+): Pick<Whole, 'mounts' | 'remote'> {
+  const remote = cache?.remote ?? (trust === 'Trusted' ? main.remote : undefined);
+  return { mounts: { ...main.mounts, ...cache?.mounts }, remote };
+}
+
+/** The path below which a cache keeps all of its objects. */
+function rootOf({ s3, azblob, registry }: RemoteCache): string {
+  const host = (url = ''): string => url.replace(/^https?:\/\/|\/+$/g, '').toLowerCase();
+  if (s3) return `s3 ${host(s3.endpoint)}/${s3.bucket}/${s3.prefix ?? ''}`;
+  return azblob ? `azblob ${host(azblob.accountUrl)}/${azblob.container}/` : `registry ${registry?.repository}:`;
+}
+
+/** Also where one lies within the other. */
+export const isSameStore = (a: RemoteCache | undefined, b: RemoteCache | undefined): boolean =>
+  a !== undefined && b !== undefined && (rootOf(a).startsWith(rootOf(b)) || rootOf(b).startsWith(rootOf(a)));

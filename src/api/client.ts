@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { readyColumn, statusFields, unobserved } from './conditions.ts';
 import { certificateLifetime } from './duration.ts';
+import { trustSchema } from './group.ts';
 import { admission, dnsLabel, dnsName, type Resource, type ResourceDefinition } from './schema.ts';
 
 export const roleSchema = z.enum(['build', 'admin']);
@@ -15,6 +16,7 @@ const spec = z.strictObject({
     .describe('The pool that the certificate is for. Immutable.'),
   secretName: dnsName.optional().describe("The Secret to write, beside the client. Default: the client's name."),
   role: roleSchema.default('build').describe('`admin` may also prune, and edit the build history.'),
+  trust: trustSchema.default('Trusted').describe('It builds on, and sees, only the groups of this trust.'),
   duration: certificateLifetime.optional().describe("The certificate's lifetime. Default: the pool's `tls.duration`."),
 });
 
@@ -56,6 +58,7 @@ export const clientDefinition: ResourceDefinition = {
     { name: 'Ready', type: 'string', jsonPath: readyColumn('status') },
     { name: 'Pool', type: 'string', jsonPath: '.spec.poolRef.name' },
     { name: 'Role', type: 'string', jsonPath: '.spec.role' },
+    { name: 'Trust', type: 'string', jsonPath: '.spec.trust' },
     { name: 'Secret', type: 'string', jsonPath: '.status.secretName' },
     { name: 'Expires', type: 'string', jsonPath: '.status.notAfter' },
     { name: 'Reason', type: 'string', jsonPath: readyColumn('reason') },

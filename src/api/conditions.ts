@@ -37,10 +37,17 @@ const stallReasons = [
   'PoolNotFound',
   'NamespaceNotAllowed',
   'RoleNotAllowed',
+  'TrustNotAllowed',
 ] as const;
 
 /** Builds work, but not as well as they should. */
-const warningReasons = ['NativeSnapshotter', 'OutOfMemory', 'FieldContested', 'UnsupportedVersion'] as const;
+const warningReasons = [
+  'NativeSnapshotter',
+  'OutOfMemory',
+  'FieldContested',
+  'UnsupportedVersion',
+  'EgressOpen',
+] as const;
 
 export const reasonSchema = z.enum(['Succeeded', ...progressReasons, ...stallReasons, ...warningReasons]);
 export type Reason = z.output<typeof reasonSchema>;

@@ -1,9 +1,14 @@
 /** What is wrong with a value, and what its author probably meant. */
 import { z } from 'zod';
 
-interface Fault {
+export interface Fault {
   field: PropertyKey[];
   what: string;
+}
+
+/** For a schema's `superRefine`. */
+export function report(faults: Fault[], context: z.RefinementCtx): void {
+  for (const { field, what } of faults) context.addIssue({ code: 'custom', path: field, message: what });
 }
 
 export function check(schema: z.ZodType, value: unknown): { data?: unknown; faults: Fault[] } {

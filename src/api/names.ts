@@ -1,19 +1,23 @@
+import { mainGroup } from './group.ts';
 import { group } from './schema.ts';
 
-/** What the objects of a pool are called. */
+/** What the names of a group's objects begin with. */
+export const prefixOf = (pool: string, group: string): string => (group === mainGroup ? pool : `${pool}-${group}`);
+
+/** What the objects of a pool are called. Those of builders exist for each group, and take its prefix. */
 export const names = {
-  builder: (pool: string): string => `${pool}-builder`,
+  builder: (prefix: string): string => `${prefix}-builder`,
   router: (pool: string): string => `${pool}-router`,
   client: (pool: string): string => `${pool}-client`,
   clientCa: (pool: string): string => `${pool}-client-ca`,
   innerCa: (pool: string): string => `${pool}-inner-ca`,
   routerTls: (pool: string): string => `${pool}-router-tls`,
   peerTls: (pool: string): string => `${pool}-peer-tls`,
-  builderTls: (pool: string): string => `${pool}-builder-tls`,
+  builderTls: (prefix: string): string => `${prefix}-builder-tls`,
   issuedTls: (pool: string): string => `${pool}-issued-tls`,
 };
 
-export const builderName = (pool: string, ordinal: number): string => `${names.builder(pool)}-${ordinal}`;
+export const builderName = (prefix: string, ordinal: number): string => `${names.builder(prefix)}-${ordinal}`;
 
 /** The ordinal of a builder, from the name of its pod or of its claim. */
 export const ordinalOf = (name: string): number => Number(name.slice(name.lastIndexOf('-') + 1));

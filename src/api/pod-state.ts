@@ -1,18 +1,27 @@
 /** What the controller and routers read from a pod's status. */
-import type { V1Pod, V1PodCondition } from '@kubernetes/client-node';
-import { names } from './names.ts';
+import type { V1ObjectMeta, V1Pod, V1PodCondition } from '@kubernetes/client-node';
+import { mainGroup, type GroupIdentity } from './group.ts';
+import { names, prefixOf } from './names.ts';
+import { groupLabel, trustLabel } from './router-contract.ts';
 
 export type Role = 'builder' | 'router';
 
 /** Longer than a living kubelet takes to end a pod that holds nothing. */
 const lateMs = 30_000;
 
+/** The group of one of a pool's objects. Any that names none counts as the main group's. */
+export function groupOf({ metadata }: { metadata?: V1ObjectMeta }): GroupIdentity {
+  const { [groupLabel]: name = mainGroup, [trustLabel]: trust } = metadata?.labels ?? {};
+  return { name, trust: trust === 'Untrusted' ? trust : 'Trusted' };
+}
+
 const suffixes: Record<Role, RegExp> = { builder: /^-\d+$/, router: /^-[a-z\d-]+$/ };
 
 /** By name, since labels get copied: to a backup's pod, say. */
-export function isPodOf(pool: string, role: Role, { metadata }: V1Pod): boolean {
-  const [name = '', prefix] = [metadata?.name, names[role](pool)];
-  return name.startsWith(prefix) && suffixes[role].test(name.slice(prefix.length));
+export function isPodOf(pool: string, role: Role, pod: V1Pod): boolean {
+  const [name, group] = [nameOf(pod), groupOf(pod).name];
+  const start = names[role](prefixOf(pool, group));
+  return name.startsWith(start) && suffixes[role].test(name.slice(start.length));
 }
 
 /** An evicted pod lingers as an object, but will never run again. */

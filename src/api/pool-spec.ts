@@ -1,27 +1,39 @@
 import { z } from 'zod';
 import { buildkitdSchema } from './buildkitd.ts';
-import { poolCacheSchema } from './cache.ts';
+import { poolCacheSchema, poolGroupCacheSchema } from './cache.ts';
 import { roleSchema } from './client.ts';
 import { certificateLifetime, durationBetween } from './duration.ts';
+import { report } from './faults.ts';
+import { faultsOfGroups, groupFields, groupRules, maxGroups, trustSchema } from './group.ts';
 import { builderPodFields, podFields, resourcesSchema } from './pod.ts';
 import { routingSchema } from './routing.ts';
-import { admission, dnsLabel, dnsName, keyedBy, stringMap } from './schema.ts';
+import { admission, dnsLabel, dnsName, keyedBy, overridesOf, stringMap } from './schema.ts';
 import { sizeSchema } from './size.ts';
 
 const drainTimeout = durationBetween('1s', '168h').default('1h');
 
 const aboveMax = 'may not exceed maxReplicas';
 
-const autoscaling = z
-  .strictObject({
-    minReplicas: z.int().min(0).max(1000).default(0).describe('The builders of an idle pool. At 0, a build wakes it.'),
-    maxReplicas: z.int().min(1).max(1000).describe('The most builders that it may have.'),
-    idleTimeout: durationBetween('1s', '168h')
-      .default('15m')
-      .describe('How long builders must have been unneeded before they go.'),
-  })
-  .refine(({ minReplicas, maxReplicas }) => minReplicas <= maxReplicas, { path: ['minReplicas'], error: aboveMax })
-  .meta(admission({ rule: 'self.minReplicas <= self.maxReplicas', fieldPath: '.minReplicas', message: aboveMax }));
+const autoscalingFields = z.strictObject({
+  minReplicas: z.int().min(0).max(1000).default(0).describe('The builders of an idle pool. At 0, a build wakes it.'),
+  maxReplicas: z.int().min(1).max(1000).describe('The most builders that it may have.'),
+  idleTimeout: durationBetween('1s', '168h')
+    .default('15m')
+    .describe('How long builders must have been unneeded before they go.'),
+});
+
+const withMinimumInBounds = <Fields extends z.ZodType<{ minReplicas?: number; maxReplicas: number }>>(
+  fields: Fields,
+  rule: string,
+): Fields =>
+  fields
+    .refine(({ minReplicas = 0, maxReplicas }) => minReplicas <= maxReplicas, {
+      path: ['minReplicas'],
+      error: aboveMax,
+    })
+    .meta(admission({ rule, fieldPath: '.minReplicas', message: aboveMax }));
+
+const autoscaling = withMinimumInBounds(autoscalingFields, 'self.minReplicas <= self.maxReplicas');
 
 const storage = z.strictObject({
   size: sizeSchema.default('50Gi').describe("The size of each builder's volume. It may grow, but not shrink."),
@@ -116,6 +128,9 @@ const clients = z.strictObject({
       z.strictObject({
         name: dnsLabel.describe('The namespace.'),
         maxRole: roleSchema.default('build').describe('The highest role that its clients may take.'),
+        maxTrust: trustSchema
+          .default('Trusted')
+          .describe('With `Untrusted`, only untrusted clients are accepted from it.'),
       }),
     )
     .max(1024)
@@ -124,8 +139,11 @@ const clients = z.strictObject({
     .describe('Other namespaces whose BuildkitClients this pool accepts.'),
 });
 
-export const poolSpecSchema = z.strictObject({
-  replicas: z.int().min(0).max(1000).default(2).describe('The number of builders. Also the scale subresource.'),
+const replicas = z.int().min(0).max(1000);
+
+/** All that is set for each group. At the top level of a pool's spec, these fields are the main group's. */
+export const groupSpecSchema = z.strictObject({
+  replicas: replicas.default(2).describe('The number of builders. Also the scale subresource.'),
   autoscaling: autoscaling
     .optional()
     .describe('Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.'),
@@ -133,11 +151,49 @@ export const poolSpecSchema = z.strictObject({
   builder: builder.prefault({}).describe("The builders' pods."),
   buildkitd: buildkitdSchema.prefault({}).describe("The daemon's configuration."),
   cache: poolCacheSchema.prefault({}).describe('Cache mounts and the remote cache.'),
-  routing: routingSchema.prefault({}).describe('How routers treat builds.'),
-  router: router.prefault({}).describe("The routers' pods and Service."),
-  tls: tls.prefault({}).describe("The pool's certificates."),
-  clients: clients.prefault({}).describe('Who may ask for a certificate.'),
 });
 
+const asAbove = (field: string): string => `Any fields of \`${field}\`. The others are the main group's.`;
+
+const group = z
+  .strictObject({
+    ...groupFields,
+    allowEgress: z
+      .boolean()
+      .default(true)
+      .describe("With `false`, an untrusted group's builders reach only what your own NetworkPolicies allow."),
+    replicas: replicas.optional().describe("The number of its builders. Default: the main group's."),
+    autoscaling: withMinimumInBounds(
+      overridesOf(autoscalingFields).extend({ maxReplicas: autoscalingFields.shape.maxReplicas }),
+      '!has(self.minReplicas) || self.minReplicas <= self.maxReplicas',
+    )
+      .optional()
+      .describe(asAbove('autoscaling')),
+    storage: overridesOf(storage).optional().describe(asAbove('storage')),
+    builder: overridesOf(builder).optional().describe(asAbove('builder')),
+    buildkitd: overridesOf(buildkitdSchema).optional().describe(asAbove('buildkitd')),
+    cache: poolGroupCacheSchema.optional().describe(asAbove('cache')),
+  })
+  .meta(groupRules);
+
+export const poolSpecSchema = z
+  .strictObject({
+    ...groupSpecSchema.shape,
+    groups: z
+      .array(group)
+      .max(maxGroups)
+      .meta(keyedBy('name'))
+      .optional()
+      .describe(
+        'More builders behind the same address: of another architecture, or for untrusted clients. An untrusted group inherits nothing that grants a right.',
+      ),
+    routing: routingSchema.prefault({}).describe('How routers treat builds.'),
+    router: router.prefault({}).describe("The routers' pods and Service."),
+    tls: tls.prefault({}).describe("The pool's certificates."),
+    clients: clients.prefault({}).describe('Who may ask for a certificate.'),
+  })
+  .superRefine((spec, context) => report(faultsOfGroups(spec), context));
+
 export type PoolSpec = z.output<typeof poolSpecSchema>;
+export type GroupSpec = z.output<typeof groupSpecSchema>;
 export type Security = PoolSpec['builder']['security'];

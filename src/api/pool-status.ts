@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import { statusFields } from './conditions.ts';
+import { trustSchema } from './group.ts';
 import { keyedBy } from './schema.ts';
 
 const builderRow = z.object({
   name: z.string().describe("The builder's pod."),
+  group: z.string().optional().describe('Its group, unless that is the main one.'),
   state: z
     .enum(['Starting', 'Ready', 'Draining', 'Drained', 'Stopping', 'Failed', 'Lost'])
     .describe('Only a `Ready` builder gets new builds.'),
@@ -25,23 +27,43 @@ const rollover = z.object({
 
 export const maxArchitectures = 8;
 
-export const poolStatusSchema = z.object({
-  ...statusFields,
-  endpoint: z.string().optional().describe('The address for clients inside the cluster.'),
-  replicas: z.int().optional().describe("The number of builders' pods."),
-  readyReplicas: z.int().optional().describe('The number of builders that take new builds.'),
-  selector: z.string().optional().describe("Selects the builders' pods, for the scale subresource."),
-  volumeSize: z.string().optional().describe('The size that the claims ask for, below which `storage.size` cannot go.'),
+const groupFigures = z.object({
+  replicas: z.int().optional().describe("The number of the group's pods."),
+  readyReplicas: z.int().optional().describe('The number of its builders that take new builds.'),
+  volumeSize: z.string().optional().describe('The size that its claims ask for, below which `storage.size` cannot go.'),
   architectures: z
     .array(z.string().max(32))
     .max(maxArchitectures)
     .optional()
-    .describe("What the builders build for. The first is the pool's, and a builder of any other gets no builds."),
+    .describe("What its builders build for. The first is the group's, and a builder of any other gets no builds."),
+});
+
+const groupRow = z.object({
+  name: z.string().describe("The group's name."),
+  trust: trustSchema.describe('Whose builds it takes.'),
+  available: z.enum(['True', 'False', 'Unknown']).describe('Whether a build would work there.'),
+  ...groupFigures.shape,
+  reason: z.string().optional().describe('Why it is not as the spec says, in one word.'),
+  message: z.string().optional().describe('Why it is not as the spec says, and what to do.'),
+});
+
+export const poolStatusSchema = z.object({
+  ...statusFields,
+  endpoint: z.string().optional().describe('The address for clients inside the cluster.'),
+  ...groupFigures.shape,
+  selector: z.string().optional().describe("Selects the main group's pods, for the scale subresource."),
+  groups: z
+    .array(groupRow)
+    .meta(keyedBy('name'))
+    .optional()
+    .describe("One row per group, in a pool that has several. The figures above are the main group's."),
   builders: z.array(builderRow).meta(keyedBy('name')).optional().describe('One row per builder.'),
   rollovers: z.array(rollover).meta(keyedBy('ca')).optional().describe('CA rollovers under way.'),
   lastRotation: z.string().optional().describe('The last value of the `rotate-ca` annotation that both CAs took up.'),
 });
 
 export type PoolStatus = z.output<typeof poolStatusSchema>;
+export type GroupFigures = z.output<typeof groupFigures>;
+export type GroupRow = z.output<typeof groupRow>;
 export type BuilderRow = z.output<typeof builderRow>;
 export type RolloverPhase = z.output<typeof rolloverPhaseSchema>;

@@ -1,3 +1,4 @@
+import type { GroupIdentity } from './group.ts';
 import type { HandOver } from './route.ts';
 
 /** The answer to `GET /api` on a router's UI port: the whole pool, whichever router is asked. Times are ISO 8601. */
@@ -7,12 +8,14 @@ export interface PoolView {
   time: string;
   /** One that was not reached is missing from `builds`. */
   routers: { name: string; reached: boolean }[];
+  /** Absent in a pool that has only the main group. Nothing below names that one. */
+  groups?: GroupView[];
   builders: BuilderView[];
-  /** The 1,000 last built, or with `?key=` that repo's. Without route records, those that this router has seen. */
+  /** The 1,000 last built, or with `?key=` that repo's, one for each group. Without route records, those that this router has seen. */
   routes: RouteView[];
-  /** Newest first: all that wait or run, and each router's last 500. With `?key=`, only that repo's. */
+  /** Newest first: all that wait or run, and each router's last 500 in each group. With `?key=`, only that repo's. */
   builds: BuildView[];
-  /** With `?key=`: the builders in the ring's order for it. Without route records, the first is its home. */
+  /** With `?key=`: the main group's builders in the ring's order for it. Without route records, the first is its home. */
   ring?: string[];
 }
 
@@ -22,8 +25,17 @@ export type Placement = 'home' | 'new' | 'spill' | 'failover' | 'moved';
 /** `refused`: it never reached a builder. `lost`: its builder went away. */
 export type Outcome = 'succeeded' | 'failed' | 'cancelled' | 'refused' | 'lost';
 
+export interface GroupView extends GroupIdentity {
+  /** Absent until one of its builders has answered, unless the spec says. */
+  architecture?: string;
+  warmFromTrusted: boolean;
+  /** It has been removed, and finishes its builds. */
+  leaving: boolean;
+}
+
 export interface BuilderView {
   name: string;
+  group?: string;
   state: Presence;
   /** What is wrong with it though it answers, and what to do. */
   trouble?: string;
@@ -38,6 +50,7 @@ export interface BuilderView {
 
 export interface RouteView {
   key: string;
+  group?: string;
   builder: string;
   pinned: boolean;
   lastBuildAt: string;
@@ -54,6 +67,7 @@ export interface BuildView {
   key: string;
   source: string;
   client: string;
+  group?: string;
   state: 'waiting' | 'running' | Outcome;
   /** Completes "waiting for …". */
   waitingFor?: string;

@@ -13,6 +13,8 @@ export type StoredPool = Resource<z.input<typeof poolSpecSchema>, PoolStatus>;
 /** A builder's pod has the label `<pool>-builder-<hash of 10>`, and a label holds 63 characters. */
 const maxNameLength = 44;
 
+const longGroupName = `is too long: with the pool's name it may have ${maxNameLength - 1} characters, since pods are named after both`;
+
 // The floor is what the claims took, not the last spec, so that a size which the storage refused can be taken back.
 const sizeFloor =
   'has(oldSelf.status) && has(oldSelf.status.volumeSize) ? oldSelf.status.volumeSize : oldSelf.spec.storage.size';
@@ -34,6 +36,11 @@ export const poolDefinition: ResourceDefinition = {
           message: `metadata.name must start with a letter, have no dot and be at most ${maxNameLength} characters long, since Services and pods are named after it`,
         },
         {
+          rule: `!has(self.spec.groups) || self.spec.groups.all(group, self.metadata.name.size() + group.name.size() < ${maxNameLength})`,
+          fieldPath: '.spec.groups',
+          message: `a spec.groups[].name ${longGroupName}`,
+        },
+        {
           rule: `self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(${sizeFloor})) >= 0`,
           fieldPath: '.spec.storage.size',
           message: 'volumes cannot shrink; for smaller ones, make another pool',
@@ -46,6 +53,12 @@ export const poolDefinition: ResourceDefinition = {
         },
       ),
     }),
+  faultsOf: ({ metadata, spec }: Pool) =>
+    (spec.groups ?? []).flatMap(({ name }, index) =>
+      metadata.name.length + name.length < maxNameLength
+        ? []
+        : { field: ['spec', 'groups', index, 'name'], what: longGroupName },
+    ),
   columns: [
     { name: 'Ready', type: 'string', jsonPath: readyColumn('status') },
     { name: 'Builders', type: 'integer', jsonPath: '.status.readyReplicas' },

@@ -1,15 +1,32 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import { mainGroup } from './group.ts';
+import { prefixOf } from './names.ts';
 import { admission, dnsLabel, type Resource, type ResourceDefinition } from './schema.ts';
 
-const immutable = admission({ rule: 'self == oldSelf', message: 'is immutable; make another route' });
+const isImmutable = 'is immutable; make another route';
+const immutable = admission({ rule: 'self == oldSelf', message: isImmutable });
 
-const spec = z.strictObject({
-  pool: dnsLabel.meta(immutable).describe('The pool, which is in the same namespace. Immutable.'),
-  key: z.string().min(1).max(256).meta(immutable).describe("The repo's key, as the `[pool]` line shows it. Immutable."),
-  builder: dnsLabel.describe("The repo's home. Change it to move the repo."),
-  pinned: z.boolean().default(false).describe('Only a person moves or removes a pinned route.'),
-});
+const spec = z
+  .strictObject({
+    pool: dnsLabel.meta(immutable).describe('The pool, which is in the same namespace. Immutable.'),
+    key: z
+      .string()
+      .min(1)
+      .max(256)
+      .meta(immutable)
+      .describe("The repo's key, as the `[pool]` line shows it. Immutable."),
+    group: dnsLabel.optional().describe('The group in which this is its home. Default: the main one. Immutable.'),
+    builder: dnsLabel.describe("The repo's home. Change it to move the repo."),
+    pinned: z.boolean().default(false).describe('Only a person moves or removes a pinned route.'),
+  })
+  .meta(
+    admission({
+      rule: 'has(self.group) ? has(oldSelf.group) && self.group == oldSelf.group : !has(oldSelf.group)',
+      fieldPath: '.group',
+      message: isImmutable,
+    }),
+  );
 
 export const ownedMountSchema = z.object({
   id: z.string().describe("The mount's id, with its namespace."),
@@ -53,8 +70,11 @@ const status = z.object({
 
 export type RouteRecord = Resource<z.output<typeof spec>, z.output<typeof status>>;
 
-export const routeName = (pool: string, key: string): string =>
-  `${pool}-${createHash('sha256').update(key).digest('hex').slice(0, 16)}`;
+/** A group's name goes into the hash too, or the group `arm` of `web` would clash with a pool `web-arm`. */
+export function routeName(pool: string, key: string, group = mainGroup): string {
+  const hash = createHash('sha256').update(group === mainGroup ? key : `${group}\n${key}`);
+  return `${prefixOf(pool, group)}-${hash.digest('hex').slice(0, 16)}`;
+}
 
 export const routeDefinition: ResourceDefinition = {
   kind: 'BuildkitRoute',
@@ -69,6 +89,7 @@ export const routeDefinition: ResourceDefinition = {
     { name: 'Pool', type: 'string', jsonPath: '.spec.pool' },
     { name: 'Key', type: 'string', jsonPath: '.spec.key' },
     { name: 'Builder', type: 'string', jsonPath: '.spec.builder' },
+    { name: 'Group', type: 'string', jsonPath: '.spec.group', priority: 1 },
     { name: 'Pinned', type: 'string', jsonPath: '.spec.pinned' },
     { name: 'Last build', type: 'date', jsonPath: '.status.lastBuildAt' },
   ],

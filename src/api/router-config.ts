@@ -1,4 +1,5 @@
 import type { Cache } from './cache.ts';
+import type { GroupIdentity, Trust } from './group.ts';
 import type { Role } from './router-contract.ts';
 import type { Routing } from './routing.ts';
 import type { Address } from '../buildkit/link.ts';
@@ -50,16 +51,33 @@ export interface DaemonSpec {
   architecture?: string;
 }
 
+export interface GroupConfig extends GroupIdentity {
+  warmFromTrusted: boolean;
+  members: Member[];
+  daemons: DaemonSpec[];
+  cache: Cache;
+  /** What its builders are known to build for. Otherwise they are asked. */
+  architecture?: string;
+  /** What they are meant to build for, which counts until one has answered. */
+  askedArchitecture?: string;
+  /** It takes no new builds. */
+  leaving?: boolean;
+}
+
+export interface Rights {
+  role: Role;
+  trust: Trust;
+}
+
 /** All that a router is told, by its file or by Kubernetes. */
 export interface RouterConfig {
   hostnames: string[];
-  members: Member[];
-  daemons: DaemonSpec[];
+  /** The main group comes first. */
+  groups: GroupConfig[];
   routing: Routing;
-  cache: Cache;
   drainTimeoutMs: number;
   /** Nothing for a client that has been revoked. */
-  roleOf: (identity: Identity) => Role | undefined;
+  rightsOf: (identity: Identity) => Rights | undefined;
   /** Completes the sentence "to get the admin role, …". */
   howToBeAdmin: string;
 }

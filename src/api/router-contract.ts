@@ -4,6 +4,7 @@
  */
 import { createHash } from 'node:crypto';
 import type { Cache } from './cache.ts';
+import type { GroupIdentity } from './group.ts';
 import type { Routing } from './routing.ts';
 
 export const ports = { buildkit: 1234, admin: 8080, ui: 8081, peer: 8443 } as const;
@@ -11,6 +12,9 @@ export const ports = { buildkit: 1234, admin: 8080, ui: 8081, peer: 8443 } as co
 export const poolLabel = 'buildkitpool.dev/pool';
 /** `builder` or `router`. */
 export const componentLabel = 'app.kubernetes.io/component';
+/** On the objects of each group but the main one. */
+export const groupLabel = 'buildkitpool.dev/group';
+export const trustLabel = 'buildkitpool.dev/trust';
 /** On a builder's pod, with the time at which the drain began: routers send it no new builds. */
 export const drainAnnotation = 'buildkitpool.dev/draining-since';
 
@@ -21,8 +25,8 @@ export const drainAnnotation = 'buildkitpool.dev/draining-since';
 export const routerTlsDirs = { outer: '/etc/buildkit-pool/outer', inner: '/etc/buildkit-pool/inner' } as const;
 
 /** The name that a router expects in a builder's certificate. */
-export const builderServerName = (pod: string, pool: string, namespace: string): string =>
-  `${pod}.${pool}-builder.${namespace}.svc`;
+export const builderServerName = (pod: string, prefix: string, namespace: string): string =>
+  `${pod}.${prefix}-builder.${namespace}.svc`;
 
 /** The name in a router's inner certificate, which callers of the peer port expect. */
 export const peerServerName = (pool: string, namespace: string): string => `${pool}-router.${namespace}.svc`;
@@ -42,30 +46,47 @@ export const vouchEveryMs = 15_000;
 
 export type Role = 'build' | 'admin';
 
-/** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
-export interface RouterSettings {
-  /** The owner of the pool's BuildkitRoutes. */
-  poolUid: string;
-  /** Every name under which clients reach the pool, those of its Service included. */
-  hostnames: string[];
+export interface BuilderSettings {
   /** The builders that should exist. A pod that is not listed is leaving, and gets no new builds. */
   builders: string[];
-  /** Builders that were stopped because the pool was idle. They stay the homes of their repos. */
+  /** Builders that were stopped because the group was idle. They stay the homes of their repos. */
   asleep?: string[];
   /** A builder that leaves will be back, with its volume, when the load is. */
   autoscaled?: boolean;
   /** At once on one builder, counted across routers. */
   maxBuilds: number;
-  /** The allow-list. `uid` is the one in the client's certificates. */
-  clients: { uid: string; name: string; role: Role }[];
-  routing: Routing;
   cache: Cache;
+  /** A builder of any other gets no builds. Absent until the first has answered. */
+  architecture?: string;
+  /** That of the spec, in a pool with several groups. */
+  askedArchitecture?: string;
+}
+
+export interface GroupSettings extends GroupIdentity, BuilderSettings {
+  warmFromTrusted: boolean;
+  /** It is no longer in the spec, and its builders drain. */
+  leaving?: boolean;
+}
+
+/** `uid` is the one in the client's certificates. */
+export type AllowList = { uid: string; name: string; role: Role }[];
+
+/** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
+export interface RouterSettings extends BuilderSettings {
+  /** The owner of the pool's BuildkitRoutes. */
+  poolUid: string;
+  /** Every name under which clients reach the pool, those of its Service included. */
+  hostnames: string[];
+  /** Besides the main one. */
+  groups?: GroupSettings[];
+  clients: AllowList;
+  /** A list of their own, so that a router which knows nothing of trust refuses them. */
+  untrustedClients?: AllowList;
+  routing: Routing;
   /** How long a router that is told to stop waits for its builds. */
   drainTimeout: string;
   /** How long it goes on accepting before that. */
   shutdownDelay?: string;
-  /** A builder of any other gets no builds. Absent until the first has answered. */
-  architecture?: string;
 }
 
 /** On top of its `shutdownDelay`, how long the last router goes on accepting while its successor starts. */
@@ -107,18 +128,23 @@ export interface RouterReport {
     /** Repos whose cache mounts have yet to be copied from it. */
     handOvers: number;
   })[];
-  /** This router's share of what the pool is asked to do. */
-  demand: {
-    running: number;
-    waiting: number;
-    /** Builders that are asleep or waking, and are the home of a waiting build. */
-    wanted: string[];
-    /** Since its last build ended, or it started. */
-    idleMs: number;
-  };
+  /** The main group's. */
+  demand: RouterDemand;
+  /** That of each other group, by name. */
+  groupDemand?: Record<string, RouterDemand>;
 }
 
-/** The answer to `GET /builders` on the peer port: one row per builder that answered within 20 s. */
+/** One router's share of what a group is asked to do. */
+export interface RouterDemand {
+  running: number;
+  waiting: number;
+  /** Builders that are asleep or waking, and are the home of a waiting build. */
+  wanted: string[];
+  /** Since its last build ended, or it started. */
+  idleMs: number;
+}
+
+/** The answer to `GET /builders?group=NAME` on the peer port: one row per builder that answered within 20 s. */
 export type BuilderFacts = {
   name: string;
   snapshotter: string;

@@ -1,6 +1,8 @@
 import { z } from 'zod';
-import { cacheSchema } from './cache.ts';
+import { cacheSchema, groupCacheSchema } from './cache.ts';
 import { durationBetween, durationSchema } from './duration.ts';
+import { report, type Fault } from './faults.ts';
+import { faultsOfGroups, groupFields, mainGroup, maxGroups, trustSchema } from './group.ts';
 import { routingSchema } from './routing.ts';
 
 const hostAndPort = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i;
@@ -34,40 +36,57 @@ const builderSchema = z.strictObject({
   name: z.string().regex(/^[a-z\d][\w.-]{0,62}$/i, 'must be up to 63 letters, digits, dots, dashes and underscores'),
   address: z.string().refine(isBuilderAddress, 'must be tcp://HOST:PORT or unix:///PATH'),
   maxBuilds: z.int().min(1).optional(),
+  group: z.string().optional(),
 });
 
-/** The file of `bkpool router --config`. */
-export const routerFileSchema = z
-  .strictObject({
-    listen: listenAddress.default('0.0.0.0:1234'),
-    admin: listenAddress.optional(),
-    ui: listenAddress.optional(),
-    hostnames: z.array(z.string().min(1)).default([]),
-    tls: tlsFiles,
-    builderTls: tlsFiles.optional(),
-    admins: z.array(z.string().min(1)).default([]),
-    stateFile: path.optional(),
-    drainTimeout: durationSchema.default('1h'),
-    shutdownDelay: durationBetween('0s', '1h').default('0s'),
-    builders: z.array(builderSchema).min(1, 'must list at least one builder').max(1000),
-    routing: routingSchema.prefault({}),
-    cache: cacheSchema.prefault({}),
-  })
-  .superRefine(({ builders, builderTls }, context) => {
-    builders.forEach((builder, index) => {
-      const fault = (field: string, message: string): void =>
-        context.addIssue({ code: 'custom', path: ['builders', index, field], message });
-      for (const field of ['name', 'address'] as const) {
-        const first = builders.findIndex((other) => other[field] === builder[field]);
-        if (first < index) fault(field, `is also that of builders.${first}. Each builder needs its own`);
-      }
-      if (builder.address.startsWith('tcp://') && !builderTls) {
-        fault(
-          'address',
-          'a tcp:// builder needs builderTls: anyone who can reach a daemon without TLS can run code on it',
-        );
-      }
-    });
-  });
+const groupSchema = z.strictObject({ ...groupFields, cache: groupCacheSchema.optional() });
 
-export type RouterFile = z.output<typeof routerFileSchema>;
+const clientSchema = z.strictObject({ name: z.string().min(1), trust: trustSchema.default('Trusted') });
+
+const fieldsSchema = z.strictObject({
+  listen: listenAddress.default('0.0.0.0:1234'),
+  admin: listenAddress.optional(),
+  ui: listenAddress.optional(),
+  hostnames: z.array(z.string().min(1)).default([]),
+  tls: tlsFiles,
+  builderTls: tlsFiles.optional(),
+  admins: z.array(z.string().min(1)).default([]),
+  clients: z.array(clientSchema).default([]),
+  stateFile: path.optional(),
+  drainTimeout: durationSchema.default('1h'),
+  shutdownDelay: durationBetween('0s', '1h').default('0s'),
+  groups: z.array(groupSchema).max(maxGroups).default([]),
+  builders: z.array(builderSchema).min(1, 'must list at least one builder').max(1000),
+  routing: routingSchema.prefault({}),
+  cache: cacheSchema.prefault({}),
+});
+
+export type RouterFile = z.output<typeof fieldsSchema>;
+
+/** The file of `bkpool router --config`. */
+export const routerFileSchema = fieldsSchema.superRefine((file, context) =>
+  report([...faultsOfGroups(file), ...faultsOfBuilders(file), ...repeats(file.clients, 'client', 'name')], context),
+);
+
+function faultsOfBuilders({ builders, builderTls, groups }: RouterFile): Fault[] {
+  const faults = [...repeats(builders, 'builder', 'name'), ...repeats(builders, 'builder', 'address')];
+  const known = [mainGroup, ...groups.map(({ name }) => name)];
+  for (const [index, { address, group = mainGroup }] of builders.entries()) {
+    if (address.startsWith('tcp://') && !builderTls) {
+      const what = 'a tcp:// builder needs builderTls: anyone who can reach a daemon without TLS can run code on it';
+      faults.push({ field: ['builders', index, 'address'], what });
+    }
+    if (!known.includes(group)) {
+      const what = `is not listed under groups. Add it there, or name one of: ${known.join(', ')}`;
+      faults.push({ field: ['builders', index, 'group'], what });
+    }
+  }
+  return faults;
+}
+
+const repeats = <Item>(items: Item[], noun: 'builder' | 'client', field: keyof Item): Fault[] =>
+  items.flatMap((item, index) => {
+    const first = items.findIndex((other) => other[field] === item[field]);
+    const what = `is also that of ${noun}s.${first}. Each ${noun} needs its own`;
+    return first < index ? { field: [`${noun}s`, index, field], what } : [];
+  });

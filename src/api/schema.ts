@@ -1,6 +1,7 @@
 /** What the resources' schemas are made of. Keys given to `meta()` go into the CRD as they are. */
 import type { V1ObjectMeta } from '@kubernetes/client-node';
 import { z } from 'zod';
+import type { Fault } from './faults.ts';
 
 export const group = 'buildkitpool.dev';
 export const version = 'v1alpha1';
@@ -35,6 +36,17 @@ export const dnsName = z
 
 export const stringMap = z.record(z.string(), z.string());
 
+/** The same fields, each optional and without its default, so that one which is left out can come from elsewhere. */
+export function overridesOf<Shape extends z.ZodRawShape>({ shape }: z.ZodObject<Shape>): z.ZodObject<Overrides<Shape>> {
+  const fields = Object.entries(shape as unknown as Record<string, z.ZodType>).map(([name, field]) => {
+    const bare = field instanceof z.ZodDefault ? (field.unwrap() as z.ZodType) : field;
+    return [name, bare.optional().describe(field.description ?? bare.description ?? '')];
+  });
+  return z.strictObject(Object.fromEntries(fields) as Overrides<Shape>);
+}
+
+type Overrides<Shape extends z.ZodRawShape> = { [Name in keyof Shape]: z.ZodOptional<Shape[Name]> };
+
 /** `spec.storage.size: must be …`, for each thing that is wrong. */
 export function describeIssues(error: z.ZodError, root: string): string {
   return error.issues.map(({ path, message }) => `${z.core.toDotPath([root, ...path])}: ${message}`).join('; ');
@@ -54,6 +66,8 @@ export interface ResourceDefinition {
   plural: string;
   shortNames?: string[];
   schema: z.ZodType;
+  /** What admission checks of the name and the spec together, for those who have no API server to ask. */
+  faultsOf?: (resource: never) => Fault[];
   columns: { name: string; type: 'string' | 'integer' | 'date'; jsonPath: string; priority?: number }[];
   scale?: { specReplicasPath: string; statusReplicasPath: string; labelSelectorPath: string };
 }

@@ -20,6 +20,12 @@ export type Mount = MessageInitShape<typeof MountSchema>;
 /** A stretch of a process's output or input, in pieces that are never copied into one. */
 export type Batch = Uint8Array[];
 
+export interface ExecOptions {
+  input?: AsyncIterable<Batch>;
+  /** Kills the process. */
+  signal?: AbortSignal;
+}
+
 /** The daemon sends 32 KiB at most, and takes larger messages with less work. */
 const batchBytes = 2 ** 18;
 const [stdin, stdout, stderr] = [0, 1, 2];
@@ -45,12 +51,15 @@ export class ContainerRunner extends OwnBuild {
   }
 
   /** Runs the container's one process, and yields its output no faster than it is taken. */
-  async *exec(containerId: string, args: string[], input?: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  async *exec(containerId: string, args: string[], { input, signal }: ExecOptions = {}): AsyncGenerator<Batch> {
     const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
       encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
     const meta = { args, env: ['PATH=/bin:/usr/bin'], cwd: '/' };
     const inputFailed = new AbortController();
-    const call = this.converse(`${gatewayService}ExecProcess`, inputFailed.signal);
+    const call = this.converse(
+      `${gatewayService}ExecProcess`,
+      AbortSignal.any([inputFailed.signal, ...(signal ? [signal] : [])]),
+    );
     const feed = async (): Promise<void> => {
       await call.send(
         message({ init: { containerId, meta, fds: input ? [stdin, stdout, stderr] : [stdout, stderr] } }),

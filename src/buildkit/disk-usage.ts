@@ -123,10 +123,11 @@ async function ask(
 function useOf(records: UsageRecord[]): DiskUse {
   const use: DiskUse = { mounts: [], otherBytes: 0 };
   for (const { id: record, size, type, description, parents, inUse, createdAt, lastUsedAt } of records) {
+    const bytes = Math.max(Number(size), 0);
     // While a mount is locked, a stand-in is listed in its place, which has its description but not its type.
     const locked = type !== mountType && description.startsWith(mountDescription);
     if (type !== mountType && !locked) {
-      use.otherBytes += Number(size);
+      use.otherBytes += bytes;
       continue;
     }
     const id = mountIdIn(description);
@@ -135,7 +136,7 @@ function useOf(records: UsageRecord[]): DiskUse {
       record,
       id,
       namespace,
-      bytes: Number(size),
+      bytes,
       hasBase: parents.length > 0,
       base: parents[0],
       inUse,

@@ -24,6 +24,7 @@ export const Method = {
   fileSend: '/moby.filesync.v1.FileSend/DiffCopy',
   contentInfo: `${content}Info`,
   contentRead: `${content}Read`,
+  contentWrite: `${content}Write`,
   healthCheck: '/grpc.health.v1.Health/Check',
   exportTraces: '/opentelemetry.proto.collector.trace.v1.TraceService/Export',
 } as const;
@@ -33,6 +34,7 @@ export const Header = {
   currentTime: 'buildkit-current-timestamp',
   sessionId: 'x-docker-expose-session-uuid',
   exporterId: 'buildkit-attachable-exporter-id',
+  storeId: 'buildkit-attachable-store-id',
   contextKey: 'x-docker-expose-session-sharedkey',
 } as const;
 
@@ -47,6 +49,7 @@ export const Code = {
   permissionDenied: 7,
   resourceExhausted: 8,
   failedPrecondition: 9,
+  outOfRange: 11,
   unimplemented: 12,
   internal: 13,
   unavailable: 14,

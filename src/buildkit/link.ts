@@ -35,6 +35,8 @@ export interface CallOptions {
 
 type OnReply = (reply: Buffer) => Promise<void> | undefined;
 const noReply: Buffer = Buffer.alloc(0);
+/** For all the replies to one question, of which each counts for 1 KiB more than its length. */
+const maxUntrustedReplyBytes = 32 * MiB;
 
 export interface Conversation {
   /** Resolves when the daemon is ready for more: with false, if the call is over. */
@@ -45,6 +47,9 @@ export interface Conversation {
 
 /** One gRPC connection to one daemon. */
 export class Link {
+  /** Its daemon runs untrusted builds, which may have taken it over. */
+  untrusted = false;
+
   readonly #name: string;
   readonly #session: Session;
   #silent = false;
@@ -135,8 +140,12 @@ export class Link {
 
   /** Gives the last reply. */
   unary(method: string, request: Uint8Array, options: CallOptions = {}): Promise<Buffer> {
-    let last = noReply;
-    return this.each(method, request, options, (reply) => void (last = reply)).then(() => last);
+    let [last, room] = [noReply, this.untrusted ? maxUntrustedReplyBytes : Infinity];
+    return this.each(method, request, options, (reply) => {
+      room -= reply.length + 1024;
+      if (room < 0) throw new GrpcError(Code.unavailable, `builder ${this.#name} does not stop answering`);
+      last = reply;
+    }).then(() => last);
   }
 
   close(): void {

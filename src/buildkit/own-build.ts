@@ -4,9 +4,10 @@ import { Header, Method } from './grpc.ts';
 import type { CallOptions, Conversation, Link } from './link.ts';
 import { decode, emptyMessage, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from './messages.ts';
 import { ReturnRequestSchema, SolveRequestSchema, StatFileRequestSchema } from './messages.ts';
-import { StatusResponseSchema, SubjectSchema } from './messages.ts';
+import { SubjectSchema } from './messages.ts';
 import type { GatewayResultSchema, SolveRequest, StatusResponse } from './messages.ts';
 import { onceBegun } from './once-begun.ts';
+import { progressReader } from './progress.ts';
 
 export type BuildOptions = Omit<MessageInitShape<typeof SolveRequestSchema>, '$typeName'>;
 export type Steps = Omit<MessageInitShape<typeof GatewaySolveRequestSchema>, '$typeName'>;
@@ -66,8 +67,9 @@ export class OwnBuild {
 
   /** Goes on after the build was cancelled, until the daemon is done with it. */
   async *progress(signal: AbortSignal): AsyncGenerator<StatusResponse> {
+    const read = progressReader(this.#link);
     for await (const reply of this.#link.stream(Method.status, encode(SubjectSchema, { id: this.#ref }), { signal })) {
-      yield decode(StatusResponseSchema, reply);
+      yield read(reply);
     }
   }
 

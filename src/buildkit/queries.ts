@@ -8,6 +8,7 @@ import {
   emptyMessage,
   encode,
   HistoryEventSchema,
+  HistoryRequestSchema,
   InfoResponseSchema,
   ListWorkersResponseSchema,
   PongSchema,
@@ -19,6 +20,8 @@ import { OwnBuild } from './own-build.ts';
 
 /** v0.20.0 was the first to have it. A daemon that was built from source may not know its own version. */
 const capabilityOfOldest = 'exec.meta.cdi';
+
+export const unknown = 'unknown';
 
 /** What a client asks before it builds. The answers are the same for every build. */
 export interface DaemonInfo {
@@ -52,7 +55,7 @@ export function describeVersion({ info, pong }: DaemonInfo): Release {
     version:
       decode(InfoResponseSchema, info)
         .buildkit?.version.replace(/[^\w.+-]/g, '')
-        .slice(0, 64) || 'unknown',
+        .slice(0, 64) || unknown,
     supported: llbCapabilities.some(({ id }) => id === capabilityOfOldest),
     features: llbCapabilities.length,
   };
@@ -65,12 +68,14 @@ export async function runEmptyStep(link: Link, signal: AbortSignal): Promise<voi
   await build.end();
 }
 
+/** These go into reports and messages, and the daemon may be an untrusted one. */
 export function describeWorker(workers: Uint8Array): { id: string; architecture: string; snapshotter: string } {
   const [worker] = decode(ListWorkersResponseSchema, workers).workers;
+  const word = (text = ''): string => (/^[\w.-]{1,32}$/.test(text) ? text : unknown);
   return {
-    id: worker?.id ?? '',
-    architecture: worker?.platforms[0]?.architecture ?? 'unknown',
-    snapshotter: worker?.labels['org.mobyproject.buildkit.worker.snapshotter'] ?? 'unknown',
+    id: worker?.id.slice(0, 64) ?? '',
+    architecture: word(worker?.platforms[0]?.architecture),
+    snapshotter: word(worker?.labels['org.mobyproject.buildkit.worker.snapshotter']),
   };
 }
 
@@ -85,12 +90,32 @@ export async function blobInfo(link: Link, digest: string, signal: AbortSignal):
   }
 }
 
+/** Far more than any listing that we ask for, and little enough to keep. */
+const maxUntrustedHistoryBytes = 32 * 2 ** 20;
+
+/** A listing from an untrusted daemon has a limit, since callers gather it. They pass on those that they follow. */
 export async function* historyEvents(
   link: Link,
   request: Uint8Array,
   signal?: AbortSignal,
 ): AsyncGenerator<{ event: Buffer; record?: BuildRecord }> {
+  let room = link.untrusted && decode(HistoryRequestSchema, request).earlyExit ? maxUntrustedHistoryBytes : Infinity;
   for await (const event of link.stream(Method.listenHistory, request, { signal })) {
+    // With what it takes to keep a record, however short.
+    room -= event.length + 1024;
+    if (room < 0) throw new GrpcError(Code.unavailable, "an untrusted builder's history is over 32 MiB");
     yield { event, record: decode(HistoryEventSchema, event).record };
   }
+}
+
+/** True when such a build runs, now or later. False when the link closes first. */
+export async function nextBuild(link: Link, counts: (record: BuildRecord) => boolean = () => true): Promise<boolean> {
+  try {
+    for await (const { record } of historyEvents(link, encode(HistoryRequestSchema, { activeOnly: true }))) {
+      if (record && !record.completedAt && counts(record)) return true;
+    }
+  } catch {
+    // Whoever asked is done.
+  }
+  return false;
 }

@@ -1,6 +1,6 @@
 import type { BuildView } from '../api/pool-view.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
-import { ago, duration, printData, printTable, remark, word, type Format } from './output.ts';
+import { ago, duration, printData, printTableByGroup, remark, word, type Format } from './output.ts';
 import { fetchView, remarkOnGaps } from './view.ts';
 
 export const isUnderWay = ({ state }: BuildView): boolean => state === 'waiting' || state === 'running';
@@ -16,9 +16,10 @@ export async function builds(
   remarkOnGaps(view);
   if (flags.output) return printData(shown, flags.output);
   if (shown.length === 0) return remark('No builds since the routers started.');
-  printTable(
+  printTableByGroup(
     ['STARTED', 'REPO', 'STATE', 'BUILDER', 'PLACED', 'WAIT', 'DURATION', 'CACHED', 'CLIENT'],
-    shown.map((build) => [
+    shown,
+    (build) => [
       ago(build.startedAt, view.time),
       build.key,
       word(build.state),
@@ -28,6 +29,6 @@ export async function builds(
       duration(build.durationMs),
       `${build.cachedSteps}/${build.steps}`,
       build.client,
-    ]),
+    ],
   );
 }

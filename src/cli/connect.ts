@@ -6,6 +6,7 @@ import { findBuildx, register } from './buildx.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
 import { connectionChecks } from './doctor/connection.ts';
 import { print, printData, remark, shellWord, type Format } from './output.ts';
+import { nativePlatforms } from './platforms.ts';
 import { showingProgress } from './progress.ts';
 
 type ConnectFlags = ClusterFlags & AccessFlags & { dir?: string; builder?: string; use: boolean; output?: Format };
@@ -28,6 +29,10 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
     });
   });
 
+  const platforms = pool.spec.groups?.length
+    ? await showingProgress('asking for its platforms', () => nativePlatforms(target, files))
+    : [];
+
   const config = process.env.XDG_CONFIG_HOME || join(homedir(), '.config');
   // With its path, by which a gateway such as Rancher tells its clusters apart.
   const server = cluster.credentials.server.replace(/^https?:\/\//, '').replace(/[^\w.-]/g, '_');
@@ -44,10 +49,11 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
   };
   if (buildx)
     await showingProgress(`registering ${builder}`, () =>
-      register(buildx, { name: builder, address, options, use: flags.use }),
+      register(buildx, { name: builder, address, options, platforms, use: flags.use }),
     );
 
-  if (flags.output) printData({ address, serverName, tlsDir, builder: buildx && builder, forwarded }, flags.output);
+  if (flags.output)
+    printData({ address, serverName, tlsDir, builder: buildx && builder, platforms, forwarded }, flags.output);
   else {
     const buildctl = [
       'buildctl',
@@ -58,6 +64,7 @@ export async function connect(name: string | undefined, flags: ConnectFlags): Pr
       ...(serverName === target.host ? [] : ['--tlsservername', serverName]),
     ];
     print(`Connected to pool ${namespace}/${poolName}.`);
+    if (platforms.length > 1) print(`With --platform ${platforms.join()}, buildx builds each on builders of its own.`);
     print();
     print(
       'buildx:  ',

@@ -1,5 +1,8 @@
+import type { V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../api/duration.ts';
+import { unlessMain } from '../api/group.ts';
 import { requests } from '../api/names.ts';
+import { groupOf } from '../api/pod-state.ts';
 import type { StoredPool } from '../api/pool.ts';
 import type { BuilderRow } from '../api/pool-status.ts';
 import { kinds, refOf } from '../kube/kinds.ts';
@@ -20,9 +23,12 @@ export interface WaitFlags {
   timeout?: string;
 }
 
-/** By default, as long as the drain may take, and the start of a pod. */
-export const patienceOf = ({ timeout }: WaitFlags, { spec }: StoredPool): number =>
-  timeout ? timeoutMsOf(timeout) : durationMs(spec.builder?.drainTimeout ?? '1h') + 300_000;
+/** By default, as long as the builder's drain may take, and the start of a pod. */
+export function patienceOf({ timeout }: WaitFlags, { spec }: StoredPool, pod: V1Pod): number {
+  const group = spec.groups?.find(({ name }) => name === groupOf(pod).name);
+  const drainTimeout = group?.builder?.drainTimeout ?? spec.builder?.drainTimeout ?? '1h';
+  return timeout ? timeoutMsOf(timeout) : durationMs(drainTimeout) + 300_000;
+}
 
 export async function rowOf(cluster: Cluster, pool: StoredPool, builder: string): Promise<BuilderRow | undefined> {
   return (await findPool(cluster, pool.metadata.name)).status?.builders?.find(({ name }) => name === builder);
@@ -37,10 +43,16 @@ export function describeDrain(name: string, row: BuilderRow | undefined): string
 export async function drain(name: string, flags: ClusterFlags & WaitFlags & { undo?: boolean }): Promise<void> {
   const cluster = await openCluster(flags);
   const { pod, pool } = await findBuilder(cluster, name);
-  const timeoutMs = patienceOf(flags, pool);
-  const isLast = !pool.status?.builders?.some((row) => row.name !== name && row.state === 'Ready');
+  const timeoutMs = patienceOf(flags, pool, pod);
+  const group = unlessMain(groupOf(pod).name);
+  const isLast = !pool.status?.builders?.some(
+    (row) => row.name !== name && row.group === group && row.state === 'Ready',
+  );
   await annotate(cluster, pod, requests.drain, flags.undo ? null : 'true');
-  if (isLast && !flags.undo) remark(`No other builder of ${pool.metadata.name} is ready, so new builds will wait.`);
+  if (isLast && !flags.undo)
+    remark(
+      `No other builder of ${group ? `the group ${group}` : pool.metadata.name} is ready, so new builds will wait.`,
+    );
   if (!flags.wait) return print(`${name}: ${flags.undo ? 'return' : 'drain'} requested`);
 
   await waitOut(timeoutMs, async () => {

@@ -1,3 +1,4 @@
+import { mainGroup } from '../api/group.ts';
 import type { BuildView, Placement, PoolView, RouteView } from '../api/pool-view.ts';
 import { isUnderWay } from './builds.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
@@ -16,22 +17,47 @@ const sources: Record<string, string> = {
 
 export async function explain(repo: string, flags: ClusterFlags & { pool?: string; output?: Format }): Promise<void> {
   const cluster = await openCluster(flags);
-  const pool = (await findPool(cluster, flags.pool)).metadata.name;
+  const pool = await findPool(cluster, flags.pool);
   const { key } = await findRepo(cluster, pool, repo);
-  const view = await fetchView(cluster, pool, key);
-  const [route] = view.routes;
-  const lastBuild = view.builds.find((build) => !isUnderWay(build)) ?? view.builds[0];
-  const explanation = explainBuild(lastBuild, view);
+  const view = await fetchView(cluster, pool.metadata.name, key);
+  const groups = new Set([...view.builds, ...view.routes].map(({ group }) => group));
+  // The group of the last build comes first.
+  const stories = (groups.size > 0 ? [...groups] : [undefined]).map((group) => storyIn(group, view));
   remarkOnGaps(view);
-  if (flags.output) return printData({ key, route, lastBuild, explanation }, flags.output);
+  if (flags.output)
+    return printData({ key, ...stories[0], otherGroups: view.groups && stories.slice(1) }, flags.output);
 
+  const source = stories[0]?.lastBuild?.source;
+  print('Key:       ', source ? `${key} (from ${sources[source] ?? source})` : key);
+  for (const story of stories) {
+    if (view.groups) print();
+    if (view.groups) print('Group:     ', story.group ?? mainGroup);
+    printStory(story, view);
+  }
+}
+
+/** A repo has a home, and so a story, in each group. */
+interface Story {
+  group?: string;
+  route?: RouteView;
+  lastBuild?: BuildView;
+  explanation: string;
+}
+
+function storyIn(group: string | undefined, view: PoolView): Story {
+  const builds = view.builds.filter((build) => build.group === group);
+  const routes = view.routes.filter((route) => route.group === group);
+  const lastBuild = builds.find((build) => !isUnderWay(build)) ?? builds[0];
+  return { group, route: routes[0], lastBuild, explanation: explainBuild(lastBuild, { ...view, builds, routes }) };
+}
+
+function printStory({ route, lastBuild, explanation }: Story, view: PoolView): void {
   const home = view.builders.find(({ name }) => name === route?.builder);
   const facts = [
     home?.state ?? 'no longer in the pool',
     route?.pinned && 'pinned',
     route?.cacheMountBytes && `${size(route.cacheMountBytes)} of cache mounts`,
   ];
-  print('Key:       ', lastBuild ? `${key} (from ${sources[lastBuild.source] ?? lastBuild.source})` : key);
   print('Home:      ', route ? `${route.builder} (${facts.filter(Boolean).join(', ')})` : 'none yet');
   if (route) printMove(route, view.time);
   if (lastBuild) {
@@ -55,8 +81,10 @@ function printMove({ builder, cacheAt, handOver }: RouteView, now: string): void
 }
 
 /** Why a repo's last build was warm or cold. */
-export function explainBuild(build: BuildView | undefined, { builds, routes, time }: PoolView): string {
+export function explainBuild(build: BuildView | undefined, { groups, builds, routes, time }: PoolView): string {
+  const isWarmed = groups?.some(({ name, warmFromTrusted }) => warmFromTrusted && name === (build ?? routes[0])?.group);
   if (!build) {
+    if (isWarmed) return 'The routers remember no build in this group, which gets copies of what trusted builds cache.';
     if (!routes[0])
       return 'No build has had this key. A build shows its own in its [pool] line, and `bkpool routes` lists all.';
     return `It was last built about ${ago(routes[0].lastBuildAt, time)}, which is further back than the routers remember.`;
@@ -78,7 +106,7 @@ export function explainBuild(build: BuildView | undefined, { builds, routes, tim
         ? ' No step was cached, so its inputs had changed, it had --no-cache, or the layers had been collected.'
         : ''
     }`,
-    new: `Cold: it was this key's first build, and ${builder} became its home.`,
+    new: `${isWarmed ? 'As warm as a copy of its trusted cache could make it' : 'Cold'}: it was this key's first build, and ${builder} became its home.`,
     moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along; its layers need a remote cache to do so' : ''}.`,
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,

@@ -1,5 +1,6 @@
 import { stripVTControlCharacters, styleText } from 'node:util';
 import { stringify } from 'yaml';
+import { mainGroup } from '../api/group.ts';
 import { formatSize } from '../api/size.ts';
 import { escapeControls, printable } from './printable.ts';
 
@@ -38,6 +39,17 @@ export function printTable(heads: string[], rows: Cell[][]): void {
     const padded = line.map((text, column) => text + ' '.repeat((widths[column] ?? 0) - widthOf(text)));
     console.log(padded.join('   ').trimEnd());
   }
+}
+
+/** Puts a column of groups after the first, where any row is of another group than the main one. */
+export function printTableByGroup<Item extends { group?: string }>(
+  heads: string[],
+  items: Item[],
+  cellsOf: (item: Item) => Cell[],
+): void {
+  if (!items.some(({ group }) => group)) return printTable(heads, items.map(cellsOf));
+  const rows = items.map((item) => cellsOf(item).toSpliced(1, 0, item.group ?? mainGroup));
+  printTable(heads.toSpliced(1, 0, 'GROUP'), rows);
 }
 
 const colours: [Colour, RegExp][] = [

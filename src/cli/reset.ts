@@ -26,7 +26,7 @@ export async function reset(builder: string | undefined, flags: ResetFlags): Pro
 
 async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): Promise<void> {
   const { pod, pool } = await findBuilder(cluster, name);
-  const timeoutMs = patienceOf(flags, pool);
+  const timeoutMs = patienceOf(flags, pool, pod);
   if (!flags.yes)
     await confirm(
       describeCluster(cluster),
@@ -59,28 +59,33 @@ async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): 
 
 async function resetRepo(cluster: Cluster, repo: string, flags: ResetFlags): Promise<void> {
   const timeoutMs = timeoutMsOf(flags.timeout ?? '5m');
-  const { metadata, spec } = await findPool(cluster, flags.pool);
+  const pool = await findPool(cluster, flags.pool);
+  const { metadata, spec } = pool;
   if (spec.cache?.mounts?.scope === 'Shared') {
     throw new Error(
       `the repos of pool ${metadata.name} share their cache mounts, so none has its own. Reset a builder.`,
     );
   }
-  const { key, route } = await findRepo(cluster, metadata.name, repo);
-  if (!route) throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
+  const { key, routes } = await findRepo(cluster, pool, repo);
+  if (routes.length === 0)
+    throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
   if (!flags.yes)
     await confirm(
       describeCluster(cluster),
       `empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}`,
     );
-  await cluster.client.patch(routeKind, route.metadata, {
-    metadata: { annotations: { [requests.reset]: new Date().toISOString() } },
-  });
+  for (const route of routes) {
+    await cluster.client.patch(routeKind, route.metadata, {
+      metadata: { annotations: { [requests.reset]: new Date().toISOString() } },
+    });
+  }
   if (!flags.wait) return print(`${key}: reset requested`);
 
   await waitOut(timeoutMs, async () => {
-    const current = await cluster.client.get(routeKind, route.metadata);
-    if (!current) throw new Error(`the route of ${key} was deleted meanwhile, and the request with it`);
-    const isPending = current.metadata.annotations?.[requests.reset] !== undefined;
+    const current = await Promise.all(routes.map((route) => cluster.client.get(routeKind, route.metadata)));
+    if (current.includes(undefined))
+      throw new Error(`the route of ${key} was deleted meanwhile, and the request with it`);
+    const isPending = current.some((route) => route?.metadata.annotations?.[requests.reset] !== undefined);
     return isPending ? "waiting for the repo's builds to end, and for any builder that is down or asleep" : undefined;
   });
   print(`the cache mounts of ${key} are empty`);

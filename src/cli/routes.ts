@@ -1,5 +1,5 @@
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
-import { ago, printData, printTable, remark, size, type Format } from './output.ts';
+import { ago, printData, printTableByGroup, remark, size, type Format } from './output.ts';
 import { fetchView } from './view.ts';
 
 export async function routes(name: string | undefined, flags: ClusterFlags & { output?: Format }): Promise<void> {
@@ -9,13 +9,14 @@ export async function routes(name: string | undefined, flags: ClusterFlags & { o
   if (total > view.routes.length) remark(`These are the last built of ${total}. For all: kubectl get buildkitroutes`);
   if (flags.output) return printData(view.routes, flags.output);
   if (view.routes.length === 0) return remark('No repo has been built yet.');
-  printTable(
+  printTableByGroup(
     ['REPO', 'HOME', 'CACHE MOUNTS', 'LAST BUILD'],
-    view.routes.map(({ key, builder, pinned, cacheMountBytes, lastBuildAt }) => [
+    view.routes,
+    ({ key, builder, pinned, cacheMountBytes, lastBuildAt }) => [
       key,
       pinned ? `${builder} (pinned)` : builder,
       size(cacheMountBytes),
       ago(lastBuildAt, view.time),
-    ]),
+    ],
   );
 }

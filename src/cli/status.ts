@@ -1,10 +1,10 @@
 import type { Condition } from '../api/conditions.ts';
 import type { StoredPool } from '../api/pool.ts';
-import type { BuilderRow } from '../api/pool-status.ts';
+import type { BuilderRow, GroupRow } from '../api/pool-status.ts';
 import type { PoolView } from '../api/pool-view.ts';
 import { messageOf } from '../telemetry/logger.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
-import { print, printData, printTable, size, word, type Format } from './output.ts';
+import { print, printData, printTable, printTableByGroup, size, word, type Format } from './output.ts';
 import { fetchView, silentRouters } from './view.ts';
 
 interface Builder extends Omit<BuilderRow, 'state'> {
@@ -17,6 +17,8 @@ interface Summary {
   pool: string;
   endpoint?: string;
   conditions: Condition[];
+  /** Absent in a pool that has only the main group. */
+  groups?: GroupRow[];
   builders: Builder[];
   routers: PoolView['routers'];
   /** Absent when no router answered. */
@@ -46,6 +48,7 @@ function summarize({ metadata, status: stored }: StoredPool, view: PoolView | un
     return {
       ...row,
       name,
+      group: row?.group ?? live?.group,
       state: state === 'Ready' && live?.state === 'down' ? 'Down' : state,
       builds: live?.builds ?? row?.builds,
       maxBuilds: live?.maxBuilds,
@@ -59,16 +62,19 @@ function summarize({ metadata, status: stored }: StoredPool, view: PoolView | un
     pool: `${metadata.namespace}/${metadata.name}`,
     endpoint: stored?.endpoint,
     conditions: stored?.conditions ?? [],
-    builders: builders.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true })),
+    groups: stored?.groups,
+    builders: builders.sort((a, b) => sortKey(a).localeCompare(sortKey(b), 'en', { numeric: true })),
     routers: view?.routers ?? [],
     waiting: view?.builds.filter(({ state }) => state === 'waiting').length,
     gaps: isStale ? [...gaps, "the controller has not seen the pool's present spec"] : gaps,
   };
 }
 
+const sortKey = ({ group, name }: Builder): string => `${group ? 1 : 0} ${name}`;
+
 const prospects = { True: 'work', False: 'do not work', Unknown: 'may not work' };
 
-function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: Summary): void {
+function show({ pool, endpoint, conditions, groups = [], builders, routers, waiting, gaps }: Summary): void {
   const holding = (...types: string[]): Condition[] =>
     conditions.filter(({ type, status: holds }) => types.includes(type) && holds === 'True');
   print('Pool:    ', pool);
@@ -81,19 +87,29 @@ function show({ pool, endpoint, conditions, builders, routers, waiting, gaps }: 
   print('Routers: ', `${routers.filter(({ reached }) => reached).length} answered`);
   print('Waiting: ', waiting);
   print();
-  printTable(
-    ['BUILDER', 'STATE', 'BUILDS', 'REPOS', 'DISK', 'CACHE MOUNTS'],
-    builders.map((each) => [
-      each.name,
-      word(each.state),
-      each.maxBuilds ? `${each.builds}/${each.maxBuilds}` : each.builds,
-      each.repos,
-      each.diskUsed,
-      each.cacheMountsUsed,
-    ]),
-  );
-  const troubles = [...holding('Stalled', 'Reconciling', 'Degraded'), ...builders].flatMap(({ reason, message }) =>
-    reason ? `${reason}: ${message}` : [],
+  if (groups.length > 0) {
+    printTable(
+      ['GROUP', 'TRUST', 'ARCHITECTURE', 'READY', 'BUILDS'],
+      groups.map((each) => [
+        each.name,
+        each.trust,
+        each.architectures?.[0],
+        each.readyReplicas,
+        prospects[each.available],
+      ]),
+    );
+    print();
+  }
+  printTableByGroup(['BUILDER', 'STATE', 'BUILDS', 'REPOS', 'DISK', 'CACHE MOUNTS'], builders, (each) => [
+    each.name,
+    word(each.state),
+    each.maxBuilds ? `${each.builds}/${each.maxBuilds}` : each.builds,
+    each.repos,
+    each.diskUsed,
+    each.cacheMountsUsed,
+  ]);
+  const troubles = [...holding('Stalled', 'Reconciling', 'Degraded'), ...groups, ...builders].flatMap(
+    ({ reason, message }) => (reason ? `${reason}: ${message}` : []),
   );
   const notes = new Set([...troubles, ...gaps.map((gap) => `Missing: ${gap}`)]);
   if (notes.size > 0) print();

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { clientDefinition } from '../api/client.ts';
+import { report } from '../api/faults.ts';
 import { poolDefinition } from '../api/pool.ts';
 import { routeDefinition } from '../api/route.ts';
 import { routerFileSchema } from '../api/router-file.ts';
@@ -59,16 +60,18 @@ function schemaFor(value: unknown): z.ZodType {
   return definition ? resourceSchema(definition) : z.object({ kind: z.enum(definitions.map(({ kind }) => kind)) });
 }
 
-function resourceSchema({ kind, schema }: ResourceDefinition): z.ZodType {
+function resourceSchema({ kind, schema, faultsOf }: ResourceDefinition): z.ZodType {
   const { spec } = (schema as z.ZodObject<{ spec: z.ZodType }>).shape;
   const metadata = z.looseObject({ name: nameSchema(schema), namespace: dnsLabel.optional() });
-  return z.strictObject({
-    apiVersion: z.literal(apiVersion),
-    kind: z.literal(kind),
-    metadata,
-    spec,
-    status: z.unknown().optional(),
-  });
+  return z
+    .strictObject({
+      apiVersion: z.literal(apiVersion),
+      kind: z.literal(kind),
+      metadata,
+      spec,
+      status: z.unknown().optional(),
+    })
+    .superRefine((resource, context) => report(faultsOf?.(resource as never) ?? [], context));
 }
 
 /** A CRD cannot describe `metadata`, so the limits on a name exist only as CEL rules, of these two forms. */

@@ -29,6 +29,8 @@ const symptoms: { [Field in keyof Required<Symptoms>]: z.ZodType<Symptoms[Field]
   failure: z.object({ of: z.enum(['call', 'step']), error: text, forMs: z.number() }).optional(),
 };
 
+const demand = z.object({ running: count, waiting: count, wanted: z.array(name), idleMs: z.number() });
+
 const reportSchema: z.ZodType<RouterReport> = z.object({
   tls: z.object({ outer: z.string(), inner: z.string() }),
   apiFailure: text.optional(),
@@ -44,7 +46,8 @@ const reportSchema: z.ZodType<RouterReport> = z.object({
       handOvers: count,
     }),
   ),
-  demand: z.object({ running: count, waiting: count, wanted: z.array(name), idleMs: z.number() }),
+  demand,
+  groupDemand: z.record(name, demand).optional(),
 });
 
 const factsSchema: z.ZodType<BuilderFacts> = z.array(
@@ -54,8 +57,8 @@ const factsSchema: z.ZodType<BuilderFacts> = z.array(
 export const askForReport = async (router: V1Pod, identity: Identity): Promise<RouterReport> =>
   reportSchema.parse(await ask(router, identity, '/report', 10_000));
 
-export const askForFacts = async (router: V1Pod, identity: Identity): Promise<BuilderFacts> =>
-  factsSchema.parse(await ask(router, identity, '/builders', 25_000));
+export const askForFacts = async (router: V1Pod, identity: Identity, group: string): Promise<BuilderFacts> =>
+  factsSchema.parse(await ask(router, identity, `/builders?group=${group}`, 25_000));
 
 async function ask({ metadata, status }: V1Pod, identity: Identity, path: string, timeoutMs: number): Promise<unknown> {
   if (!status?.podIP) throw new Error('it has no address yet');

@@ -1,12 +1,15 @@
 import { Gauge, type Registry } from 'prom-client';
+import { mainGroup } from '../api/group.ts';
 import { clientKind, poolKind } from '../api/kinds.ts';
-import { names } from '../api/names.ts';
+import { names, prefixOf } from '../api/names.ts';
+import { groupOf } from '../api/pod-state.ts';
 import type { StoredPool } from '../api/pool.ts';
-
+import type { GroupRow } from '../api/pool-status.ts';
 import { sizeBytes } from '../api/size.ts';
-import { keyOf, kinds, refOf } from '../kube/kinds.ts';
+import { keyOf, kinds, refOf, type KubeObject } from '../kube/kinds.ts';
 import { readBundle } from '../pki/inspect.ts';
 import { renewalTime, type Validity } from '../pki/validity.ts';
+import { groupLabelOf } from '../telemetry/metrics.ts';
 import { controllerOf } from './decisions/ownership.ts';
 import { noteOn, notes } from './resources/metadata.ts';
 import { identityIn } from './resources/secrets.ts';
@@ -19,7 +22,6 @@ const certificateSecrets = {
   'inner-ca': names.innerCa,
   router: names.routerTls,
   peer: names.peerTls,
-  builder: names.builderTls,
 };
 
 /** Read from the store at each scrape, so that a deleted pool or builder leaves no series behind. */
@@ -38,8 +40,8 @@ export function poolMetrics(registry: Registry, store: Store): void {
       },
     });
   const perBuilder = (field: 'diskUsed' | 'cacheMountsUsed') => (pool: StoredPool) =>
-    (pool.status?.builders ?? []).flatMap(({ name, [field]: size }): Sample[] =>
-      size ? [[{ builder: name }, sizeBytes(size)]] : [],
+    (pool.status?.builders ?? []).flatMap(({ name, group = mainGroup, [field]: size }): Sample[] =>
+      size ? [[{ builder: name, ...groupLabelOf(group) }, sizeBytes(size)]] : [],
     );
   const perCertificate = (timeOf: (validity: Validity) => Date) => (pool: StoredPool) =>
     Object.entries(certificatesOf(store, pool))
@@ -65,21 +67,31 @@ export function poolMetrics(registry: Registry, store: Store): void {
       Number(holds === 'True'),
     ]),
   );
-  gauge('bkpool_pool_builders', "A pool's builders, by state.", ['state'], ({ status }) => {
-    const states = status?.builders?.map(({ state }) => state) ?? [];
-    return [...new Set(['Ready', ...states])].map((state) => [
-      { state },
-      states.filter((each) => each === state).length,
-    ]);
-  });
-  gauge('bkpool_pool_volume_bytes', "The size of each of a pool's volumes.", [], ({ status }) =>
-    status?.volumeSize ? [[{}, sizeBytes(status.volumeSize)]] : [],
+  gauge('bkpool_pool_builders', "A pool's builders, by state.", ['state', 'group'], (pool) =>
+    groupsOf(pool).flatMap(({ name }) => {
+      const states =
+        pool.status?.builders?.flatMap(({ group = mainGroup, state }) => (group === name ? state : [])) ?? [];
+      return [...new Set(['Ready', ...states])].map((state): Sample => [
+        { state, ...groupLabelOf(name) },
+        states.filter((each) => each === state).length,
+      ]);
+    }),
   );
-  gauge('bkpool_builder_cache_bytes', "The size of a builder's cache.", ['builder'], perBuilder('diskUsed'));
+  gauge('bkpool_pool_volume_bytes', "The size of each of a group's volumes.", ['group'], (pool) =>
+    groupsOf(pool).flatMap(({ name, volumeSize }): Sample[] =>
+      volumeSize ? [[groupLabelOf(name), sizeBytes(volumeSize)]] : [],
+    ),
+  );
+  gauge('bkpool_group_available', 'Whether a build would work in each group of the spec.', ['group'], (pool) =>
+    groupsOf(pool)
+      .filter(({ name }) => name === mainGroup || pool.spec.groups?.some((listed) => listed.name === name))
+      .map(({ name, available }) => [groupLabelOf(name), Number(available === 'True')]),
+  );
+  gauge('bkpool_builder_cache_bytes', "The size of a builder's cache.", ['builder', 'group'], perBuilder('diskUsed'));
   gauge(
     'bkpool_builder_cache_mount_bytes',
     'The part of it that is cache mounts.',
-    ['builder'],
+    ['builder', 'group'],
     perBuilder('cacheMountsUsed'),
   );
   gauge(
@@ -96,7 +108,13 @@ export function poolMetrics(registry: Registry, store: Store): void {
   );
 }
 
-function certificatesOf(store: Store, { metadata }: StoredPool): Record<string, Validity[]> {
+function groupsOf({ status }: StoredPool): (Partial<GroupRow> & { name: string })[] {
+  const available = status?.conditions?.find(({ type }) => type === 'Available')?.status;
+  return status?.groups ?? [{ name: mainGroup, available, volumeSize: status?.volumeSize }];
+}
+
+function certificatesOf(store: Store, pool: StoredPool): Record<string, Validity[]> {
+  const { metadata } = pool;
   const key = keyOf(metadata);
   const secrets = store.of(key, kinds.secret);
   const inside = (chosen: typeof secrets): Validity[] =>
@@ -113,14 +131,20 @@ function certificatesOf(store: Store, { metadata }: StoredPool): Record<string, 
   );
   const clients = inside(secrets.filter((secret) => served.has(controllerOf(secret)?.uid ?? '')));
 
-  // A builder holds the certificate that it started with, which is as long-lived as the present one but older.
-  const loaded = (kindsOfOwn.builder ?? []).flatMap(({ notBefore, notAfter }) =>
-    store.of(key, kinds.pod).flatMap((pod) => {
-      const age = notAfter.getTime() - Date.parse(noteOn(pod, notes.certificateExpiry) ?? '');
-      return age > 0
-        ? { notBefore: new Date(notBefore.getTime() - age), notAfter: new Date(notAfter.getTime() - age) }
-        : [];
-    }),
-  );
-  return { ...kindsOfOwn, clients, builder: [...(kindsOfOwn.builder ?? []), ...loaded] };
+  const builder = groupsOf(pool).flatMap(({ name }) => {
+    const pods = store.of(key, kinds.pod).filter((pod) => groupOf(pod).name === name);
+    return own(names.builderTls(prefixOf(metadata.name, name))).flatMap((present) => [
+      present,
+      ...pods.flatMap((pod) => loadedBy(pod, present) ?? []),
+    ]);
+  });
+  return { ...kindsOfOwn, clients, builder };
+}
+
+/** A builder holds the certificate that it started with, which is as long-lived as the present one but may be older. */
+function loadedBy(pod: KubeObject, { notBefore, notAfter }: Validity): Validity | undefined {
+  const age = notAfter.getTime() - Date.parse(noteOn(pod, notes.certificateExpiry) ?? '');
+  return age > 0
+    ? { notBefore: new Date(notBefore.getTime() - age), notAfter: new Date(notAfter.getTime() - age) }
+    : undefined;
 }

@@ -1,4 +1,5 @@
 import { progressReasons, type Reason } from '../api/conditions.ts';
+import { messageOf } from '../telemetry/logger.ts';
 
 /** Something between a resource and its spec. The message says what happened, to what, and what to do. */
 export interface Problem {
@@ -19,3 +20,6 @@ export class Blocked extends Error {
     this.problem = problem;
   }
 }
+
+export const problemOf = (error: unknown): Problem =>
+  error instanceof Blocked ? error.problem : { reason: 'Retrying', message: messageOf(error) };

@@ -65,6 +65,8 @@ export function keyOf(clues: Clues): RepoKey | { refusal: string } {
   return refuse('nothing in this build names its repo, and the client certificate has no name');
 }
 
+export const isValidKey = (key: string): boolean => key !== '' && faultOf(key) === undefined;
+
 function faultOf(key: string): string | undefined {
   const bytes = Buffer.byteLength(key);
   if (bytes > maxKeyBytes) return `is too long (${bytes} bytes)`;

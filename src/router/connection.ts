@@ -1,3 +1,4 @@
+import type { Trust } from '../api/group.ts';
 import type { Client } from '../api/router-config.ts';
 import { Code, GrpcError, Method } from '../buildkit/grpc.ts';
 import { refusalOf } from '../buildkit/grpc-check.ts';
@@ -11,9 +12,11 @@ import type { Budget } from './calls/budget.ts';
 import { Call } from './calls/call.ts';
 import { OpenCalls } from './calls/open-calls.ts';
 import { relay } from './calls/relay.ts';
-import type { Fleet } from './fleet/fleet.ts';
+import type { Daemon } from './fleet/daemon.ts';
+import { oldestInfo, workersOf } from './fleet/first-answers.ts';
 import type { Jobs, Origin } from './jobs/jobs.ts';
 import type { SharedSlot } from './jobs/shared-slot.ts';
+import { openTo, type BuilderGroup } from './placement/group.ts';
 import type { Sessions } from './sessions/sessions.ts';
 import { serveDiskUsage, servePrune } from './whole-pool/disk.ts';
 import { replayStatus, serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/history.ts';
@@ -23,8 +26,10 @@ interface Parts {
   budget: Budget;
   jobs: Jobs;
   sessions: Sessions;
-  fleet: Fleet;
-  beforePrune: (builder: string, over: AbortSignal) => Promise<unknown>;
+  groups: () => BuilderGroup[];
+  /** The client's, when it connected. */
+  trust: Trust;
+  beforePrune: (daemon: Daemon, over: AbortSignal) => Promise<unknown>;
   log: Logger;
 }
 
@@ -37,10 +42,16 @@ export class Connection {
   readonly #calls: OpenCalls;
 
   constructor(session: Session, client: Client, parts: Parts) {
-    const { jobs, budget } = (this.#parts = parts);
+    const { jobs, budget, trust } = (this.#parts = parts);
     const carried = new WeakSet<Call>();
     const owner = JSON.stringify([client.name, client.uris]);
-    const origin: Origin = (this.#origin = { client, owner, carries: (call) => carried.has(call) });
+    const origin: Origin = (this.#origin = {
+      client,
+      owner,
+      trust,
+      hasGreeted: false,
+      carries: (call) => carried.has(call),
+    });
     this.#calls = new OpenCalls(session, {
       exist: () => jobs.clientHasJobs(origin),
       complete: () => jobs.callsOfCompleteJobs(origin),
@@ -72,8 +83,11 @@ export class Connection {
     const { gatekeeper, jobs, sessions } = this.#parts;
     const [origin, { client, owner }] = [this.#origin, this.#origin];
     this.#calls.add(call);
+    this.#refreshTrust();
     if (call.method === Method.solve) {
       return jobs.solve(call, origin, (hasBegun) => {
+        // The request may have been minutes on its way.
+        this.#refreshTrust();
         if (!hasBegun) this.#calls.countRun();
         return gatekeeper.lapseOf(client, { hasBegun });
       });
@@ -87,21 +101,39 @@ export class Connection {
     return this.#serveBesideBuilds(call);
   }
 
+  #refreshTrust(): Trust {
+    const origin = this.#origin;
+    return (origin.trust = this.#parts.gatekeeper.trustOf(origin.client) ?? origin.trust);
+  }
+
+  /** All that is the whole pool to this client. */
+  readonly #groups = (): BuilderGroup[] => {
+    const trust = this.#refreshTrust();
+    return this.#parts.groups().filter((group) => group.trust === trust);
+  };
+
+  readonly #daemons = (): Daemon[] => this.#groups().flatMap(({ fleet }) => fleet.daemons);
+
   async #serveBesideBuilds(call: Call): Promise<void> {
-    const { gatekeeper, jobs, fleet, beforePrune } = this.#parts;
+    const { gatekeeper, jobs, beforePrune } = this.#parts;
     const origin = this.#origin;
     switch (call.method) {
       case Method.status:
-        return jobs.status(call, origin, (ref, isOwn) => replayStatus(call, ref, fleet, isOwn));
+        return jobs.status(call, origin, (ref, isOwn) => replayStatus(call, ref, this.#daemons, isOwn));
       case Method.listWorkers:
-        return this.#describe(call, 'workers');
+        origin.hasGreeted = true;
+        return this.#describe(call, workersOf);
       case Method.info:
-        return this.#describe(call, 'info');
+        return this.#describe(call, (groups) => oldestInfo(groups)?.info);
       case Method.diskUsage:
-        return serveDiskUsage(call, fleet);
+        return serveDiskUsage(call, this.#daemons);
       case Method.prune:
         gatekeeper.requireAdmin(origin.client, 'pruning');
-        return servePrune(call, fleet, ({ name }) => beforePrune(name, call.over));
+        return servePrune(
+          call,
+          () => this.#groups().map(({ fleet }) => fleet),
+          (daemon) => beforePrune(daemon, call.over),
+        );
       case Method.listenHistory:
         return this.#history(call);
       case Method.updateHistory:
@@ -125,10 +157,10 @@ export class Connection {
   }
 
   /** From memory: clients ask this before they name their repo, and also just to see whether the pool is there. */
-  async #describe(call: Call, what: 'workers' | 'info'): Promise<void> {
-    const { fleet, jobs } = this.#parts;
+  async #describe(call: Call, recall: (groups: BuilderGroup[]) => Uint8Array | undefined): Promise<void> {
+    const { groups, jobs } = this.#parts;
     const hasFilter = (await call.request()).length > 0;
-    const answer = hasFilter ? undefined : fleet.daemonInfo()?.[what];
+    const answer = hasFilter ? undefined : recall(openTo(this.#refreshTrust(), groups()));
     return answer ? call.reply(answer) : this.#relay(call, jobs.anyBuilder(this.#origin));
   }
 
@@ -137,15 +169,15 @@ export class Connection {
     const [own] = request.ref && request.earlyExit ? this.#parts.jobs.slotsOf(this.#origin, request.ref) : [];
     if (own) return this.#relay(call, own);
     if (!request.earlyExit) this.#calls.markEndless(call);
-    return serveHistory(call, request, this.#parts.fleet);
+    return serveHistory(call, request, this.#daemons);
   }
 
   async #updateHistory(call: Call): Promise<void> {
-    const { gatekeeper, fleet } = this.#parts;
+    const { gatekeeper } = this.#parts;
     const request = decode(UpdateHistoryRequestSchema, await call.request());
     // Reading a build's trace finalizes its record first.
     if (request.delete || !request.finalize) gatekeeper.requireAdmin(this.#origin.client, 'editing the build history');
-    return serveHistoryUpdate(call, request.ref, fleet);
+    return serveHistoryUpdate(call, request.ref, this.#daemons);
   }
 
   async #content(call: Call): Promise<void> {
@@ -155,7 +187,7 @@ export class Connection {
       links.set(shared.live.daemon.name, shared.live.link);
       call.onOver(shared.hold());
     }
-    return serveContent(call, this.#parts.fleet, [...links.values()]);
+    return serveContent(call, this.#daemons, [...links.values()]);
   }
 
   /** They describe a build, so they go to the latest one's builder. They are not worth a wait, or waking a builder. */

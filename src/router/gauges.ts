@@ -1,40 +1,47 @@
 import { Gauge, type Registry } from 'prom-client';
-import type { Fleet } from './fleet/fleet.ts';
-import type { Reservations } from './placement/reservations.ts';
+import { groupLabelOf } from '../telemetry/metrics.ts';
+import type { BuilderGroup } from './placement/group.ts';
 import { buildsByBuilder } from './placement/schedule.ts';
 
+type Sample = [labels: Record<string, string>, figure: number];
+
 interface Gauged {
-  fleet: Fleet;
-  reservations: Reservations;
+  groups: () => BuilderGroup[];
   connections: () => number;
   certificates: () => [side: string, expiresAt: number][];
 }
 
 /** Read at each scrape, so a builder that is gone leaves no series behind. */
-export function registerGauges(registry: Registry, { fleet, reservations, connections, certificates }: Gauged): void {
-  const gauge = (name: string, help: string, label: string | undefined, read: () => [string, number][]): Gauge =>
+export function registerGauges(registry: Registry, { groups, connections, certificates }: Gauged): void {
+  const gauge = (name: string, help: string, labelNames: string[], read: () => Sample[]): Gauge =>
     new Gauge({
       name,
       help,
-      labelNames: label ? [label] : [],
+      labelNames,
       registers: [registry],
       collect() {
         this.reset();
-        for (const [value, figure] of read()) this.set(label ? { [label]: value } : {}, figure);
+        for (const [labels, figure] of read()) this.set(labels, figure);
       },
     });
+  const perGroup = (name: string, help: string, labelNames: string[], read: (group: BuilderGroup) => Sample[]): Gauge =>
+    gauge(name, help, [...labelNames, 'group'], () =>
+      groups().flatMap((group) =>
+        read(group).map(([labels, figure]): Sample => [{ ...labels, ...groupLabelOf(group.name) }, figure]),
+      ),
+    );
 
-  gauge('bkpool_connections', 'Open client connections.', undefined, () => [['', connections()]]);
-  gauge('bkpool_builds_waiting', 'Builds that wait at this router.', undefined, () => [
-    ['', reservations.own.filter(({ builder }) => !builder).length],
+  gauge('bkpool_connections', 'Open client connections.', [], () => [[{}, connections()]]);
+  perGroup('bkpool_builds_waiting', 'Builds that wait at this router.', [], ({ reservations }) => [
+    [{}, reservations.own.filter(({ builder }) => !builder).length],
   ]);
-  gauge('bkpool_builds_running', "This router's builds on each builder.", 'builder', () => [
-    ...buildsByBuilder(reservations.own),
-  ]);
-  gauge('bkpool_builder_up', 'Whether a builder takes new builds.', 'builder', () =>
-    [...fleet.builders.values()].map(({ name, presence }) => [name, Number(presence === 'up')]),
+  perGroup('bkpool_builds_running', "This router's builds on each builder.", ['builder'], ({ reservations }) =>
+    [...buildsByBuilder(reservations.own)].map(([builder, builds]) => [{ builder }, builds]),
   );
-  gauge('bkpool_router_certificate_expiry_timestamp_seconds', "When the router's certificates expire.", 'side', () =>
-    certificates().map(([side, expiresAt]) => [side, expiresAt / 1000]),
+  perGroup('bkpool_builder_up', 'Whether a builder takes new builds.', ['builder'], ({ fleet }) =>
+    [...fleet.builders.values()].map(({ name, presence }) => [{ builder: name }, Number(presence === 'up')]),
+  );
+  gauge('bkpool_router_certificate_expiry_timestamp_seconds', "When the router's certificates expire.", ['side'], () =>
+    certificates().map(([side, expiresAt]) => [{ side }, expiresAt / 1000]),
   );
 }

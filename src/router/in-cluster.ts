@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { durationMs } from '../api/duration.ts';
 import { peerServerName, ports, routerTlsDirs, successorWaitMs } from '../api/router-contract.ts';
 import type { PoolRef } from '../api/router-config.ts';
 import { apiVersion } from '../api/schema.ts';
@@ -15,15 +16,15 @@ import { Peers } from './peers/peers.ts';
 import { servePeers } from './peers/server.ts';
 import { vouchWhileUnasked } from './peers/vouch.ts';
 import { Router } from './router.ts';
-import { keepDaemonInfo } from './fleet/daemon-info-map.ts';
+import { DaemonInfoMap } from './fleet/daemon-info-map.ts';
 import { startResets } from './routes/resets.ts';
-import { RouteRecords } from './routes/route-records.ts';
-import { startUpkeep } from './placement/upkeep.ts';
+import { RouteWatch } from './routes/route-watch.ts';
 import { serveUi } from './ui/server.ts';
 import { viewOf } from './ui/view.ts';
 
 /** A Service goes on sending connections to a pod for a moment after its endpoints have changed. */
 const handOffMs = 3000;
+const strayRoutesEveryMs = 600_000;
 
 /** A router that follows a pool. Returns the way to stop it. */
 export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => Promise<void>> {
@@ -36,15 +37,22 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   const kube = await KubeClient.connect();
   const pool = new PoolWatch(kube, ref, log);
   const router = new Router(await pool.start(), certificates, log, registry);
-  const records = new RouteRecords(kube, { ...ref, uid: pool.uid }, router.routes, log);
-  await Promise.all([records.start(), keepDaemonInfo(kube, ref, router.fleet, log)]);
+  const routes = new RouteWatch(kube, { ...ref, uid: pool.uid }, log);
+  const replies = new DaemonInfoMap(kube, ref, log);
+  await Promise.all([routes.start(), replies.start()]);
 
   const peers = new Peers({
     self: hostname(),
     serverName: peerServerName(ref.pool, ref.namespace),
     inner: certificates.inner,
-    reservations: router.reservations,
+    groups: () => router.groups.all,
     log,
+  });
+  router.layers.askOthers = (names) => peers.layers(names);
+  router.groups.on('add', (group) => {
+    replies.keep(group);
+    peers.share(group);
+    startResets(group, routes.keep(group), () => router.leading(), group.log);
   });
   const follow = (): Promise<void> => {
     peers.update(pool.routers);
@@ -52,10 +60,9 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   };
   pool.on('change', () => void follow());
   await follow();
-  const onAsked = vouchWhileUnasked(kube, ref, router.fleet, log);
+  const onAsked = vouchWhileUnasked(kube, ref, () => router.groups.all[0]?.fleet.daemons ?? [], log);
   await servePeers(router, peers, certificates, { onAsked, apiFailure: () => pool.failure });
   await peers.exchange();
-  startUpkeep(router, () => peers.leading, log);
   const events = new EventRecorder(kube, log);
   const about = {
     apiVersion,
@@ -63,8 +70,9 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
     metadata: { name: ref.pool, namespace: ref.namespace, uid: pool.uid },
   };
   router.record = (occurrence) => void events.record(about, occurrence);
-  router.handOvers.start(() => peers.leading);
-  startResets(router.fleet, records, () => peers.leading, log);
+  router.leading = () => peers.leading;
+  const keepFor = (): string => pool.config.groups[0]?.cache.mounts.keepFor ?? '';
+  setInterval(() => peers.leading && void routes.expireStrays(durationMs(keepFor())), strayRoutesEveryMs).unref();
 
   const name = `${ref.namespace}/${ref.pool}`;
   await serveUi({ host: '127.0.0.1', port: ports.ui }, (key) => viewOf(router, { key, peers, pool: name }));

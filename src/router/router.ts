@@ -1,8 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Registry } from 'prom-client';
-import type { Cache } from '../api/cache.ts';
-import { durationMs } from '../api/duration.ts';
 import type { RouterConfig } from '../api/router-config.ts';
 import type { Routing } from '../api/routing.ts';
 import type { Occurrence } from '../kube/event-recorder.ts';
@@ -12,21 +10,19 @@ import { Gatekeeper } from './accept/gatekeeper.ts';
 import { Listener } from './accept/listener.ts';
 import { Budget } from './calls/budget.ts';
 import { Connection } from './connection.ts';
-import { Fleet } from './fleet/fleet.ts';
+import type { Daemon } from './fleet/daemon.ts';
 import { registerGauges } from './gauges.ts';
-import { HandOvers } from './hand-over/hand-overs.ts';
+import type { Group } from './group.ts';
+import { Groups } from './groups.ts';
+import { WarmStarts } from './hand-over/warm-starts.ts';
 import type { Feature } from './jobs/feature.ts';
 import { Jobs } from './jobs/jobs.ts';
 import { Journal } from './journal/journal.ts';
 import { LinkedTargets } from './linked-targets/linked-targets.ts';
-import { Disks } from './placement/disks.ts';
-import { Dispatcher } from './placement/dispatcher.ts';
-import { Reservations } from './placement/reservations.ts';
 import { PoolLines } from './pool-lines/pool-lines.ts';
-import { RemoteCache } from './remote-cache/remote-cache.ts';
 import { Contexts } from './repo-scope/contexts.ts';
 import { mountNamespaces } from './repo-scope/namespace.ts';
-import { RouteBook } from './routes/route-book.ts';
+import { LayerBook } from './routes/layer-book.ts';
 import { Sessions } from './sessions/sessions.ts';
 
 export interface Certificates {
@@ -35,20 +31,19 @@ export interface Certificates {
   inner: () => TlsMaterial | undefined;
 }
 
-/** The router, whichever way it learns of its builders. */
+/** The router, whichever way it learns of its builders. It has no group until it is first configured. */
 export class Router {
-  readonly reservations = new Reservations();
-  readonly fleet: Fleet;
-  readonly routes: RouteBook;
-  readonly dispatcher: Dispatcher;
+  readonly groups: Groups;
   readonly journal: Journal;
-  readonly disks: Disks;
-  readonly handOvers: HandOvers;
+  readonly layers = new LayerBook();
   /** Makes an event of the pool's. A standalone router has only its log. */
   record: ((occurrence: Occurrence) => void) | undefined;
+  /** Whether this router does the chores that one is enough for. */
+  leading = (): boolean => false;
 
   readonly #log: Logger;
   readonly #listener: Listener;
+  /** Those that serve all groups. Each group's own come after them. */
   readonly #features: Feature[];
   #config: RouterConfig;
 
@@ -56,51 +51,45 @@ export class Router {
     [this.#config, this.#log] = [first, log];
     const config = (): RouterConfig => this.#config;
     const routing = (): Routing => config().routing;
-    const settings = (): Cache => config().cache;
     const record = (occurrence: Occurrence): void => this.record?.(occurrence);
+    const groups = (): Group[] => this.groups.all;
 
-    const { reservations } = this;
-    const fleet = (this.fleet = new Fleet(() => inner()?.context, log));
-    const routes = (this.routes = new RouteBook(() => durationMs(settings().mounts.keepFor)));
-    const dispatcher = (this.dispatcher = new Dispatcher({ fleet, routes, reservations, routing }));
-    this.disks = new Disks(fleet, reservations);
+    const { layers } = this;
+    const [secureContext, leading] = [() => inner()?.context, () => this.leading()];
+    this.groups = new Groups({ secureContext, routing, leading, layers, record, registry, log });
     this.journal = new Journal(registry, record, log);
-    this.handOvers = new HandOvers({ fleet, routes, reservations, dispatcher, settings, registry, record, log });
     const features: Feature[] = (this.#features = [
       this.journal,
       new PoolLines(routing),
-      new Contexts(routes, reservations, log),
-      mountNamespaces(() => settings().mounts),
+      new Contexts(log),
+      mountNamespaces,
       new LinkedTargets(),
-      this.handOvers,
-      new RemoteCache({ fleet, reservations, settings, registry, log }),
+      new WarmStarts({ groups, layers, routing, registry, log }),
     ]);
 
-    const [gatekeeper, sessions, held] = [new Gatekeeper(config, registry, log), new Sessions(), { bytes: 0 }];
-    const jobs = new Jobs({ config, fleet, dispatcher, sessions, features });
-    const beforePrune = (builder: string, over: AbortSignal): Promise<unknown> =>
-      Promise.all(features.flatMap((feature) => feature.beforePrune?.(builder, over) ?? []));
+    const [gatekeeper, sessions] = [new Gatekeeper(config, registry, log), new Sessions()];
+    const jobs = new Jobs({ config, groups, sessions, features });
+    const held = { Trusted: { bytes: 0 }, Untrusted: { bytes: 0 } };
+    const beforePrune = (daemon: Daemon, over: AbortSignal): Promise<unknown> => {
+      const own = groups().find(({ fleet }) => fleet.daemon(daemon.name) === daemon)?.features ?? [];
+      return Promise.all([...features, ...own].flatMap((feature) => feature.beforePrune?.(daemon.name, over) ?? []));
+    };
     this.#listener = new Listener({
       certificates: outer,
       gatekeeper,
       log,
-      serve: (session, client) =>
+      serve: (session, client, trust) =>
         new Connection(session, client, {
-          gatekeeper,
-          budget: new Budget(held),
-          jobs,
-          sessions,
-          fleet,
-          beforePrune,
-          log,
+          ...{ gatekeeper, jobs, sessions, groups, beforePrune, log },
+          trust,
+          budget: new Budget(held[trust]),
         }),
     });
 
     const expiry = (side: string, material?: TlsMaterial): [string, number][] =>
       material ? [[side, material.expiresAt]] : [];
     registerGauges(registry, {
-      fleet,
-      reservations,
+      groups,
       connections: () => this.#listener.connections.size,
       certificates: () => [...expiry('outer', outer()), ...expiry('inner', inner())],
     });
@@ -109,7 +98,7 @@ export class Router {
   /** Takes effect at once. Resolves when each new builder has been tried. */
   configure(config: RouterConfig): Promise<void> {
     this.#config = config;
-    return this.fleet.update(config.members, config.daemons);
+    return this.groups.configure(config.groups);
   }
 
   listen(address: { host?: string; port: number }): Promise<AddressInfo> {
@@ -118,12 +107,14 @@ export class Router {
 
   /** Takes no more connections, and waits for its builds, their exports, and layers that are on their way. */
   async drain(): Promise<void> {
+    const features = (): Feature[] => [...this.#features, ...this.groups.all.flatMap((group) => group.features)];
     const finished = this.#listener
       .drain()
-      .then(() => Promise.all(this.#features.flatMap((feature) => feature.settled?.() ?? [])));
+      .then(() => Promise.all(features().flatMap((feature) => feature.settled?.() ?? [])));
     // Node's timers fire at once when set for longer than this.
     const deadline = sleep(Math.min(this.#config.drainTimeoutMs, 2 ** 31 - 1), 'late');
     if ((await Promise.race([finished, deadline])) !== 'late') return;
-    this.#log.warn('drainTimeout has passed: ending the builds that remain', { builds: this.reservations.own.length });
+    const builds = this.groups.all.flatMap(({ reservations }) => reservations.own).length;
+    this.#log.warn('drainTimeout has passed: ending the builds that remain', { builds });
   }
 }

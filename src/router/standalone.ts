@@ -1,17 +1,19 @@
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { durationMs } from '../api/duration.ts';
-import { parseBuilderAddress, parseListenAddress, routerFileSchema, type RouterFile } from '../api/router-file.ts';
+import { idOfGroup } from '../api/group.ts';
+import type { GroupConfig } from '../api/router-config.ts';
+import { parseListenAddress, routerFileSchema, type RouterFile } from '../api/router-file.ts';
 import { parseYamlFile, readTextFile } from '../api/yaml-file.ts';
+import { readTls, type TlsMaterial, type TlsPaths } from '../pki/tls-files.ts';
 import { createRegistry, serveAdmin } from '../telemetry/admin.ts';
 import type { Logger } from '../telemetry/logger.ts';
-import type { RouterConfig } from '../api/router-config.ts';
 import { Reloading } from './config/reloading.ts';
-import { readTls, type TlsMaterial, type TlsPaths } from '../pki/tls-files.ts';
+import { configOf, requireSameTrust, type Beside } from './config/router-file.ts';
+import type { Group } from './group.ts';
 import { Router } from './router.ts';
 import { followRing } from './routes/ring-routes.ts';
 import { StateFile } from './routes/state-file.ts';
-import { startUpkeep } from './placement/upkeep.ts';
 import { serveUi } from './ui/server.ts';
 import { viewOf } from './ui/view.ts';
 
@@ -25,28 +27,29 @@ interface Loaded {
 
 /** A router that follows a file. Returns the way to stop it. */
 export async function startStandalone(path: string, log: Logger): Promise<() => Promise<void>> {
-  const beside = (name: string): string => resolve(dirname(path), name);
-  const loaded = await Reloading.start<Loaded>('configuration', (previous) => load(path, beside, previous), log);
+  const beside: Beside = (name) => resolve(dirname(path), name);
+  let groups = (): Group[] => [];
+  const reload = async (previous?: Loaded): Promise<Loaded> => {
+    const next = await load(path, beside, previous);
+    if (next !== previous)
+      requireSameTrust(
+        groups().map(({ config }) => config),
+        configOf(next.file, beside).groups,
+      );
+    return next;
+  };
+  const loaded = await Reloading.start('configuration', reload, log);
   const { file } = loaded.current;
   const certificates = { outer: () => loaded.current.outer, inner: () => loaded.current.inner };
   const registry = createRegistry();
   const router = new Router(configOf(file, beside), certificates, log, registry);
-  const state = file.stateFile ? await StateFile.open(beside(file.stateFile), router, log) : undefined;
-  if (!state) followRing(router, log);
+  groups = () => router.groups.all;
+  const state = file.stateFile ? await StateFile.open(beside(file.stateFile), log) : undefined;
+  router.groups.on('add', (group) => (state ? state.keep(group) : followRing(group, group.log)));
 
-  /** A builder that the file has dropped stays known while it has builds, or cache mounts to hand over. */
   const configure = (): Promise<void> => {
     const config = configOf(loaded.current.file, beside);
-    const dropped = router.fleet.daemons.filter(({ name }) => !config.members.some((member) => member.name === name));
-    const owed = router.handOvers.owed();
-    const needed = dropped.filter(({ spec, work }) => !spec.draining || work > 0 || owed.has(spec.name));
-    for (const { name } of dropped.filter((daemon) => !needed.includes(daemon))) {
-      log.info('builder is no longer needed', { builder: name });
-    }
-    return router.configure({
-      ...config,
-      daemons: [...config.daemons, ...needed.map(({ spec }) => ({ ...spec, draining: true }))],
-    });
+    return router.configure({ ...config, groups: config.groups.map((next) => withDropped(next, groups())) });
   };
   loaded.onChange(({ file: next }) => {
     const fixed = (['listen', 'admin', 'ui', 'stateFile'] as const).filter((key) => next[key] !== file[key]);
@@ -54,9 +57,9 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
     void configure();
   });
   await configure();
-  setInterval(() => router.fleet.daemons.some(({ spec }) => spec.draining) && void configure(), 1000).unref();
-  router.handOvers.start(() => true);
-  startUpkeep(router, () => true, log);
+  const hasDropped = ({ config }: Group): boolean => config.daemons.some(({ draining }) => draining);
+  setInterval(() => groups().some(hasDropped) && void configure(), 1000).unref();
+  router.leading = () => true;
 
   let whyNotReady: string | undefined = 'starting';
   if (file.admin) await serveAdmin({ ...parseListenAddress(file.admin), registry, whyNotReady: () => whyNotReady });
@@ -73,7 +76,20 @@ export async function startStandalone(path: string, log: Logger): Promise<() => 
   };
 }
 
-async function load(path: string, beside: (name: string) => string, previous?: Loaded): Promise<Loaded> {
+/** A builder that the file has dropped from its group stays known while it has builds, or cache mounts to hand over. */
+function withDropped(next: GroupConfig, groups: Group[]): GroupConfig {
+  const group = groups.find((one) => idOfGroup(one) === idOfGroup(next));
+  if (!group) return next;
+  const dropped = group.fleet.daemons.filter(({ name }) => !next.members.some((member) => member.name === name));
+  const owed = group.handOvers.owed();
+  const needed = dropped.filter(({ spec, work }) => !spec.draining || work > 0 || owed.has(spec.name));
+  for (const { name } of dropped.filter((daemon) => !needed.includes(daemon))) {
+    group.log.info('builder is no longer needed', { builder: name });
+  }
+  return { ...next, daemons: [...next.daemons, ...needed.map(({ spec }) => ({ ...spec, draining: true }))] };
+}
+
+async function load(path: string, beside: Beside, previous?: Loaded): Promise<Loaded> {
   const text = await readTextFile(path);
   const file = previous?.text === text ? previous.file : parseYamlFile(path, text, routerFileSchema);
   const paths = ({ ca, cert, key }: TlsPaths): TlsPaths => ({ ca: beside(ca), cert: beside(cert), key: beside(key) });
@@ -81,27 +97,4 @@ async function load(path: string, beside: (name: string) => string, previous?: L
   const inner = file.builderTls && (await readTls(paths(file.builderTls), previous?.inner));
   const same = previous?.file === file && previous.outer === outer && previous.inner === inner;
   return same ? previous : { text, file, outer, inner };
-}
-
-function configOf(file: RouterFile, beside: (name: string) => string): RouterConfig {
-  const { hostnames, builders, routing, cache, admins } = file;
-  return {
-    hostnames,
-    routing,
-    cache,
-    members: builders.map(({ name, maxBuilds = Infinity }) => ({ name, maxBuilds, asleep: false })),
-    daemons: builders.map(({ name, address: url }) => {
-      const address = parseBuilderAddress(url);
-      return {
-        name,
-        uid: url,
-        ready: true,
-        draining: false,
-        address: 'path' in address ? { path: beside(address.path) } : { ...address, serverName: address.host },
-      };
-    }),
-    drainTimeoutMs: durationMs(file.drainTimeout),
-    roleOf: ({ name }) => (admins.includes(name) ? 'admin' : 'build'),
-    howToBeAdmin: "add that name to `admins` in the router's file",
-  };
 }

@@ -24,7 +24,8 @@ export const mergingMounts = () =>
   routerWith([
     ['hand-over/copy.js', '!(await discard(() => true))', 'false'],
     ['hand-over/scripts.js', '[ -z "$(ls -A)" ] || fail', 'true || fail'],
-    ['hand-over/scripts.js', 'exec mv "$@"', 'exec cp -a "$@"'],
+    ['hand-over/scripts.js', 'exec mv "$@" ../old/', 'true'],
+    ['hand-over/scripts.js', 'exec mv "$@" /cache/', 'exec cp -a "$@" /cache/'],
   ]);
 
 export const exportingBesideBuilds = () =>

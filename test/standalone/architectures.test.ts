@@ -2,7 +2,7 @@ import { poolLines } from '../support/build.ts';
 import { tempDir } from '../support/cleanup.ts';
 import { remoteDriverArgs } from '../support/clients.ts';
 import { startFleet } from '../support/fleet.ts';
-import { registryRequest } from '../support/images.ts';
+import { platformsOf } from '../support/images.ts';
 import { mustRun } from '../support/process.ts';
 
 // Both pools run on this machine's architecture, so the build cross-compiles. What is shown is who builds what.
@@ -38,8 +38,5 @@ COPY --from=work /arch /`,
     expect.stringContaining(`${image}: arm-0`),
     expect.stringContaining(`${image}: b0`),
   ]);
-  const headers = { accept: 'application/vnd.oci.image.index.v1+json' };
-  const { manifests } = await (await registryRequest(registry, 'shop/manifests/latest', { headers })).json();
-  const images = manifests.filter(({ platform }) => platform.os === 'linux');
-  expect(images.map(({ platform }) => platform.architecture).sort()).toEqual(['amd64', 'arm64']);
+  expect(await platformsOf(registry, 'shop')).toEqual(['linux/amd64', 'linux/arm64']);
 });

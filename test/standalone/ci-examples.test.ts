@@ -1,5 +1,4 @@
 /** No CI server runs here. Each example is linted, and its own shell steps run against a pool. */
-import { chmodSync, copyFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse } from 'yaml';
 import { checkout } from '../support/build.ts';
@@ -8,24 +7,18 @@ import { buildxEnv } from '../support/clients.ts';
 import { startFleet } from '../support/fleet.ts';
 import { mustRun, run } from '../support/process.ts';
 import { startRegistry } from '../support/registry.ts';
+import { gitlabVariables, mountedCertificate, readExample as read, runStep as runStepIn } from './ci-steps.ts';
 
-const read = (file) => readFileSync(`examples/${file}`, 'utf8');
 const Dockerfile = 'FROM busybox AS api\nRUN touch /api\nFROM busybox AS worker\nRUN touch /worker';
 
-let router, registry, cwd, PATH;
+let router, registry, cwd;
 beforeAll(async () => {
   registry = await startRegistry({ password: true });
   ({ router } = await startFleet({ builder: { registries: [registry] } }));
   cwd = await checkout('https://github.com/acme/shop.git', { Dockerfile });
-  const bin = tempDir({ docker: '#!/bin/sh\nexec "$@"' });
-  chmodSync(`${bin}/docker`, 0o755);
-  PATH = `${bin}:${process.env.PATH}`;
 });
 
-async function runStep(script, env) {
-  expect(await run('shellcheck', ['--shell=sh', '-'], { input: script })).toMatchObject({ code: 0 });
-  return (await mustRun('sh', ['-ec', script], { cwd, env: { PATH, ...env } })).output;
-}
+const runStep = (script, env) => runStepIn(script, { cwd, env });
 
 test('both Jenkinsfiles are valid Groovy', async () => {
   const files = {
@@ -36,11 +29,7 @@ test('both Jenkinsfiles are valid Groovy', async () => {
 });
 
 test.each(['Jenkinsfile', 'Jenkinsfile.scripted'])('%s pushes a commit from Bitbucket', async (file) => {
-  const certs = `${tempDir()}/certs`;
-  mkdirSync(certs);
-  for (const [part, name] of Object.entries({ ca: 'ca.crt', cert: 'tls.crt', key: 'tls.key' })) {
-    copyFileSync(router.tls[part], `${certs}/${name}`);
-  }
+  const certs = mountedCertificate(router);
   const step = /sh '''(.*?)'''/s.exec(read(`jenkins/${file}`))[1].replace('/certs', certs);
   const repository = file.toLowerCase();
   const env = {
@@ -71,18 +60,10 @@ test('the GitHub Actions workflow fits the schema, and pushes', async () => {
 
 test('the GitLab job fits the schema, logs in, and pushes', async () => {
   await mustRun('check-jsonschema', ['--builtin-schema', 'vendor.gitlab-ci', 'examples/gitlab/gitlab-ci.yml']);
-  const [user, password] = atob(registry.authorization.split(' ')[1]).split(':');
   const output = await runStep(parse(read('gitlab/gitlab-ci.yml'))['image-build'].script.join('\n'), {
     BUILDKIT_HOST: router.address,
-    BUILDKIT_CA: router.tls.ca,
-    BUILDKIT_CERT: router.tls.cert,
-    BUILDKIT_KEY: router.tls.key,
-    CI_REGISTRY: registry.host,
-    CI_REGISTRY_USER: user,
-    CI_REGISTRY_PASSWORD: password,
-    CI_REGISTRY_IMAGE: `${registry.host}/gitlab`,
+    ...gitlabVariables(router, registry),
     CI_PROJECT_URL: 'https://gitlab.com/acme/web/shop',
-    CI_COMMIT_SHA: 'abc',
   });
   expect(output).toContain('[pool] gitlab.com/acme/web/shop');
   expect(await registry.tags('gitlab')).toEqual(['abc']);

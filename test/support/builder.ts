@@ -11,6 +11,10 @@ import { start, succeeded, type Running } from './process.ts';
 
 export interface BuilderOptions {
   name?: string;
+  /** The group that a router's file puts it in. */
+  group?: string;
+  /** What it claims to run natively. Its steps run on this machine all the same. */
+  platform?: string;
   /** With one, it listens on TCP and wants mTLS. Without, on a Unix socket. */
   authority?: Authority;
   /** Reached over plain HTTP. The first also mirrors Docker Hub, so `FROM busybox` works. */
@@ -65,6 +69,7 @@ export async function startBuilder(options: BuilderOptions = {}) {
   return {
     ...endpoint,
     name,
+    group: options.group,
     root: join(dir, 'root'),
     /** For signals that do not end it, such as SIGSTOP. */
     pid,
@@ -89,13 +94,13 @@ export const pruneToNothing = (builder: Endpoint & { name: string }) =>
   });
 
 function daemonSettings(options: BuilderOptions) {
-  const { name = 'b0', registries = [], entitlements = [], collects, cgroupParent, config } = options;
+  const { name = 'b0', registries = [], entitlements = [], collects, cgroupParent, platform, config } = options;
   const mirror = registries[0] && { 'docker.io': { mirrors: [registries[0].host] } };
   const collection = collects ? { gc: true, gcpolicy: [{ all: true, keepDuration: '2s' }] } : { gc: false };
   const oci = { networkMode: 'host', defaultCgroupParent: cgroupParent, ...collection, labels: { builder: name } };
   return {
     'insecure-entitlements': entitlements,
-    worker: { oci, containerd: { enabled: false } },
+    worker: { oci: { ...oci, platforms: platform && [platform] }, containerd: { enabled: false } },
     registry: { ...mirror, ...Object.fromEntries(registries.map(({ host }) => [host, { http: true }])) },
     ...config,
   };

@@ -70,3 +70,11 @@ export async function pushImage(registry: RegistryAccess, repository: string, { 
     body: JSON.stringify(manifest),
   });
 }
+
+/** Those of the images in a pushed index, without its attestations. */
+export async function platformsOf(registry: RegistryAccess, repository: string, tag = 'latest') {
+  const headers = { accept: 'application/vnd.oci.image.index.v1+json' };
+  const { manifests } = await (await registryRequest(registry, `${repository}/manifests/${tag}`, { headers })).json();
+  const platforms = manifests.map(({ platform }) => `${platform.os}/${platform.architecture}`);
+  return platforms.filter((platform) => platform.startsWith('linux/')).sort();
+}

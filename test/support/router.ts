@@ -9,7 +9,7 @@ import { freePort } from './network.ts';
 import { start, type Running } from './process.ts';
 
 export interface RouterOptions {
-  builders: { name: string; address: string }[];
+  builders: { name: string; address: string; group?: string }[];
   /** The CA of `tcp://` builders. */
   builderAuthority?: Authority;
   /** The CA of clients. Routers that share one take the same client certificates. */
@@ -40,7 +40,7 @@ export async function startRouter(options: RouterOptions) {
     tls: await authority.server('router'),
     builderTls: await builderAuthority?.client('router'),
     admins: ['ops'],
-    builders: builders.map(({ name, address }) => ({ name, address })),
+    builders: builders.map(({ name, address, group }) => ({ name, address, group })),
   };
 
   function writeConfig(text: string) {

@@ -9,6 +9,14 @@ groups:
         annotations:
           summary: 'Pool {{ $labels.pool }} cannot build. Its Available condition says why.'
           runbook_url: 'TROUBLESHOOTING#a-pod-does-not-start'
+      - alert: BuildkitPoolGroupUnavailable
+        # The main group has no such label, and is the alert above.
+        expr: max by (pool, group) (bkpool_group_available{group!=""}) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Group {{ $labels.group }} of pool {{ $labels.pool }} cannot build. Its row in status.groups says why.'
+          runbook_url: 'TROUBLESHOOTING#a-pod-does-not-start'
       - alert: BuildkitPoolStalled
         expr: max by (pool, reason) (bkpool_pool_condition{condition="Stalled"}) == 1
         for: 10m
@@ -24,7 +32,7 @@ groups:
           summary: 'Pool {{ $labels.pool }} builds, but not well: {{ $labels.reason }}.'
           runbook_url: 'TROUBLESHOOTING#{{ $labels.reason | toLower }}'
       - alert: BuildkitPoolBuildsWait
-        expr: sum by (pool) (bkpool_builds_waiting) > 0
+        expr: sum by (pool, group) (bkpool_builds_waiting) > 0
         for: 15m
         labels: { severity: warning }
         annotations:

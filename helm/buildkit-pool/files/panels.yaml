@@ -29,16 +29,17 @@
   unit: short
   queries:
     '{{builder}}': sum by (builder) (bkpool_builds_running{pool="$pool"})
-    waiting: sum(bkpool_builds_waiting{pool="$pool"})
+    'waiting {{group}}': sum by (group) (bkpool_builds_waiting{pool="$pool"})
 - title: Builders
   unit: short
   queries:
-    '{{state}}': max by (state) (bkpool_pool_builders{pool="$pool"})
+    '{{state}} {{group}}': max by (state, group) (bkpool_pool_builders{pool="$pool"})
 - title: Share of each volume in use
   unit: percentunit
   queries:
     '{{builder}}': >-
-      max by (builder) (bkpool_builder_cache_bytes{pool="$pool"}) / scalar(max(bkpool_pool_volume_bytes{pool="$pool"}))
+      max by (builder, group) (bkpool_builder_cache_bytes{pool="$pool"})
+      / on (group) group_left max by (group) (bkpool_pool_volume_bytes{pool="$pool"})
 - title: Cache mounts
   unit: bytes
   queries:

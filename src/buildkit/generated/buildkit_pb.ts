@@ -7,15 +7,15 @@
 // option features.utf8_validation = NONE;
 /* eslint-disable */
 
-import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file buildkit.proto.
  */
 export const file_buildkit: GenFile = /*@__PURE__*/
-  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEioQYKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBIXCg9sZWdhY3lfZXhwb3J0ZXIYAyABKAkSTgoVbGVnYWN5X2V4cG9ydGVyX2F0dHJzGAQgAygLMi8uYnVpbGRraXQuU29sdmVSZXF1ZXN0LkxlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRIPCgdzZXNzaW9uGAUgASgJEhAKCGZyb250ZW5kGAYgASgJEkEKDmZyb250ZW5kX2F0dHJzGAcgAygLMikuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkZyb250ZW5kQXR0cnNFbnRyeRIrCgVjYWNoZRgIIAEoCzIcLmJ1aWxka2l0LlNvbHZlUmVxdWVzdC5DYWNoZRIUCgxlbnRpdGxlbWVudHMYCSADKAkSQwoPZnJvbnRlbmRfaW5wdXRzGAogAygLMiouYnVpbGRraXQuU29sdmVSZXF1ZXN0LkZyb250ZW5kSW5wdXRzRW50cnkSEAoIaW50ZXJuYWwYCyABKAgSFQoNc291cmNlX3BvbGljeRgMIAEoDBIjCglleHBvcnRlcnMYDSADKAsyEC5idWlsZGtpdC5PcHRpb24SHQoVc291cmNlX3BvbGljeV9zZXNzaW9uGA8gASgJEh0KFWNvbXBhdGliaWxpdHlfdmVyc2lvbhgQIAEoAxIVCg1wcm94eV9uZXR3b3JrGBEgASgIGk0KBUNhY2hlEiEKB2V4cG9ydHMYBCADKAsyEC5idWlsZGtpdC5PcHRpb24SIQoHaW1wb3J0cxgFIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbho6ChhMZWdhY3lFeHBvcnRlckF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo0ChJGcm9udGVuZEF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo1ChNGcm9udGVuZElucHV0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSKwBAoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRqHAQoIUHJvZ3Jlc3MSCgoCaWQYASABKAkSDgoGdmVydGV4GAIgASgJEg8KB2N1cnJlbnQYBCABKAMSJgoJdGltZXN0YW1wGAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgIIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBpaCgNMb2cSDgoGdmVydGV4GAEgASgJEiYKCXRpbWVzdGFtcBgCIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIOCgZzdHJlYW0YAyABKAMSCwoDbXNnGAQgASgMIk4KCkZpbGVQYWNrZXQSKQoFZW50cnkYAiABKAsyGi5idWlsZGtpdC5GaWxlUGFja2V0LkVudHJ5GhUKBUVudHJ5EgwKBHBhdGgYASABKAwisQIKE0xpc3RXb3JrZXJzUmVzcG9uc2USNQoHd29ya2VycxgBIAMoCzIkLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuV29ya2VyGiAKCFBsYXRmb3JtEhQKDGFyY2hpdGVjdHVyZRgBIAEoCRrAAQoGV29ya2VyEgoKAmlkGAEgASgJEkAKBmxhYmVscxgCIAMoCzIwLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuV29ya2VyLkxhYmVsc0VudHJ5EjkKCXBsYXRmb3JtcxgDIAMoCzImLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuUGxhdGZvcm0aLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJcCgxJbmZvUmVzcG9uc2USMAoIYnVpbGRraXQYASABKAsyHi5idWlsZGtpdC5JbmZvUmVzcG9uc2UuVmVyc2lvbhoaCgdWZXJzaW9uEg8KB3ZlcnNpb24YAiABKAkiMwoEUG9uZxIrChBsbGJfY2FwYWJpbGl0aWVzGAIgAygLMhEuYnVpbGRraXQuU3ViamVjdCJCCgxQcnVuZVJlcXVlc3QSDgoGZmlsdGVyGAEgAygJEgsKA2FsbBgCIAEoCBIVCg1rZWVwX2R1cmF0aW9uGAMgASgDIjUKEERpc2tVc2FnZVJlcXVlc3QSDgoGZmlsdGVyGAEgAygJEhEKCWFnZV9saW1pdBgCIAEoAyKmAgoRRGlza1VzYWdlUmVzcG9uc2USMwoHcmVjb3JkcxgBIAMoCzIiLmJ1aWxka2l0LkRpc2tVc2FnZVJlc3BvbnNlLlJlY29yZBrbAQoGUmVjb3JkEgoKAmlkGAEgASgJEg8KB211dGFibGUYAiABKAgSDgoGaW5fdXNlGAMgASgIEgwKBHNpemUYBCABKAMSJwoKY3JlYXRlZF9hdBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIpCgxsYXN0X3VzZWRfYXQYByABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASEwoLZGVzY3JpcHRpb24YCSABKAkSDAoEdHlwZRgKIAEoCRIOCgZzaGFyZWQYCyABKAgSDwoHcGFyZW50cxgMIAMoCSJlCg5IaXN0b3J5UmVxdWVzdBITCgthY3RpdmVfb25seRgBIAEoCBILCgNyZWYYAiABKAkSEgoKZWFybHlfZXhpdBgDIAEoCBIOCgZmaWx0ZXIYBCADKAkSDQoFbGltaXQYBSABKAUi3QQKDEhpc3RvcnlFdmVudBItCgZyZWNvcmQYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkGiQKBEJsb2ISDgoGZGlnZXN0GAIgASgJEgwKBHNpemUYAyABKAMaOwoGUmVzdWx0EjEKDGF0dGVzdGF0aW9ucxgCIAMoCzIbLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5CbG9iGroDCgZSZWNvcmQSCwoDcmVmGAEgASgJEkgKDmZyb250ZW5kX2F0dHJzGAMgAygLMjAuYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlY29yZC5Gcm9udGVuZEF0dHJzRW50cnkSJwoKY3JlYXRlZF9hdBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIpCgxjb21wbGV0ZWRfYXQYByABKAsyEy5idWlsZGtpdC5UaW1lc3RhbXASLQoGcmVzdWx0GAogASgLMh0uYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlc3VsdBI7CgdyZXN1bHRzGAsgAygLMiouYnVpbGRraXQuSGlzdG9yeUV2ZW50LlJlY29yZC5SZXN1bHRzRW50cnkSFAoMY2FjaGVkX3N0ZXBzGA8gASgFGjQKEkZyb250ZW5kQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGk0KDFJlc3VsdHNFbnRyeRILCgNrZXkYASABKAkSLAoFdmFsdWUYAiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0OgI4ASLdAQoTQ29udGVudEluZm9SZXNwb25zZRIwCgRpbmZvGAEgASgLMiIuYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvGpMBCgRJbmZvEg4KBmRpZ2VzdBgBIAEoCRIMCgRzaXplGAIgASgDEj4KBmxhYmVscxgFIAMoCzIuLmJ1aWxka2l0LkNvbnRlbnRJbmZvUmVzcG9uc2UuSW5mby5MYWJlbHNFbnRyeRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkIKEkNvbnRlbnRSZWFkUmVxdWVzdBIOCgZkaWdlc3QYASABKAkSDgoGb2Zmc2V0GAIgASgDEgwKBHNpemUYAyABKAMiMwoTQ29udGVudFJlYWRSZXNwb25zZRIOCgZvZmZzZXQYASABKAMSDAoEZGF0YRgCIAEoDCJFChRVcGRhdGVIaXN0b3J5UmVxdWVzdBILCgNyZWYYASABKAkSDgoGZGVsZXRlGAMgASgIEhAKCGZpbmFsaXplGAQgASgIIrQBCgpEZWZpbml0aW9uEjQKCG1ldGFkYXRhGAIgAygLMiIuYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YUVudHJ5GiAKCE1ldGFkYXRhEhQKDGlnbm9yZV9jYWNoZRgBIAEoCBpOCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0LkRlZmluaXRpb24uTWV0YWRhdGE6AjgBItsGCg1HYXRld2F5UmVzdWx0EhIKCmxlZ2FjeV9yZWYYASABKAkSNwoLbGVnYWN5X3JlZnMYAiABKAsyIi5idWlsZGtpdC5HYXRld2F5UmVzdWx0LkxlZ2FjeVJlZnMSKAoDcmVmGAMgASgLMhsuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWYSKgoEcmVmcxgEIAEoCzIcLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcxI3CghtZXRhZGF0YRgKIAMoCzIlLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuTWV0YWRhdGFFbnRyeRI/CgxhdHRlc3RhdGlvbnMYDCADKAsyKS5idWlsZGtpdC5HYXRld2F5UmVzdWx0LkF0dGVzdGF0aW9uc0VudHJ5GiUKA1JlZhIKCgJpZBgBIAEoCRISCgpkZWZpbml0aW9uGAIgASgMGoYBCgRSZWZzEjQKBHJlZnMYASADKAsyJi5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZnMuUmVmc0VudHJ5GkgKCVJlZnNFbnRyeRILCgNrZXkYASABKAkSKgoFdmFsdWUYAiABKAsyGy5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZjoCOAEadQoKTGVnYWN5UmVmcxI6CgRyZWZzGAEgAygLMiwuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5MZWdhY3lSZWZzLlJlZnNFbnRyeRorCglSZWZzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo3CgtBdHRlc3RhdGlvbhIoCgNyZWYYAyABKAsyGy5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZhpBCgxBdHRlc3RhdGlvbnMSMQoEbGlzdBgBIAMoCzIjLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuQXR0ZXN0YXRpb24aLwoNTWV0YWRhdGFFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAw6AjgBGlkKEUF0dGVzdGF0aW9uc0VudHJ5EgsKA2tleRgBIAEoCRIzCgV2YWx1ZRgCIAEoCzIkLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuQXR0ZXN0YXRpb25zOgI4ASLQAwoTR2F0ZXdheVNvbHZlUmVxdWVzdBISCgpkZWZpbml0aW9uGAEgASgMEhAKCGZyb250ZW5kGAIgASgJEkQKDGZyb250ZW5kX29wdBgDIAMoCzIuLmJ1aWxka2l0LkdhdGV3YXlTb2x2ZVJlcXVlc3QuRnJvbnRlbmRPcHRFbnRyeRIbChNhbGxvd19yZXN1bHRfcmV0dXJuGAUgASgIEh4KFmFsbG93X3Jlc3VsdF9hcnJheV9yZWYYBiABKAgSJwoNY2FjaGVfaW1wb3J0cxgMIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbhJKCg9mcm9udGVuZF9pbnB1dHMYDSADKAsyMS5idWlsZGtpdC5HYXRld2F5U29sdmVSZXF1ZXN0LkZyb250ZW5kSW5wdXRzRW50cnkSFwoIZXZhbHVhdGUYDiABKAhCBaoBAggBEhcKD3NvdXJjZV9wb2xpY2llcxgPIAMoDBoyChBGcm9udGVuZE9wdEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaNQoTRnJvbnRlbmRJbnB1dHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAw6AjgBIiwKD1N0YXRGaWxlUmVxdWVzdBILCgNyZWYYASABKAkSDAoEcGF0aBgCIAEoCSJTChRHYXRld2F5U29sdmVSZXNwb25zZRISCgpsZWdhY3lfcmVmGAEgASgJEicKBnJlc3VsdBgDIAEoCzIXLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQijgEKDVJldHVyblJlcXVlc3QSJwoGcmVzdWx0GAEgASgLMhcuYnVpbGRraXQuR2F0ZXdheVJlc3VsdBIsCgVlcnJvchgCIAEoCzIdLmJ1aWxka2l0LlJldHVyblJlcXVlc3QuRXJyb3IaJgoFRXJyb3ISDAoEY29kZRgBIAEoBRIPCgdtZXNzYWdlGAIgASgJIoUCChFEZWZpbml0aW9uU291cmNlcxIrCgNvcHMYASADKAsyHi5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5PcBqIAQoGU291cmNlEhIKCmlkZW50aWZpZXIYASABKAkSPAoFYXR0cnMYAiADKAsyLS5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5Tb3VyY2UuQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaOAoCT3ASMgoGc291cmNlGAMgASgLMiIuYnVpbGRraXQuRGVmaW5pdGlvblNvdXJjZXMuU291cmNlQgeSAwQIAiADYghlZGl0aW9uc3DoBw");
+  fileDesc("Cg5idWlsZGtpdC5wcm90bxIIYnVpbGRraXQiKwoJVGltZXN0YW1wEg8KB3NlY29uZHMYASABKAMSDQoFbmFub3MYAiABKAUicAoGT3B0aW9uEgwKBHR5cGUYASABKAkSKgoFYXR0cnMYAiADKAsyGy5idWlsZGtpdC5PcHRpb24uQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEioQYKDFNvbHZlUmVxdWVzdBILCgNyZWYYASABKAkSEgoKZGVmaW5pdGlvbhgCIAEoDBIXCg9sZWdhY3lfZXhwb3J0ZXIYAyABKAkSTgoVbGVnYWN5X2V4cG9ydGVyX2F0dHJzGAQgAygLMi8uYnVpbGRraXQuU29sdmVSZXF1ZXN0LkxlZ2FjeUV4cG9ydGVyQXR0cnNFbnRyeRIPCgdzZXNzaW9uGAUgASgJEhAKCGZyb250ZW5kGAYgASgJEkEKDmZyb250ZW5kX2F0dHJzGAcgAygLMikuYnVpbGRraXQuU29sdmVSZXF1ZXN0LkZyb250ZW5kQXR0cnNFbnRyeRIrCgVjYWNoZRgIIAEoCzIcLmJ1aWxka2l0LlNvbHZlUmVxdWVzdC5DYWNoZRIUCgxlbnRpdGxlbWVudHMYCSADKAkSQwoPZnJvbnRlbmRfaW5wdXRzGAogAygLMiouYnVpbGRraXQuU29sdmVSZXF1ZXN0LkZyb250ZW5kSW5wdXRzRW50cnkSEAoIaW50ZXJuYWwYCyABKAgSFQoNc291cmNlX3BvbGljeRgMIAEoDBIjCglleHBvcnRlcnMYDSADKAsyEC5idWlsZGtpdC5PcHRpb24SHQoVc291cmNlX3BvbGljeV9zZXNzaW9uGA8gASgJEh0KFWNvbXBhdGliaWxpdHlfdmVyc2lvbhgQIAEoAxIVCg1wcm94eV9uZXR3b3JrGBEgASgIGk0KBUNhY2hlEiEKB2V4cG9ydHMYBCADKAsyEC5idWlsZGtpdC5PcHRpb24SIQoHaW1wb3J0cxgFIAMoCzIQLmJ1aWxka2l0Lk9wdGlvbho6ChhMZWdhY3lFeHBvcnRlckF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo0ChJGcm9udGVuZEF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo1ChNGcm9udGVuZElucHV0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEiFQoHU3ViamVjdBIKCgJpZBgBIAEoCSKwBAoOU3RhdHVzUmVzcG9uc2USMQoIdmVydGV4ZXMYASADKAsyHy5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5WZXJ0ZXgSMwoIc3RhdHVzZXMYAiADKAsyIS5idWlsZGtpdC5TdGF0dXNSZXNwb25zZS5Qcm9ncmVzcxIqCgRsb2dzGAMgAygLMhwuYnVpbGRraXQuU3RhdHVzUmVzcG9uc2UuTG9nGqMBCgZWZXJ0ZXgSDgoGZGlnZXN0GAEgASgJEg4KBmlucHV0cxgCIAMoCRIMCgRuYW1lGAMgASgJEg4KBmNhY2hlZBgEIAEoCBIkCgdzdGFydGVkGAUgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgGIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBINCgVlcnJvchgHIAEoCRqHAQoIUHJvZ3Jlc3MSCgoCaWQYASABKAkSDgoGdmVydGV4GAIgASgJEg8KB2N1cnJlbnQYBCABKAMSJgoJdGltZXN0YW1wGAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEiYKCWNvbXBsZXRlZBgIIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBpaCgNMb2cSDgoGdmVydGV4GAEgASgJEiYKCXRpbWVzdGFtcBgCIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBIOCgZzdHJlYW0YAyABKAMSCwoDbXNnGAQgASgMIk4KCkZpbGVQYWNrZXQSKQoFZW50cnkYAiABKAsyGi5idWlsZGtpdC5GaWxlUGFja2V0LkVudHJ5GhUKBUVudHJ5EgwKBHBhdGgYASABKAwizgIKE0xpc3RXb3JrZXJzUmVzcG9uc2USNQoHd29ya2VycxgBIAMoCzIkLmJ1aWxka2l0Lkxpc3RXb3JrZXJzUmVzcG9uc2UuV29ya2VyGj0KCFBsYXRmb3JtEhQKDGFyY2hpdGVjdHVyZRgBIAEoCRIKCgJvcxgCIAEoCRIPCgd2YXJpYW50GAMgASgJGsABCgZXb3JrZXISCgoCaWQYASABKAkSQAoGbGFiZWxzGAIgAygLMjAuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5Xb3JrZXIuTGFiZWxzRW50cnkSOQoJcGxhdGZvcm1zGAMgAygLMiYuYnVpbGRraXQuTGlzdFdvcmtlcnNSZXNwb25zZS5QbGF0Zm9ybRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlwKDEluZm9SZXNwb25zZRIwCghidWlsZGtpdBgBIAEoCzIeLmJ1aWxka2l0LkluZm9SZXNwb25zZS5WZXJzaW9uGhoKB1ZlcnNpb24SDwoHdmVyc2lvbhgCIAEoCSIzCgRQb25nEisKEGxsYl9jYXBhYmlsaXRpZXMYAiADKAsyES5idWlsZGtpdC5TdWJqZWN0IkIKDFBydW5lUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSCwoDYWxsGAIgASgIEhUKDWtlZXBfZHVyYXRpb24YAyABKAMiNQoQRGlza1VzYWdlUmVxdWVzdBIOCgZmaWx0ZXIYASADKAkSEQoJYWdlX2xpbWl0GAIgASgDIqYCChFEaXNrVXNhZ2VSZXNwb25zZRIzCgdyZWNvcmRzGAEgAygLMiIuYnVpbGRraXQuRGlza1VzYWdlUmVzcG9uc2UuUmVjb3JkGtsBCgZSZWNvcmQSCgoCaWQYASABKAkSDwoHbXV0YWJsZRgCIAEoCBIOCgZpbl91c2UYAyABKAgSDAoEc2l6ZRgEIAEoAxInCgpjcmVhdGVkX2F0GAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEikKDGxhc3RfdXNlZF9hdBgHIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBITCgtkZXNjcmlwdGlvbhgJIAEoCRIMCgR0eXBlGAogASgJEg4KBnNoYXJlZBgLIAEoCBIPCgdwYXJlbnRzGAwgAygJImUKDkhpc3RvcnlSZXF1ZXN0EhMKC2FjdGl2ZV9vbmx5GAEgASgIEgsKA3JlZhgCIAEoCRISCgplYXJseV9leGl0GAMgASgIEg4KBmZpbHRlchgEIAMoCRINCgVsaW1pdBgFIAEoBSLdBAoMSGlzdG9yeUV2ZW50Ei0KBnJlY29yZBgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZWNvcmQaJAoEQmxvYhIOCgZkaWdlc3QYAiABKAkSDAoEc2l6ZRgDIAEoAxo7CgZSZXN1bHQSMQoMYXR0ZXN0YXRpb25zGAIgAygLMhsuYnVpbGRraXQuSGlzdG9yeUV2ZW50LkJsb2IaugMKBlJlY29yZBILCgNyZWYYASABKAkSSAoOZnJvbnRlbmRfYXR0cnMYAyADKAsyMC5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkLkZyb250ZW5kQXR0cnNFbnRyeRInCgpjcmVhdGVkX2F0GAYgASgLMhMuYnVpbGRraXQuVGltZXN0YW1wEikKDGNvbXBsZXRlZF9hdBgHIAEoCzITLmJ1aWxka2l0LlRpbWVzdGFtcBItCgZyZXN1bHQYCiABKAsyHS5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVzdWx0EjsKB3Jlc3VsdHMYCyADKAsyKi5idWlsZGtpdC5IaXN0b3J5RXZlbnQuUmVjb3JkLlJlc3VsdHNFbnRyeRIUCgxjYWNoZWRfc3RlcHMYDyABKAUaNAoSRnJvbnRlbmRBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaTQoMUmVzdWx0c0VudHJ5EgsKA2tleRgBIAEoCRIsCgV2YWx1ZRgCIAEoCzIdLmJ1aWxka2l0Lkhpc3RvcnlFdmVudC5SZXN1bHQ6AjgBIt0BChNDb250ZW50SW5mb1Jlc3BvbnNlEjAKBGluZm8YASABKAsyIi5idWlsZGtpdC5Db250ZW50SW5mb1Jlc3BvbnNlLkluZm8akwEKBEluZm8SDgoGZGlnZXN0GAEgASgJEgwKBHNpemUYAiABKAMSPgoGbGFiZWxzGAUgAygLMi4uYnVpbGRraXQuQ29udGVudEluZm9SZXNwb25zZS5JbmZvLkxhYmVsc0VudHJ5Gi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiQgoSQ29udGVudFJlYWRSZXF1ZXN0Eg4KBmRpZ2VzdBgBIAEoCRIOCgZvZmZzZXQYAiABKAMSDAoEc2l6ZRgDIAEoAyIzChNDb250ZW50UmVhZFJlc3BvbnNlEg4KBm9mZnNldBgBIAEoAxIMCgRkYXRhGAIgASgMIqMBChNDb250ZW50V3JpdGVSZXF1ZXN0EjQKBmFjdGlvbhgBIAEoDjIkLmJ1aWxka2l0LkNvbnRlbnRXcml0ZVJlcXVlc3QuQWN0aW9uEgsKA3JlZhgCIAEoCRIQCghleHBlY3RlZBgEIAEoCRIMCgRkYXRhGAYgASgMIikKBkFjdGlvbhIICgRTVEFUEAASCQoFV1JJVEUQARIKCgZDT01NSVQQAiI2ChRDb250ZW50V3JpdGVSZXNwb25zZRIOCgZvZmZzZXQYBCABKAMSDgoGZGlnZXN0GAYgASgJIkUKFFVwZGF0ZUhpc3RvcnlSZXF1ZXN0EgsKA3JlZhgBIAEoCRIOCgZkZWxldGUYAyABKAgSEAoIZmluYWxpemUYBCABKAgitAEKCkRlZmluaXRpb24SNAoIbWV0YWRhdGEYAiADKAsyIi5idWlsZGtpdC5EZWZpbml0aW9uLk1ldGFkYXRhRW50cnkaIAoITWV0YWRhdGESFAoMaWdub3JlX2NhY2hlGAEgASgIGk4KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEiwKBXZhbHVlGAIgASgLMh0uYnVpbGRraXQuRGVmaW5pdGlvbi5NZXRhZGF0YToCOAEi2wYKDUdhdGV3YXlSZXN1bHQSEgoKbGVnYWN5X3JlZhgBIAEoCRI3CgtsZWdhY3lfcmVmcxgCIAEoCzIiLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuTGVnYWN5UmVmcxIoCgNyZWYYAyABKAsyGy5idWlsZGtpdC5HYXRld2F5UmVzdWx0LlJlZhIqCgRyZWZzGAQgASgLMhwuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5SZWZzEjcKCG1ldGFkYXRhGAogAygLMiUuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5NZXRhZGF0YUVudHJ5Ej8KDGF0dGVzdGF0aW9ucxgMIAMoCzIpLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuQXR0ZXN0YXRpb25zRW50cnkaJQoDUmVmEgoKAmlkGAEgASgJEhIKCmRlZmluaXRpb24YAiABKAwahgEKBFJlZnMSNAoEcmVmcxgBIAMoCzImLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmcy5SZWZzRW50cnkaSAoJUmVmc0VudHJ5EgsKA2tleRgBIAEoCRIqCgV2YWx1ZRgCIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmOgI4ARp1CgpMZWdhY3lSZWZzEjoKBHJlZnMYASADKAsyLC5idWlsZGtpdC5HYXRld2F5UmVzdWx0LkxlZ2FjeVJlZnMuUmVmc0VudHJ5GisKCVJlZnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjcKC0F0dGVzdGF0aW9uEigKA3JlZhgDIAEoCzIbLmJ1aWxka2l0LkdhdGV3YXlSZXN1bHQuUmVmGkEKDEF0dGVzdGF0aW9ucxIxCgRsaXN0GAEgAygLMiMuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5BdHRlc3RhdGlvbhovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEaWQoRQXR0ZXN0YXRpb25zRW50cnkSCwoDa2V5GAEgASgJEjMKBXZhbHVlGAIgASgLMiQuYnVpbGRraXQuR2F0ZXdheVJlc3VsdC5BdHRlc3RhdGlvbnM6AjgBItADChNHYXRld2F5U29sdmVSZXF1ZXN0EhIKCmRlZmluaXRpb24YASABKAwSEAoIZnJvbnRlbmQYAiABKAkSRAoMZnJvbnRlbmRfb3B0GAMgAygLMi4uYnVpbGRraXQuR2F0ZXdheVNvbHZlUmVxdWVzdC5Gcm9udGVuZE9wdEVudHJ5EhsKE2FsbG93X3Jlc3VsdF9yZXR1cm4YBSABKAgSHgoWYWxsb3dfcmVzdWx0X2FycmF5X3JlZhgGIAEoCBInCg1jYWNoZV9pbXBvcnRzGAwgAygLMhAuYnVpbGRraXQuT3B0aW9uEkoKD2Zyb250ZW5kX2lucHV0cxgNIAMoCzIxLmJ1aWxka2l0LkdhdGV3YXlTb2x2ZVJlcXVlc3QuRnJvbnRlbmRJbnB1dHNFbnRyeRIXCghldmFsdWF0ZRgOIAEoCEIFqgECCAESFwoPc291cmNlX3BvbGljaWVzGA8gAygMGjIKEEZyb250ZW5kT3B0RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo1ChNGcm9udGVuZElucHV0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDDoCOAEiLAoPU3RhdEZpbGVSZXF1ZXN0EgsKA3JlZhgBIAEoCRIMCgRwYXRoGAIgASgJIlMKFEdhdGV3YXlTb2x2ZVJlc3BvbnNlEhIKCmxlZ2FjeV9yZWYYASABKAkSJwoGcmVzdWx0GAMgASgLMhcuYnVpbGRraXQuR2F0ZXdheVJlc3VsdCKOAQoNUmV0dXJuUmVxdWVzdBInCgZyZXN1bHQYASABKAsyFy5idWlsZGtpdC5HYXRld2F5UmVzdWx0EiwKBWVycm9yGAIgASgLMh0uYnVpbGRraXQuUmV0dXJuUmVxdWVzdC5FcnJvchomCgVFcnJvchIMCgRjb2RlGAEgASgFEg8KB21lc3NhZ2UYAiABKAkihQIKEURlZmluaXRpb25Tb3VyY2VzEisKA29wcxgBIAMoCzIeLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLk9wGogBCgZTb3VyY2USEgoKaWRlbnRpZmllchgBIAEoCRI8CgVhdHRycxgCIAMoCzItLmJ1aWxka2l0LkRlZmluaXRpb25Tb3VyY2VzLlNvdXJjZS5BdHRyc0VudHJ5GiwKCkF0dHJzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARo4CgJPcBIyCgZzb3VyY2UYAyABKAsyIi5idWlsZGtpdC5EZWZpbml0aW9uU291cmNlcy5Tb3VyY2VCB5IDBAgCIANiCGVkaXRpb25zcOgH");
 
 /**
  * @generated from message buildkit.Timestamp
@@ -400,6 +400,16 @@ export type ListWorkersResponse_Platform = Message<"buildkit.ListWorkersResponse
    * @generated from field: string architecture = 1;
    */
   architecture: string;
+
+  /**
+   * @generated from field: string os = 2;
+   */
+  os: string;
+
+  /**
+   * @generated from field: string variant = 3;
+   */
+  variant: string;
 };
 
 /**
@@ -849,6 +859,86 @@ export const ContentReadResponseSchema: GenMessage<ContentReadResponse> = /*@__P
   messageDesc(file_buildkit, 16);
 
 /**
+ * @generated from message buildkit.ContentWriteRequest
+ */
+export type ContentWriteRequest = Message<"buildkit.ContentWriteRequest"> & {
+  /**
+   * @generated from field: buildkit.ContentWriteRequest.Action action = 1;
+   */
+  action: ContentWriteRequest_Action;
+
+  /**
+   * @generated from field: string ref = 2;
+   */
+  ref: string;
+
+  /**
+   * @generated from field: string expected = 4;
+   */
+  expected: string;
+
+  /**
+   * @generated from field: bytes data = 6;
+   */
+  data: Uint8Array;
+};
+
+/**
+ * Describes the message buildkit.ContentWriteRequest.
+ * Use `create(ContentWriteRequestSchema)` to create a new message.
+ */
+export const ContentWriteRequestSchema: GenMessage<ContentWriteRequest> = /*@__PURE__*/
+  messageDesc(file_buildkit, 17);
+
+/**
+ * @generated from enum buildkit.ContentWriteRequest.Action
+ */
+export enum ContentWriteRequest_Action {
+  /**
+   * @generated from enum value: STAT = 0;
+   */
+  STAT = 0,
+
+  /**
+   * @generated from enum value: WRITE = 1;
+   */
+  WRITE = 1,
+
+  /**
+   * @generated from enum value: COMMIT = 2;
+   */
+  COMMIT = 2,
+}
+
+/**
+ * Describes the enum buildkit.ContentWriteRequest.Action.
+ */
+export const ContentWriteRequest_ActionSchema: GenEnum<ContentWriteRequest_Action> = /*@__PURE__*/
+  enumDesc(file_buildkit, 17, 0);
+
+/**
+ * @generated from message buildkit.ContentWriteResponse
+ */
+export type ContentWriteResponse = Message<"buildkit.ContentWriteResponse"> & {
+  /**
+   * @generated from field: int64 offset = 4;
+   */
+  offset: bigint;
+
+  /**
+   * @generated from field: string digest = 6;
+   */
+  digest: string;
+};
+
+/**
+ * Describes the message buildkit.ContentWriteResponse.
+ * Use `create(ContentWriteResponseSchema)` to create a new message.
+ */
+export const ContentWriteResponseSchema: GenMessage<ContentWriteResponse> = /*@__PURE__*/
+  messageDesc(file_buildkit, 18);
+
+/**
  * @generated from message buildkit.UpdateHistoryRequest
  */
 export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
@@ -873,7 +963,7 @@ export type UpdateHistoryRequest = Message<"buildkit.UpdateHistoryRequest"> & {
  * Use `create(UpdateHistoryRequestSchema)` to create a new message.
  */
 export const UpdateHistoryRequestSchema: GenMessage<UpdateHistoryRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 17);
+  messageDesc(file_buildkit, 19);
 
 /**
  * @generated from message buildkit.Definition
@@ -890,7 +980,7 @@ export type Definition = Message<"buildkit.Definition"> & {
  * Use `create(DefinitionSchema)` to create a new message.
  */
 export const DefinitionSchema: GenMessage<Definition> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18);
+  messageDesc(file_buildkit, 20);
 
 /**
  * @generated from message buildkit.Definition.Metadata
@@ -907,7 +997,7 @@ export type Definition_Metadata = Message<"buildkit.Definition.Metadata"> & {
  * Use `create(Definition_MetadataSchema)` to create a new message.
  */
 export const Definition_MetadataSchema: GenMessage<Definition_Metadata> = /*@__PURE__*/
-  messageDesc(file_buildkit, 18, 0);
+  messageDesc(file_buildkit, 20, 0);
 
 /**
  * @generated from message buildkit.GatewayResult
@@ -949,7 +1039,7 @@ export type GatewayResult = Message<"buildkit.GatewayResult"> & {
  * Use `create(GatewayResultSchema)` to create a new message.
  */
 export const GatewayResultSchema: GenMessage<GatewayResult> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19);
+  messageDesc(file_buildkit, 21);
 
 /**
  * @generated from message buildkit.GatewayResult.Ref
@@ -971,7 +1061,7 @@ export type GatewayResult_Ref = Message<"buildkit.GatewayResult.Ref"> & {
  * Use `create(GatewayResult_RefSchema)` to create a new message.
  */
 export const GatewayResult_RefSchema: GenMessage<GatewayResult_Ref> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19, 0);
+  messageDesc(file_buildkit, 21, 0);
 
 /**
  * @generated from message buildkit.GatewayResult.Refs
@@ -988,7 +1078,7 @@ export type GatewayResult_Refs = Message<"buildkit.GatewayResult.Refs"> & {
  * Use `create(GatewayResult_RefsSchema)` to create a new message.
  */
 export const GatewayResult_RefsSchema: GenMessage<GatewayResult_Refs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19, 1);
+  messageDesc(file_buildkit, 21, 1);
 
 /**
  * @generated from message buildkit.GatewayResult.LegacyRefs
@@ -1005,7 +1095,7 @@ export type GatewayResult_LegacyRefs = Message<"buildkit.GatewayResult.LegacyRef
  * Use `create(GatewayResult_LegacyRefsSchema)` to create a new message.
  */
 export const GatewayResult_LegacyRefsSchema: GenMessage<GatewayResult_LegacyRefs> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19, 2);
+  messageDesc(file_buildkit, 21, 2);
 
 /**
  * @generated from message buildkit.GatewayResult.Attestation
@@ -1022,7 +1112,7 @@ export type GatewayResult_Attestation = Message<"buildkit.GatewayResult.Attestat
  * Use `create(GatewayResult_AttestationSchema)` to create a new message.
  */
 export const GatewayResult_AttestationSchema: GenMessage<GatewayResult_Attestation> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19, 3);
+  messageDesc(file_buildkit, 21, 3);
 
 /**
  * @generated from message buildkit.GatewayResult.Attestations
@@ -1039,7 +1129,7 @@ export type GatewayResult_Attestations = Message<"buildkit.GatewayResult.Attesta
  * Use `create(GatewayResult_AttestationsSchema)` to create a new message.
  */
 export const GatewayResult_AttestationsSchema: GenMessage<GatewayResult_Attestations> = /*@__PURE__*/
-  messageDesc(file_buildkit, 19, 4);
+  messageDesc(file_buildkit, 21, 4);
 
 /**
  * @generated from message buildkit.GatewaySolveRequest
@@ -1096,7 +1186,7 @@ export type GatewaySolveRequest = Message<"buildkit.GatewaySolveRequest"> & {
  * Use `create(GatewaySolveRequestSchema)` to create a new message.
  */
 export const GatewaySolveRequestSchema: GenMessage<GatewaySolveRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 20);
+  messageDesc(file_buildkit, 22);
 
 /**
  * @generated from message buildkit.StatFileRequest
@@ -1118,7 +1208,7 @@ export type StatFileRequest = Message<"buildkit.StatFileRequest"> & {
  * Use `create(StatFileRequestSchema)` to create a new message.
  */
 export const StatFileRequestSchema: GenMessage<StatFileRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 21);
+  messageDesc(file_buildkit, 23);
 
 /**
  * @generated from message buildkit.GatewaySolveResponse
@@ -1140,7 +1230,7 @@ export type GatewaySolveResponse = Message<"buildkit.GatewaySolveResponse"> & {
  * Use `create(GatewaySolveResponseSchema)` to create a new message.
  */
 export const GatewaySolveResponseSchema: GenMessage<GatewaySolveResponse> = /*@__PURE__*/
-  messageDesc(file_buildkit, 22);
+  messageDesc(file_buildkit, 24);
 
 /**
  * @generated from message buildkit.ReturnRequest
@@ -1162,7 +1252,7 @@ export type ReturnRequest = Message<"buildkit.ReturnRequest"> & {
  * Use `create(ReturnRequestSchema)` to create a new message.
  */
 export const ReturnRequestSchema: GenMessage<ReturnRequest> = /*@__PURE__*/
-  messageDesc(file_buildkit, 23);
+  messageDesc(file_buildkit, 25);
 
 /**
  * @generated from message buildkit.ReturnRequest.Error
@@ -1184,7 +1274,7 @@ export type ReturnRequest_Error = Message<"buildkit.ReturnRequest.Error"> & {
  * Use `create(ReturnRequest_ErrorSchema)` to create a new message.
  */
 export const ReturnRequest_ErrorSchema: GenMessage<ReturnRequest_Error> = /*@__PURE__*/
-  messageDesc(file_buildkit, 23, 0);
+  messageDesc(file_buildkit, 25, 0);
 
 /**
  * Another view of a `Definition`, only for reading: an operation is named by the digest of its bytes.
@@ -1203,7 +1293,7 @@ export type DefinitionSources = Message<"buildkit.DefinitionSources"> & {
  * Use `create(DefinitionSourcesSchema)` to create a new message.
  */
 export const DefinitionSourcesSchema: GenMessage<DefinitionSources> = /*@__PURE__*/
-  messageDesc(file_buildkit, 24);
+  messageDesc(file_buildkit, 26);
 
 /**
  * @generated from message buildkit.DefinitionSources.Source
@@ -1225,7 +1315,7 @@ export type DefinitionSources_Source = Message<"buildkit.DefinitionSources.Sourc
  * Use `create(DefinitionSources_SourceSchema)` to create a new message.
  */
 export const DefinitionSources_SourceSchema: GenMessage<DefinitionSources_Source> = /*@__PURE__*/
-  messageDesc(file_buildkit, 24, 0);
+  messageDesc(file_buildkit, 26, 0);
 
 /**
  * @generated from message buildkit.DefinitionSources.Op
@@ -1242,5 +1332,5 @@ export type DefinitionSources_Op = Message<"buildkit.DefinitionSources.Op"> & {
  * Use `create(DefinitionSources_OpSchema)` to create a new message.
  */
 export const DefinitionSources_OpSchema: GenMessage<DefinitionSources_Op> = /*@__PURE__*/
-  messageDesc(file_buildkit, 24, 1);
+  messageDesc(file_buildkit, 26, 1);
 

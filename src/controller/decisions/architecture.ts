@@ -2,13 +2,13 @@ import { maxArchitectures } from '../../api/pool-status.ts';
 
 interface Architectures {
   asked?: string;
-  /** The pool's until now. */
+  /** The group's until now. */
   established?: string;
   /** One for each builder that has answered. */
   reported: string[];
 }
 
-/** The pool's architecture, and then any others. It never changes unasked: that would change what images are built for. */
+/** The group's architecture, and then any others. It never changes unasked: that would change what images are built for. */
 export function architecturesOf({ asked, established, reported }: Architectures): string[] {
   const countOf = (architecture: string): number => reported.filter((each) => each === architecture).length;
   const commonestFirst = [...new Set(reported)].sort((a, b) => countOf(b) - countOf(a) || a.localeCompare(b));

@@ -23,6 +23,12 @@ export function whyRefused(pool: Pool, client: Client): Problem | undefined {
       message: `pool ${poolKeyOf(client)} does not grant the role admin to namespace ${namespace}. Set spec.role to build, or have maxRole raised in the pool's spec.clients.namespaces.`,
     };
   }
+  if (client.spec.trust !== 'Untrusted' && grant.maxTrust === 'Untrusted') {
+    return {
+      reason: 'TrustNotAllowed',
+      message: `pool ${poolKeyOf(client)} accepts only untrusted clients from namespace ${namespace}. Set spec.trust to Untrusted, or have maxTrust raised in the pool's spec.clients.namespaces.`,
+    };
+  }
 }
 
 export const poolNotFound = (client: Client): Problem => ({

@@ -64,7 +64,9 @@ const userNamespace: Check = ({ pod, events }) => {
   const refusal = [
     ...allContainers(pod).flatMap(({ state, lastState }) => [state?.waiting?.message, lastState?.terminated?.message]),
     ...events.map(({ message }) => message),
-  ].find((message) => /user ?namespace|userns|hostUsers|id-?map/i.test(message?.replaceAll('cache-userns', '') ?? ''));
+  ].find((message) =>
+    /user ?namespace|userns|hostUsers|id-?map/i.test(message?.replace(/cache-(untrusted-)?userns/g, '') ?? ''),
+  );
   return refusal ? { ...noUserNamespace, cause: `${noUserNamespace.cause} (${clause(refusal)})` } : undefined;
 };
 

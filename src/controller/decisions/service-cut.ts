@@ -1,8 +1,8 @@
 /** Why the controller cannot connect to a pool's Service, if the same holds for clients. */
-import type { V1LabelSelector, V1NetworkPolicyPort } from '@kubernetes/client-node';
 import { ports } from '../../api/router-contract.ts';
 import type { NetworkPolicy } from '../../kube/kinds.ts';
 import type { Problem } from '../problem.ts';
+import { opensPort, policiesFor } from './policies.ts';
 
 export interface ServiceEvidence {
   error: string;
@@ -13,31 +13,11 @@ export interface ServiceEvidence {
   routerLabels: Record<string, string>;
 }
 
-function selects(
-  { matchLabels = {}, matchExpressions = [] }: V1LabelSelector,
-  labels: Record<string, string>,
-): boolean {
-  const holds = ({ key, operator, values }: (typeof matchExpressions)[number]): boolean => {
-    const label = labels[key];
-    const matches = label !== undefined && (values?.includes(label) ?? true);
-    return matches === (operator === 'In' || operator === 'Exists');
-  };
-  return Object.entries(matchLabels).every(([key, value]) => labels[key] === value) && matchExpressions.every(holds);
-}
-
-function opensOurPort({ protocol = 'TCP', port, endPort }: V1NetworkPolicyPort): boolean {
-  if (protocol !== 'TCP') return false;
-  if (typeof port === 'number') return port <= ports.buildkit && ports.buildkit <= (endPort ?? port);
-  return port === undefined || port === 'buildkit';
-}
-
 /** The controller is no client, so a policy that lets anybody else in explains the failure away. */
 export function serviceCut({ error, hasBroken, policies, routerLabels }: ServiceEvidence): Problem | undefined {
-  const guards = policies.filter(
-    ({ spec }) => spec?.policyTypes?.includes('Ingress') && selects(spec.podSelector ?? {}, routerLabels),
-  );
+  const guards = policiesFor(routerLabels, 'Ingress', policies);
   const rules = guards.flatMap(({ spec }) => spec?.ingress ?? []);
-  if (rules.some((rule) => !rule.ports?.length || rule.ports.some(opensOurPort))) return undefined;
+  if (rules.some((rule) => opensPort(rule.ports, ports.buildkit, 'buildkit'))) return undefined;
   const reason = 'ServiceUnreachable';
   if (guards[0]) {
     const message = `clients cannot reach the routers: NetworkPolicy ${guards[0].metadata?.name} isolates them, and none admits anybody to their port ${ports.buildkit}. Add one for your clients.`;

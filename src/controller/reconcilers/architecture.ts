@@ -1,25 +1,23 @@
-import type { Pool } from '../../api/pool.ts';
+import { uidOf } from '../../api/pod-state.ts';
 import { architecturesOf } from '../decisions/architecture.ts';
 import type { Router } from '../decisions/fleet.ts';
+import type { Group } from '../group.ts';
 import { notes } from '../resources/metadata.ts';
+import { buildersOf, type GroupPass } from './group-pass.ts';
 import type { Pass } from './pass.ts';
 import { noteOnSettings } from './routers.ts';
 
 /** It is kept on the routers' settings, which a backup has too. */
-export const presentArchitecture = (pass: Pass, pool: Pool): string | undefined =>
-  noteOnSettings(pass, pool, notes.architecture);
+export const presentArchitecture = (pass: Pass, group: Group): string | undefined =>
+  noteOnSettings(pass, group, notes.architecture);
 
-export function nextArchitecture(
-  pass: Pass,
-  pool: Pool,
-  established: string | undefined,
-  routers: Router[],
-): string | undefined {
-  const rows = routers.flatMap(({ report }) => report?.builders ?? []);
+export function nextArchitecture(pass: GroupPass, routers: Router[]): string | undefined {
+  const own = new Set(buildersOf(pass).map(uidOf));
+  const rows = routers.flatMap(({ report }) => report?.builders.filter(({ uid }) => own.has(uid)) ?? []);
   const byBuilder = new Map(rows.flatMap(({ uid, architecture }) => (architecture ? [[uid, architecture]] : [])));
   const all = architecturesOf({
-    asked: pool.spec.builder.architecture,
-    established,
+    asked: pass.group.spec.builder.architecture,
+    established: pass.architecture,
     reported: [...byBuilder.values()],
   });
   if (all.length > 0 && routers.some(({ report }) => report)) pass.findings.status.architectures = all;

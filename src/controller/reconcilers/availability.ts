@@ -4,37 +4,37 @@ import { ports, repliesConfigMap, servingAnnotation, vouchEveryMs } from '../../
 import { kinds } from '../../kube/kinds.ts';
 import { availabilityOf, type Legs } from '../decisions/availability.ts';
 import { serviceCut } from '../decisions/service-cut.ts';
-import { needsPerson, type Problem } from '../problem.ts';
+import type { Problem } from '../problem.ts';
 import { noteOn } from '../resources/metadata.ts';
 import { refIn, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 
 export type BuilderLegs = Pick<Legs, 'serving' | 'builderProblems' | 'wakes'>;
 
+/** For each group, by its own builders and by the legs that all groups share. */
 export async function reportAvailability(
   pass: Pass,
   pool: Pool,
   routers: Routers,
-  builders: BuilderLegs,
+  groups: { pass: Pass; legs?: BuilderLegs }[],
 ): Promise<void> {
-  const { findings, store, now } = pass;
-  const vouchedAt = noteOn(
-    store.get(kinds.configMap, refIn(pool, repliesConfigMap(pool.metadata.name))),
-    servingAnnotation,
-  );
-  const available = availabilityOf({
-    ...builders,
+  const replies = pass.store.get(kinds.configMap, refIn(pool, repliesConfigMap(pool.metadata.name)));
+  const vouchedAt = noteOn(replies, servingAnnotation);
+  const shared = {
     routers: routers.all,
     routerProblems: routers.problems,
     serviceCut: await surveyService(pass, pool, routers),
-    vouchedFor: vouchedAt !== undefined && msSince(vouchedAt, now) < 3 * vouchEveryMs,
-  });
-  findings.available = available;
-  if (!available || available.status === 'True') return;
-  // `Ready` promises more than `Available`, and names a leg that is cut before anything else.
-  const problem = { reason: available.reason, message: available.message };
-  if (needsPerson(problem)) findings.problems.unshift(problem);
-  else findings.problems.push(problem);
+    vouchedFor: vouchedAt !== undefined && msSince(vouchedAt, pass.now) < 3 * vouchEveryMs,
+  };
+  for (const {
+    pass: { findings },
+    legs,
+  } of groups) {
+    if (!legs) continue;
+    const available = (findings.available = availabilityOf({ ...shared, ...legs }));
+    if (available && available.status !== 'True')
+      findings.problems.push({ reason: available.reason, message: available.message });
+  }
 }
 
 async function surveyService(

@@ -1,3 +1,4 @@
+import { unlessMain } from '../../api/group.ts';
 import { isLeaving, isReady, msSince, uidOf } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { BuilderRow } from '../../api/pool-status.ts';
@@ -7,17 +8,17 @@ import { builderRow, diskOf, pendingWork, slowSnapshotter } from '../decisions/b
 import { holds } from '../decisions/conditions.ts';
 import { inSightMs, recentKill } from '../decisions/diagnosis.ts';
 import { isOutdated, isServing, reportedTrouble } from '../decisions/fleet.ts';
+import { aboutGroup, lastStatusOf } from '../decisions/groups.ts';
 import { askForFacts } from '../peer-client.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
-import { selectorOf } from '../resources/metadata.ts';
 import type { Identity } from '../resources/secrets.ts';
 import type { BuilderLegs } from './availability.ts';
 import type { Builders } from './builders.ts';
-import { lookAgainIn, type Pass } from './pass.ts';
+import type { GroupPass } from './group-pass.ts';
+import { lookAgainIn } from './pass.ts';
 import type { Routers } from './routers.ts';
 
 interface Inputs {
-  wanted: number;
   builders: Builders;
   routers: Routers;
   identity: Identity;
@@ -30,9 +31,9 @@ const noBuilders: Problem = {
   message: 'no builder takes builds. Raise spec.replicas, or end the drain of a builder.',
 };
 
-export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderLegs> {
-  const { findings, memory } = pass;
-  const { wanted, builders } = inputs;
+export async function reportBuilders(pass: GroupPass, inputs: Inputs): Promise<BuilderLegs> {
+  const { group, findings, groupMemory: memory } = pass;
+  const [wanted, { builders }] = [pass.scale.awake, inputs];
   const { set, isSettled, missing } = builders;
   // A pod on a lost node stays after its builder is no longer wanted, and is then in nobody's way.
   const members = builders.members.filter(({ builder }) => !builder.lost || builder.ordinal < wanted);
@@ -43,25 +44,22 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
 
   // Builders that come and go with the load are the pool's daily life, and builds wait for them.
   const autoscales =
-    (pool.spec.autoscaling?.maxReplicas ?? 0) > memory.writtenOff.length && !problems.some(needsPerson);
-  const isRoutine = autoscales && wasReady(pool) && set && !members.some(({ builder }) => isOutdated(builder));
-  const wakes = autoscales && (wanted === 0 || (problems.length > 0 && holds(pool, 'Available')));
+    (group.spec.autoscaling?.maxReplicas ?? 0) > memory.writtenOff.length && !problems.some(needsPerson);
+  const isRoutine = autoscales && wasReady(group.pool) && set && !members.some(({ builder }) => isOutdated(builder));
+  const wakes = autoscales && (wanted === 0 || (problems.length > 0 && lastStatusOf(group).available === 'True'));
   const taking = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted);
   const serving = taking.filter(({ builder }) => !builder.failed);
   const lost = builders.members.flatMap(({ builder, fault }) => (builder.lost && fault) || []);
-  if (serving.length === 0 && !wakes && problems.length === 0) problems.push(lost[0] ?? noBuilders);
+  if (serving.length === 0 && !wakes && problems.length === 0 && !group.leaving) problems.push(lost[0] ?? noBuilders);
   if (!isRoutine) findings.problems.push(...problems);
   findings.warnings.push(...lost);
   if (memory.givenUp && msSince(memory.givenUp.at, pass.now) < inSightMs)
     findings.warnings.push(memory.givenUp.problem);
 
   Object.assign(findings.status, {
-    builders: await rowsOf(pass, pool, inputs),
+    builders: await rowsOf(pass, inputs),
     replicas: members.length,
     readyReplicas: serving.length,
-    selector: Object.entries(selectorOf(pool, 'builder'))
-      .map((pair) => pair.join('='))
-      .join(),
   });
   // One that a single router misses has failed, but still serves the others.
   return { serving: taking.map(({ pod }) => uidOf(pod)), builderProblems: problems, wakes };
@@ -70,8 +68,9 @@ export async function reportBuilders(pass: Pass, pool: Pool, inputs: Inputs): Pr
 const wasReady = (pool: Pool): boolean =>
   pool.status?.observedGeneration === pool.metadata.generation && holds(pool, 'Ready');
 
-async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRow[]> {
-  const { findings, memory, now } = pass;
+async function rowsOf(pass: GroupPass, inputs: Inputs): Promise<BuilderRow[]> {
+  const { group, findings, groupMemory: memory, now } = pass;
+  const lastRows = lastStatusOf(group).builders;
   const facts = await survey(pass, inputs);
   // Or a stream of builds would be a stream of writes.
   const keepsCounts =
@@ -80,7 +79,7 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
 
   return inputs.builders.members.map(({ pod, builder, fault }) => {
     const isIt = ({ name }: { name: string }): boolean => name === builder.name;
-    const previous = pool.status?.builders?.find(isIt);
+    const previous = lastRows.find(isIt);
     const disk = diskOf(facts.find(isIt), previous);
     if (builder.ready && !facts.some(isIt)) lookAgainIn(pass, 5000);
     const warnings = [
@@ -89,18 +88,22 @@ async function rowsOf(pass: Pass, pool: Pool, inputs: Inputs): Promise<BuilderRo
       slowSnapshotter(builder.name, disk),
     ];
     findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
-    const row = builderRow(builder, disk, fault ?? warnings.find(Boolean));
+    const problem = fault ?? warnings.find(Boolean);
+    const row = { ...builderRow(builder, disk, problem && aboutGroup(group, problem)), group: unlessMain(group.name) };
     const staysReady = row.state === 'Ready' && previous?.state === 'Ready';
     return keepsCounts && staysReady ? { ...row, builds: previous.builds ?? row.builds } : row;
   });
 }
 
-async function survey({ memory, log }: Pass, { builders, routers, identity }: Inputs): Promise<BuilderFacts> {
+async function survey(
+  { group, groupMemory, log }: GroupPass,
+  { builders, routers, identity }: Inputs,
+): Promise<BuilderFacts> {
   const ready = builders.members.filter(({ builder }) => builder.ready).map(({ pod }) => uidOf(pod));
   const router = routers.all.find(({ pod, report }) => report && isReady(pod) && !isLeaving(pod));
   if (!router || ready.length === 0) return [];
-  return memory.disks.factsOf(ready, () =>
-    askForFacts(router.pod, identity).catch((error: unknown) => {
+  return groupMemory.disks.factsOf(ready, () =>
+    askForFacts(router.pod, identity, group.name).catch((error: unknown) => {
       log.debug("could not learn the builders' disk use", { error: messageOf(error) });
       return [];
     }),

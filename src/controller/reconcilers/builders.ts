@@ -1,7 +1,6 @@
 import type { V1StatefulSet } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
 import { names } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
 import { tlsDigest } from '../../api/router-contract.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { changeSchema, followChange, writtenOff, type Change, type Sighting } from '../decisions/change.ts';
@@ -11,9 +10,10 @@ import { asUpdateOf, needsNewSet } from '../decisions/volumes.ts';
 import { needsPerson, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { builderConfigMap } from '../resources/buildkitd-config.ts';
-import { disruptionBudget } from '../resources/disruption-budget.ts';
-import { childMetadata, digestOf, jsonNoteOn, notes } from '../resources/metadata.ts';
+import { builderBudget } from '../resources/disruption-budget.ts';
+import { builderMetadata, digestOf, jsonNoteOn, notes } from '../resources/metadata.ts';
 import { carryOut } from './drains.ts';
+import type { GroupPass } from './group-pass.ts';
 import type { Leaf } from './leaf.ts';
 import { hasSettled, readMembers, whyMissing, type Member } from './members.ts';
 import { ensureIfAllowed, pollRouters, type Pass } from './pass.ts';
@@ -33,36 +33,35 @@ export interface Builders {
 }
 
 interface Inputs {
-  wanted: number;
   routers: Routers;
   certificate: Leaf;
+  alone: boolean;
 }
 
-export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs): Promise<Builders> {
-  const { writer, now } = pass;
-  const { wanted, routers, certificate } = inputs;
-  const name = names.builder(pool.metadata.name);
-  const live = await writer.read(kinds.statefulSet, { metadata: childMetadata(pool, 'builder', name) });
-  const { capacity, volumeSize } = await growVolumes(pass, pool, wanted, live);
+export async function reconcileBuilders(pass: GroupPass, { routers, certificate, alone }: Inputs): Promise<Builders> {
+  const { group, groupMemory, writer, now } = pass;
+  const [name, wanted] = [names.builder(group.prefix), pass.scale.awake];
+  const live = await writer.read(kinds.statefulSet, { metadata: builderMetadata(group) });
+  const { capacity, volumeSize } = await growVolumes(pass, live);
   const certificates = { digest: tlsDigest(certificate.trust, certificate.certificate), expiry: certificate.notAfter };
-  const template = builderTemplate(pool, { capacity, certificates });
+  const template = builderTemplate(group, { capacity, certificates });
 
-  const members = await readMembers(pass, pool, { live, template, routers });
+  const members = await readMembers(pass, { live, template, routers });
   const builders = members.map(({ builder }) => builder);
-  const missing = await whyMissing(pass, pool, { wanted, set: live, pods: members.map(({ pod }) => pod) });
-  const change = await noteChange(pass, pool, capacity, {
+  const missing = await whyMissing(pass, { set: live, pods: members.map(({ pod }) => pod) });
+  const change = await noteChange(pass, capacity, {
     template: digestOf(template),
     replicas: live?.spec?.replicas ?? wanted,
     builders,
   });
-  pass.memory.writtenOff = writtenOff(builders, change);
-  const lost = pass.memory.writtenOff.filter((ordinal) => ordinal < wanted).length;
-  await ensureIfAllowed(pass, kinds.podDisruptionBudget, disruptionBudget(pool, 'builder', lost));
+  groupMemory.writtenOff = writtenOff(builders, change);
+  const lost = groupMemory.writtenOff.filter((ordinal) => ordinal < wanted).length;
+  await ensureIfAllowed(pass, kinds.podDisruptionBudget, builderBudget(group, { lost, alone }));
 
-  const drainTimeoutMs = durationMs(pool.spec.builder.drainTimeout);
+  const drainTimeoutMs = durationMs(group.spec.builder.drainTimeout);
   const fleet = { wanted, builders, change, drainTimeoutMs, refused: missing && needsPerson(missing) };
   const { replicas, steps } = planRollout(fleet, live?.spec?.replicas, now);
-  const set = await applySet(pass, live, builderSet(pool, { replicas, volumeSize, template }));
+  const set = await applySet(pass, live, builderSet(group, { replicas, volumeSize, template }));
   if (set) pass.findings.status.volumeSize = volumeSize;
 
   // Until the set's controller has seen the template, it would bring a pod back just as it was.
@@ -70,7 +69,7 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
 
   for (const step of steps) {
     const pod = members[builders.indexOf(step.builder)]?.pod;
-    if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pool, pod, step);
+    if (pod && (isSettled || step.action !== 'remove')) await carryOut(pass, pod, step);
   }
   if (builders.some(awaitsRouters)) pollRouters(pass);
 
@@ -81,12 +80,10 @@ export async function reconcileBuilders(pass: Pass, pool: Pool, inputs: Inputs):
 }
 
 /** With the daemon's configuration, and so before anything that the change does. */
-async function noteChange({ writer }: Pass, pool: Pool, capacity: number, sighting: Sighting): Promise<Change> {
-  const held = await writer.read(kinds.configMap, {
-    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name)),
-  });
+async function noteChange({ writer, group }: GroupPass, capacity: number, sighting: Sighting): Promise<Change> {
+  const held = await writer.read(kinds.configMap, { metadata: builderMetadata(group) });
   const change = followChange(changeSchema.safeParse(jsonNoteOn(held, notes.change)).data, sighting);
-  await writer.replace(kinds.configMap, builderConfigMap(pool, capacity, change), held);
+  await writer.replace(kinds.configMap, builderConfigMap(group, capacity, change), held);
   return change;
 }
 

@@ -1,8 +1,9 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { isLeaving, uidOf } from '../../api/pod-state.ts';
+import type { RouterReport } from '../../api/router-contract.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
-import type { Builders } from './builders.ts';
+import type { Member } from './members.ts';
 import type { Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
 
@@ -16,10 +17,10 @@ const leaveAlone = {
 const lingerMs = 15_000;
 
 /** Tells node autoscalers which pods hold builds. Where that is not known, what they were last told stands. */
-export async function markBusyPods(pass: Pass, builders: Builders, routers: Routers): Promise<void> {
+export async function markBusyPods(pass: Pass, builders: Member[], routers: Routers): Promise<void> {
   const loads = [
-    ...builders.members.map(({ pod, builder }) => ({ pod, builds: builder.builds })),
-    ...routers.all.map(({ pod, report }) => ({ pod, builds: report && report.demand.running + report.demand.waiting })),
+    ...builders.map(({ pod, builder }) => ({ pod, builds: builder.builds })),
+    ...routers.all.map(({ pod, report }) => ({ pod, builds: report && buildsAt(report) })),
   ];
   const now = pass.now.getTime();
   const recent = [...pass.memory.busyAt].filter(([, at]) => now - at < lingerMs);
@@ -32,6 +33,9 @@ export async function markBusyPods(pass: Pass, builders: Builders, routers: Rout
     if (changes) await pass.writer.annotate(kinds.pod, pod, changes);
   }
 }
+
+const buildsAt = ({ demand, groupDemand = {} }: RouterReport): number =>
+  [demand, ...Object.values(groupDemand)].reduce((sum, { running, waiting }) => sum + running + waiting, 0);
 
 /** A key that the spec or admission has set is not ours to take away, so the pod notes which ones are. */
 function changesFor(pod: V1Pod, isBusy: boolean): Record<string, string | null> | undefined {

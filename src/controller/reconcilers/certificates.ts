@@ -8,7 +8,7 @@ import { childMetadata } from '../resources/metadata.ts';
 import { tlsSecret, type Identity } from '../resources/secrets.ts';
 import { ensureAuthority, type StoredAuthority } from './authorities.ts';
 import { reconcileIssuer } from './issuer.ts';
-import { ensureLeaf, type Leaf } from './leaf.ts';
+import { ensureLeaf } from './leaf.ts';
 import type { Pass } from './pass.ts';
 
 export interface Certificates {
@@ -18,7 +18,6 @@ export interface Certificates {
   outer: Identity;
   /** The routers', towards builders and each other. The controller calls them with it too. */
   peer: Identity;
-  builder: Leaf;
   forClients: Terms;
 }
 
@@ -32,13 +31,7 @@ export async function reconcileCertificates(pass: Pass, pool: Pool): Promise<Cer
     profile: profiles.peer(pool),
     terms: termsFor(innerCa, 'router'),
   });
-  const builder = await ensureLeaf(pass, {
-    owner: pool,
-    metadata: childMetadata(pool, 'builder', names.builderTls(name)),
-    profile: profiles.builder(pool),
-    terms: termsFor(innerCa, 'other'),
-  });
-  return { clientCa, innerCa, peer, builder, ...(await reconcileOuter(pass, pool, clientCa)) };
+  return { clientCa, innerCa, peer, ...(await reconcileOuter(pass, pool, clientCa)) };
 }
 
 async function reconcileOuter(

@@ -12,7 +12,7 @@ import { conditionsOf, readiness } from '../decisions/conditions.ts';
 import { controllerOf } from '../decisions/ownership.ts';
 import { profiles } from '../decisions/renewal.ts';
 import { formerIdentity } from '../decisions/restore.ts';
-import { Blocked, needsPerson, progressing, type Problem } from '../problem.ts';
+import { Blocked, needsPerson, problemOf, progressing, type Problem } from '../problem.ts';
 import { endpointOf } from '../resources/addresses.ts';
 import { defaultClient } from '../resources/default-client.ts';
 import { clientSecretMetadata } from '../resources/secrets.ts';
@@ -43,8 +43,7 @@ export async function serveClients(pass: Pass, pool: Pool, clients: Client[], te
       await reportClient(pass, client, undefined, await serve(pass, pool, client, terms));
     } catch (error) {
       lookAgainIn(pass, retryMs);
-      const problem: Problem =
-        error instanceof Blocked ? error.problem : { reason: 'Retrying', message: messageOf(error) };
+      const problem = problemOf(error);
       if (keyOf(refOf(client)) === ownKey) pass.findings.problems.push(problem);
       await reportClient(pass, client, problem);
     }

@@ -7,6 +7,7 @@ import { nodeGivenUp } from '../decisions/diagnosis.ts';
 import { claimNameOf } from '../decisions/fleet.ts';
 import type { Cause, Step } from '../decisions/rollout.ts';
 import { noteOn } from '../resources/metadata.ts';
+import type { GroupPass } from './group-pass.ts';
 import { announce, refIn, type Pass } from './pass.ts';
 
 const purposes: Record<Cause, string> = {
@@ -19,8 +20,9 @@ const purposes: Record<Cause, string> = {
 /** Past the deadline, the pod's own preStop must not wait for the same builds all over again. */
 const overdueGraceSeconds = 5;
 
-export async function carryOut(pass: Pass, pool: Pool, pod: V1Pod, step: Step): Promise<void> {
-  const { writer, now } = pass;
+export async function carryOut(pass: GroupPass, pod: V1Pod, step: Step): Promise<void> {
+  const { group, writer, now } = pass;
+  const { pool } = group;
   const { name } = step.builder;
   const mark = (since: string | null): Promise<unknown> =>
     writer.patch(kinds.pod, pod, { metadata: { annotations: { [drainAnnotation]: since } } });
@@ -42,14 +44,14 @@ export async function carryOut(pass: Pass, pool: Pool, pod: V1Pod, step: Step): 
   await writer.delete(kinds.pod, pod, { gracePeriodSeconds });
   if (isForced) {
     const problem = nodeGivenUp(pod);
-    pass.memory.givenUp = { problem, at: now };
+    pass.groupMemory.givenUp = { problem, at: now };
     return announce(pass, pool, { type: 'Warning', ...problem });
   }
   if (!step.overdue) return tell('BuilderStopped', `stopped builder ${name} ${purposes[step.cause]}`);
   await announce(pass, pool, {
     type: 'Warning',
     reason: 'DrainTimedOut',
-    message: `stopped builder ${name}, which was not known to be idle after ${pool.spec.builder.drainTimeout}. Raise spec.builder.drainTimeout if builds take longer.`,
+    message: `stopped builder ${name}, which was not known to be idle after ${group.spec.builder.drainTimeout}. Raise builder.drainTimeout if builds take longer.`,
   });
 }
 

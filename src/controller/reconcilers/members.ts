@@ -1,14 +1,14 @@
-/** The builders that a pool has, and those that it lacks. */
+/** The builders that a group has, and those that it lacks. */
 import type { V1Pod, V1PodTemplateSpec, V1StatefulSet } from '@kubernetes/client-node';
 import { builderName } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
 import { podRejected } from '../decisions/diagnosis.ts';
 import { readBuilder, reportedTrouble, type Builder } from '../decisions/fleet.ts';
+import { lastStatusOf } from '../decisions/groups.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
-import { securityModes } from '../resources/security-modes.ts';
+import { volumeOf } from '../resources/security-modes.ts';
 import { diagnosePods, timeOf, warningsAbout } from './evidence.ts';
-import { podsOf, type Pass } from './pass.ts';
+import { buildersOf, type GroupPass } from './group-pass.ts';
 import type { Routers } from './routers.ts';
 
 export interface Member {
@@ -23,17 +23,16 @@ export const hasSettled = (set: V1StatefulSet | undefined): boolean =>
   set !== undefined && set.status?.observedGeneration === set.metadata?.generation;
 
 export async function readMembers(
-  pass: Pass,
-  pool: Pool,
+  pass: GroupPass,
   { live, template, routers }: { live?: V1StatefulSet; template: V1PodTemplateSpec; routers: Routers },
 ): Promise<Member[]> {
-  const pods = podsOf(pass, 'builder');
+  const pods = buildersOf(pass);
   const faults = await diagnosePods(pass, 'builder', pods);
   const hasTemplate = hasSettled(live) && noteOn(live, notes.template) === digestOf(template);
   const surroundings = {
     template,
     setRevision: hasTemplate ? live?.status?.updateRevision : undefined,
-    volume: securityModes[pool.spec.builder.security].volume,
+    volume: volumeOf(pass.group),
     routers: routers.all,
     now: pass.now,
   };
@@ -46,18 +45,17 @@ export async function readMembers(
 
 /** When Kubernetes refuses a StatefulSet's pod, only an event says so. */
 export async function whyMissing(
-  pass: Pass,
-  pool: Pool,
-  { wanted, set, pods }: { wanted: number; set?: V1StatefulSet; pods: V1Pod[] },
+  pass: GroupPass,
+  { set, pods }: { set?: V1StatefulSet; pods: V1Pod[] },
 ): Promise<Problem | undefined> {
   const present = new Set(pods.map(({ metadata }) => metadata?.name));
-  const all = Array.from({ length: wanted }, (_, ordinal) => builderName(pool.metadata.name, ordinal));
+  const all = Array.from({ length: pass.scale.awake }, (_, ordinal) => builderName(pass.group.prefix, ordinal));
   const name = all.find((each) => !present.has(each));
   if (!name) return undefined;
 
   // A refusal that is older than a pod which was let in is history, and so is one about a pod that has just gone.
   const admitted = Math.max(0, ...pods.map(({ metadata }) => new Date(metadata?.creationTimestamp ?? 0).getTime()));
-  const justWent = pool.status?.builders?.some((row) => row.name === name);
+  const justWent = lastStatusOf(pass.group).builders.some((row) => row.name === name);
   const refusal = (set && !justWent ? await warningsAbout(pass, set) : []).find(
     (event) =>
       event.reason === 'FailedCreate' &&

@@ -1,6 +1,6 @@
 import type { V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
-import { builderName, ordinalOf } from '../../api/names.ts';
-import { isPodOf, type Role } from '../../api/pod-state.ts';
+import { builderName, ordinalOf, prefixOf } from '../../api/names.ts';
+import { groupOf, isPodOf, type Role } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { PoolStatus } from '../../api/pool-status.ts';
 import { componentLabel } from '../../api/router-contract.ts';
@@ -15,7 +15,7 @@ import type { Inquiries } from '../inquiries.ts';
 import { Blocked, type Problem } from '../problem.ts';
 import type { Component } from '../resources/metadata.ts';
 import type { RouterImage } from '../resources/router-deployment.ts';
-import { securityModes } from '../resources/security-modes.ts';
+import { securityModes, volumeName } from '../resources/security-modes.ts';
 import type { Restraint } from '../restraint.ts';
 import type { ServiceSurvey } from '../service-survey.ts';
 import type { Store } from '../store.ts';
@@ -29,12 +29,17 @@ export interface Installation {
 
 /** What is kept of a pool between passes. Losing it costs a little time, and nothing else. */
 export interface Memory {
-  disks: DiskSurvey;
   routers: Inquiries;
   service: ServiceSurvey;
   restraint: Restraint;
   /** When each pod that was lately busy was last seen so, by UID. */
   busyAt: Map<string, number>;
+  /** By the group's id. */
+  groups: Map<string, GroupMemory>;
+}
+
+export interface GroupMemory {
+  disks: DiskSurvey;
   /** The ordinals of the builders that went with a node. */
   writtenOff: number[];
   /** The last reset of a builder on a lost node, after which no pod tells of that node. */
@@ -42,6 +47,8 @@ export interface Memory {
   scaling?: ScalingHistory;
   /** When the status last got fresh counts of builds. */
   countedAt?: number;
+  /** What the namespace's NetworkPolicies were last seen to allow. */
+  egress?: { warning?: Problem; at: number };
 }
 
 export interface Context extends Installation {
@@ -64,6 +71,10 @@ export interface Findings {
   /** When to look again, though nothing that is watched has changed. */
   againInMs: number;
 }
+
+const resyncMs = 30_000;
+
+export const noFindings = (): Findings => ({ problems: [], warnings: [], status: {}, againInMs: resyncMs });
 
 /** One pass over one pool. */
 export interface Pass extends Context {
@@ -92,10 +103,11 @@ export const podsOf = (pass: Pass, role: Role): V1Pod[] =>
 
 /** By name too, since a clone of a claim has its labels. Of every security mode, unless one's `volume` is given. */
 export function claimsOf(pass: Pass, volume?: string): V1PersistentVolumeClaim[] {
-  const volumes = volume ? [volume] : Object.values(securityModes).map((mode) => mode.volume);
   return childrenOf(pass, kinds.persistentVolumeClaim, 'builder').filter((claim) => {
-    const { name } = refOf(claim);
-    return volumes.some((each) => name === `${each}-${builderName(poolNameIn(pass), ordinalOf(name))}`);
+    const [{ name }, group] = [refOf(claim), groupOf(claim)];
+    const builder = builderName(prefixOf(poolNameIn(pass), group.name), ordinalOf(name));
+    const volumes = volume ? [volume] : Object.values(securityModes).map((mode) => volumeName(group.trust, mode));
+    return volumes.some((each) => name === `${each}-${builder}`);
   });
 }
 

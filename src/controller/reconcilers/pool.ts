@@ -2,48 +2,47 @@ import { clientKind, poolKind } from '../../api/kinds.ts';
 import type { Pool, StoredPool } from '../../api/pool.ts';
 import { isConflict } from '../../kube/errors.ts';
 import { kinds } from '../../kube/kinds.ts';
-import { messageOf } from '../../telemetry/logger.ts';
 import { poolNotFound } from '../decisions/clients.ts';
 import { controllerOf } from '../decisions/ownership.ts';
-import { DiskSurvey } from '../disk-survey.ts';
+import type { Group } from '../group.ts';
 import { Inquiries } from '../inquiries.ts';
 import type { Outcome } from '../metrics.ts';
-import { Blocked, needsPerson } from '../problem.ts';
+import { Blocked, needsPerson, problemOf } from '../problem.ts';
 import { builderNetworkPolicy } from '../resources/network-policy.ts';
-import { builderService, routerService } from '../resources/services.ts';
+import { routerService } from '../resources/services.ts';
 import { Restraint } from '../restraint.ts';
 import { ServiceSurvey } from '../service-survey.ts';
 import { Writer } from '../writer.ts';
+import { acceptGroups } from './accept-groups.ts';
 import { nextArchitecture, presentArchitecture } from './architecture.ts';
 import { reportAvailability } from './availability.ts';
-import { reportBuilders } from './builder-status.ts';
-import { reconcileBuilders } from './builders.ts';
 import { markBusyPods } from './busy-pods.ts';
 import { reconcileCertificates } from './certificates.ts';
 import { admitClients, reportClient, serveClients } from './clients.ts';
 import { reconcileClaims } from './deletion.ts';
-import { lookAgainIn, type Context, type Findings, type Memory, type Pass } from './pass.ts';
+import { reconcileGroup, type GroupOutcome } from './group.ts';
+import { passOver, type GroupPass } from './group-pass.ts';
+import { reportGroups } from './group-status.ts';
+import { lookAgainIn, noFindings, type Context, type Memory, type Pass } from './pass.ts';
 import { advanceRollovers } from './rollovers.ts';
-import { publishSettings, reconcileRouters } from './routers.ts';
+import { publishSettings, reconcileRouters, type Routers } from './routers.ts';
 import { nextScale, presentScale } from './scaling.ts';
 import { acceptSpec } from './spec.ts';
 import { reportPool } from './status.ts';
 
-const resyncMs = 30_000;
 /** Somebody else's object, an event or the clock may end a wait, and none of them is watched. */
 const recheckMs = 5000;
 
 const blankMemory = (): Memory => ({
-  disks: new DiskSurvey(),
   routers: new Inquiries(),
   service: new ServiceSurvey(),
   restraint: new Restraint(),
   busyAt: new Map(),
-  writtenOff: [],
+  groups: new Map(),
 });
 
 export async function reconcilePool(context: Context, key: string): Promise<{ outcome: Outcome; againInMs?: number }> {
-  const findings: Findings = { problems: [], warnings: [], status: {}, againInMs: resyncMs };
+  const findings = noFindings();
   const memory = context.memories.get(key) ?? blankMemory();
   const writer = new Writer(context.client, context.store, memory.restraint);
   context.memories.set(key, memory);
@@ -69,12 +68,12 @@ async function tend(pass: Pass, stored: StoredPool): Promise<void> {
   try {
     if (stored.status?.observedGeneration !== stored.metadata.generation) pass.memory.restraint.forgetRefusals();
     await reconcileClaims(pass, stored);
-    await converge(pass, await acceptSpec(pass, stored));
+    const pool = await acceptSpec(pass, stored);
+    await converge(pass, pool, await acceptGroups(pass, pool, stored));
   } catch (error) {
     if (isConflict(error)) throw error;
-    const isBlocked = error instanceof Blocked;
-    pass.findings.problems.push(isBlocked ? error.problem : { reason: 'Retrying', message: messageOf(error) });
-    if (!isBlocked) {
+    pass.findings.problems.push(problemOf(error));
+    if (!(error instanceof Blocked)) {
       await reportPool(pass, stored);
       throw error;
     }
@@ -85,31 +84,49 @@ async function tend(pass: Pass, stored: StoredPool): Promise<void> {
   await reportPool(pass, stored);
 }
 
-async function converge(pass: Pass, pool: Pool): Promise<void> {
-  const present = { scale: presentScale(pass, pool), architecture: presentArchitecture(pass, pool) };
+async function converge(pass: Pass, pool: Pool, [main, ...others]: [Group, ...Group[]]): Promise<void> {
+  const asItStands = (group: Group): GroupPass =>
+    passOver(pass, { group, scale: presentScale(pass, group), architecture: presentArchitecture(pass, group) });
+  const groups: [GroupPass, ...GroupPass[]] = [asItStands(main), ...others.map(asItStands)];
+
   // The allow-list comes first, so that nothing which goes wrong further on can delay a revocation.
   const clients = await admitClients(pass, pool);
-  await publishSettings(pass, pool, { ...present, clients });
+  await publishSettings(pass, pool, { groups, clients });
   const certificates = await reconcileCertificates(pass, pool);
   await serveClients(pass, pool, clients, certificates.forClients);
   await reconcileNetwork(pass, pool);
   const routers = await reconcileRouters(pass, pool, certificates);
+  if (await decideAnew(groups, routers)) await publishSettings(pass, pool, { groups, clients });
 
-  const scale = await nextScale(pass, pool, present.scale, routers.all);
-  const architecture = nextArchitecture(pass, pool, present.architecture, routers.all);
-  if (scale.awake !== present.scale.awake || architecture !== present.architecture)
-    await publishSettings(pass, pool, { scale, architecture, clients });
-  const wanted = scale.awake;
-  const builders = await reconcileBuilders(pass, pool, { wanted, routers, certificate: certificates.builder });
-  await advanceRollovers(pass, pool, { certificates, clients, routers, builders });
-  await markBusyPods(pass, builders, routers);
-  const legs = await reportBuilders(pass, pool, { wanted, builders, routers, identity: certificates.peer });
-  await reportAvailability(pass, pool, routers, legs);
+  const outcomes: GroupOutcome[] = [];
+  for (const group of groups) outcomes.push(await reconcileGroup(group, { routers, certificates, alone: !others[0] }));
+  const outdated = outcomes.flatMap(({ withOldCertificates }) => withOldCertificates);
+  await advanceRollovers(pass, pool, { certificates, clients, routers, outdated });
+  await markBusyPods(
+    pass,
+    outcomes.flatMap(({ members }) => members),
+    routers,
+  );
+  await reportAvailability(pass, pool, routers, outcomes);
+  reportGroups(pass, groups);
+
+  const failed = outcomes.find(({ error }) => error);
+  if (failed) throw failed.error;
+}
+
+/** True if any group's scale or architecture has changed. */
+async function decideAnew(groups: GroupPass[], routers: Routers): Promise<boolean> {
+  let hasChanged = false;
+  for (const group of groups) {
+    const [scale, architecture] = [await nextScale(group, routers.all), nextArchitecture(group, routers.all)];
+    hasChanged ||= scale.awake !== group.scale.awake || architecture !== group.architecture;
+    Object.assign(group, { scale, architecture });
+  }
+  return hasChanged;
 }
 
 async function reconcileNetwork({ writer }: Pass, pool: Pool): Promise<void> {
   await writer.ensure(kinds.service, routerService(pool));
-  await writer.ensure(kinds.service, builderService(pool));
   await writer.ensure(kinds.networkPolicy, builderNetworkPolicy(pool));
 }
 

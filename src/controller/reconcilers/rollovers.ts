@@ -8,7 +8,6 @@ import { lifetimeOf } from '../decisions/renewal.ts';
 import { progressing } from '../problem.ts';
 import { noteOn } from '../resources/metadata.ts';
 import { caMetadata, type StoredAuthority } from './authorities.ts';
-import type { Builders } from './builders.ts';
 import type { Certificates } from './certificates.ts';
 import { announce, lookAgainIn, pollRouters, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
@@ -17,7 +16,8 @@ interface Situation {
   certificates: Certificates;
   clients: Client[];
   routers: Routers;
-  builders: Builders;
+  /** The builders, of any group, that have earlier certificates. */
+  outdated: string[];
 }
 
 /** Moves each rollover on by one phase, once everybody has what this pass wrote for the present one. */
@@ -43,9 +43,9 @@ export async function advanceRollovers(pass: Pass, pool: Pool, situation: Situat
   if (clientCa.rotation === innerCa.rotation) status.lastRotation = clientCa.rotation;
 }
 
-function podsLeft(pass: Pass, role: 'builder' | 'router', { routers, builders }: Situation): string | undefined {
+function podsLeft(pass: Pass, role: 'builder' | 'router', { routers, outdated }: Situation): string | undefined {
   pollRouters(pass);
-  const [name] = role === 'router' ? routers.unconfirmed : builders.withOldCertificates;
+  const [name] = role === 'router' ? routers.unconfirmed : outdated;
   return name && `waiting for ${role} ${name} to load its new certificates`;
 }
 

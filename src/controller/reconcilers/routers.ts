@@ -6,14 +6,15 @@ import { kinds, refOf } from '../../kube/kinds.ts';
 import { apiUnreachable, routerUnreachable } from '../decisions/availability.ts';
 import { nodeLost, podRejected, recentKill } from '../decisions/diagnosis.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
+import type { Group } from '../group.ts';
 import { askForReport } from '../peer-client.ts';
 import { progressing, type Problem } from '../problem.ts';
 import { hostnamesOf } from '../resources/addresses.ts';
-import { disruptionBudget } from '../resources/disruption-budget.ts';
+import { routerBudget } from '../resources/disruption-budget.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
 import { routerDeployment } from '../resources/router-deployment.ts';
 import { routerRole, routerRoleBinding, routerServiceAccount } from '../resources/router-rbac.ts';
-import { routerReplies, routerSettings, type SettingsInputs } from '../resources/router-settings.ts';
+import { noteFor, routerReplies, routerSettings, type SettingsInputs } from '../resources/router-settings.ts';
 import type { Identity } from '../resources/secrets.ts';
 import type { Certificates } from './certificates.ts';
 import { diagnosePods } from './evidence.ts';
@@ -32,8 +33,11 @@ const askEveryMs = 10_000;
 const patienceWithLostMs = 200;
 const nudgeIntervalMs = 5000;
 
-export const noteOnSettings = ({ store }: Pass, pool: Pool, key: string): string | undefined =>
-  noteOn(store.get(kinds.configMap, refIn(pool, settingsConfigMap(pool.metadata.name))), key);
+export const noteOnSettings = ({ store }: Pass, group: Group, note: string): string | undefined =>
+  noteOn(
+    store.get(kinds.configMap, refIn(group.pool, settingsConfigMap(group.pool.metadata.name))),
+    noteFor(group, note),
+  );
 
 export async function publishSettings(
   pass: Pass,
@@ -51,7 +55,7 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   await writer.ensure(kinds.role, routerRole(pool));
   await writer.ensure(kinds.roleBinding, routerRoleBinding(pool));
   const deployment = await writer.ensure(kinds.deployment, routerDeployment(pool, pass.routerImage));
-  await ensureIfAllowed(pass, kinds.podDisruptionBudget, disruptionBudget(pool, 'router'));
+  await ensureIfAllowed(pass, kinds.podDisruptionBudget, routerBudget(pool));
 
   const present = podsOf(pass, 'router').filter((pod) => !hasEnded(pod));
   pass.memory.routers.keepOnly(present.map(uidOf));

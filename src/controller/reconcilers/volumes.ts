@@ -1,12 +1,12 @@
 import type { V1StatefulSet } from '@kubernetes/client-node';
 import { names, ordinalOf } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
 import { capacityOf, claimsToGrow, growthOf, volumeSizeOf } from '../decisions/volumes.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
-import { securityModes } from '../resources/security-modes.ts';
+import { volumeOf } from '../resources/security-modes.ts';
 import { isRefusal } from '../writer.ts';
-import { announce, claimsOf, refIn, type Pass } from './pass.ts';
+import { claimsOfGroup, type GroupPass } from './group-pass.ts';
+import { announce, refIn } from './pass.ts';
 
 interface Volumes {
   /** For the set's claim template. */
@@ -16,9 +16,10 @@ interface Volumes {
 }
 
 /** Asks for larger volumes where the spec has grown, and tells how far they have got. */
-export async function growVolumes(pass: Pass, pool: Pool, wanted: number, set?: V1StatefulSet): Promise<Volumes> {
-  const { size } = pool.spec.storage;
-  const claims = claimsOf(pass, securityModes[pool.spec.builder.security].volume);
+export async function growVolumes(pass: GroupPass, set?: V1StatefulSet): Promise<Volumes> {
+  const { pool, prefix, spec } = pass.group;
+  const { size } = spec.storage;
+  const claims = claimsOfGroup(pass, volumeOf(pass.group));
 
   let volumeSize = size;
   for (const claim of claimsToGrow(claims, size)) {
@@ -42,8 +43,8 @@ export async function growVolumes(pass: Pass, pool: Pool, wanted: number, set?: 
   }
 
   // A volume that no builder mounts finishes growing only when one does.
-  const inUse = claims.filter((claim) => ordinalOf(refOf(claim).name) < wanted);
+  const inUse = claims.filter((claim) => ordinalOf(refOf(claim).name) < pass.scale.awake);
   pass.findings.problems.push(...growthOf(inUse));
-  const config = pass.store.get(kinds.configMap, refIn(pool, names.builder(pool.metadata.name)));
+  const config = pass.store.get(kinds.configMap, refIn(pool, names.builder(prefix)));
   return { volumeSize, capacity: capacityOf(inUse, size, Number(noteOn(config, notes.capacity)) || undefined) };
 }

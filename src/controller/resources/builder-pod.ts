@@ -1,12 +1,11 @@
 import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
 import { names } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
-import type { Security } from '../../api/pool-spec.ts';
 import { ports } from '../../api/router-contract.ts';
+import type { Group } from '../group.ts';
 import { builderDirs, configKey } from './buildkitd-config.ts';
 import { basePodSpec, containerResources } from './pod.ts';
-import { securityModes } from './security-modes.ts';
+import { securityModes, volumeOf } from './security-modes.ts';
 
 export const daemonContainer = 'buildkitd';
 export const guardContainer = 'require-user-namespace';
@@ -38,12 +37,14 @@ const clearSetgid = `for dir in runc-overlayfs runc-fuse-overlayfs runc-native r
 done
 exit 0`;
 
-export function builderPodSpec(pool: Pool): V1PodSpec {
-  const { builder } = pool.spec;
+export function builderPodSpec(group: Group): V1PodSpec {
+  const { builder } = group.spec;
   const architecture = builder.architecture && { 'kubernetes.io/arch': builder.architecture };
   const { seLinuxOptions } = builder;
   const { pod } = securityModes[builder.security];
-  const daemon = daemonOf(pool);
+  const daemon = daemonOf(group);
+  // Not the namespace's default one, which may be the cloud identity of trusted builders.
+  const ownAccount = group.trust === 'Untrusted' ? names.builder(group.prefix) : undefined;
   return {
     ...basePodSpec(
       { ...builder, nodeSelector: { ...builder.nodeSelector, ...architecture } },
@@ -52,15 +53,16 @@ export function builderPodSpec(pool: Pool): V1PodSpec {
     ...pod,
     ...(seLinuxOptions && { securityContext: { ...pod.securityContext, seLinuxOptions } }),
     runtimeClassName: builder.runtimeClassName,
-    serviceAccountName: builder.serviceAccountName,
+    serviceAccountName: builder.serviceAccountName ?? ownAccount,
     automountServiceAccountToken: false,
-    initContainers: preparationsFor(builder.security, daemon),
+    initContainers: preparationsFor(group, daemon),
     containers: [daemon],
-    volumes: volumesOf(pool),
+    volumes: volumesOf(group),
   };
 }
 
-function daemonOf({ spec }: Pool): V1Container {
+function daemonOf(group: Group): V1Container {
+  const { spec } = group;
   const { builder } = spec;
   const mode = securityModes[builder.security];
   const credentials = spec.cache.remote?.credentialsSecret;
@@ -85,7 +87,7 @@ function daemonOf({ spec }: Pool): V1Container {
     lifecycle: { preStop: { exec: { command: ['sh', '-c', waitUntilIdle] } } },
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: [
-      { name: mode.volume, mountPath: mode.stateDir },
+      { name: volumeOf(group), mountPath: mode.stateDir },
       { name: 'config', mountPath: builderDirs.config, readOnly: true },
       { name: 'tls', mountPath: builderDirs.tls, readOnly: true },
       { name: 'registry-cas', mountPath: builderDirs.registryCas, readOnly: true },
@@ -93,8 +95,9 @@ function daemonOf({ spec }: Pool): V1Container {
   };
 }
 
-function preparationsFor(security: Security, { image, resources }: V1Container): V1Container[] | undefined {
-  const { volume, stateDir } = securityModes[security];
+function preparationsFor(group: Group, { image, resources }: V1Container): V1Container[] | undefined {
+  const { security } = group.spec.builder;
+  const [volume, { stateDir }] = [volumeOf(group), securityModes[security]];
   const script = (name: string, text: string, ...args: string[]): V1Container => ({
     name,
     image,
@@ -111,15 +114,15 @@ function preparationsFor(security: Security, { image, resources }: V1Container):
   }
 }
 
-function volumesOf({ metadata, spec }: Pool): V1Volume[] {
+function volumesOf({ prefix, spec }: Group): V1Volume[] {
   const caSecrets = new Set(spec.buildkitd.registries?.flatMap(({ caSecret }) => caSecret ?? []));
   // Only ca.crt: such a Secret often holds a key too.
   const sources = [...caSecrets].map((name) => ({
     secret: { name, items: [{ key: 'ca.crt', path: `${name}/ca.crt` }] },
   }));
   return [
-    { name: 'config', configMap: { name: names.builder(metadata.name) } },
-    { name: 'tls', secret: { secretName: names.builderTls(metadata.name) } },
+    { name: 'config', configMap: { name: names.builder(prefix) } },
+    { name: 'tls', secret: { secretName: names.builderTls(prefix) } },
     { name: 'registry-cas', projected: { sources } },
   ];
 }

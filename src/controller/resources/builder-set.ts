@@ -1,11 +1,11 @@
 import type { V1PodTemplateSpec, V1StatefulSet } from '@kubernetes/client-node';
 import { names } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
+import { isMain, type Group } from '../group.ts';
 import { builderPodSpec } from './builder-pod.ts';
 import { buildkitdToml } from './buildkitd-config.ts';
-import { childMetadata, digestOf, labelsOf, notes, selectorOf } from './metadata.ts';
+import { builderLabels, builderMetadata, builderSelector, digestOf, notes } from './metadata.ts';
 import { spread } from './pod.ts';
-import { securityModes } from './security-modes.ts';
+import { volumeOf } from './security-modes.ts';
 
 export interface TemplateInputs {
   /** The bytes that garbage collection may count on. */
@@ -14,18 +14,18 @@ export interface TemplateInputs {
   certificates: { digest: string; expiry: Date };
 }
 
-export function builderTemplate(pool: Pool, { capacity, certificates }: TemplateInputs): V1PodTemplateSpec {
-  const { podLabels, podAnnotations } = pool.spec.builder;
-  const labels = { ...podLabels, ...labelsOf(pool, 'builder') };
-  const spec = builderPodSpec(pool);
+export function builderTemplate(group: Group, { capacity, certificates }: TemplateInputs): V1PodTemplateSpec {
+  const { podLabels, podAnnotations } = group.spec.builder;
+  const labels = { ...podLabels, ...builderLabels(group) };
+  const spec = builderPodSpec(group);
   const annotations = {
     ...podAnnotations,
-    [notes.revision]: digestOf({ labels, podAnnotations, spec, config: buildkitdToml(pool, capacity) }),
+    [notes.revision]: digestOf({ labels, podAnnotations, spec, config: buildkitdToml(group, capacity) }),
     [notes.certificates]: certificates.digest,
     [notes.certificateExpiry]: certificates.expiry.toISOString(),
   };
   // Not in the revision: a preference for the next node is no reason to leave this one.
-  return { metadata: { labels, annotations }, spec: spread(spec, selectorOf(pool, 'builder')) };
+  return { metadata: { labels, annotations }, spec: spread(spec, builderSelector(group)) };
 }
 
 export interface SetInputs {
@@ -40,21 +40,21 @@ export interface AskedClaim {
   size?: string;
 }
 
-export function builderSet(pool: Pool, { replicas, volumeSize, template }: SetInputs): V1StatefulSet {
-  const name = names.builder(pool.metadata.name);
-  const { storageClassName } = pool.spec.storage;
-  const { volume } = securityModes[pool.spec.builder.security];
+export function builderSet(group: Group, { replicas, volumeSize, template }: SetInputs): V1StatefulSet {
+  const name = names.builder(group.prefix);
+  const { storageClassName } = group.spec.storage;
+  const volume = volumeOf(group);
   const claim: AskedClaim = { volume, storageClassName, size: volumeSize };
   return {
-    metadata: childMetadata(pool, 'builder', name, {
-      [notes.acceptedSpec]: JSON.stringify(pool.spec),
+    metadata: builderMetadata(group, name, {
+      ...(isMain(group) && { [notes.acceptedSpec]: JSON.stringify(group.pool.spec) }),
       [notes.template]: digestOf(template),
       [notes.claim]: JSON.stringify(claim),
     }),
     spec: {
       replicas,
       serviceName: name,
-      selector: { matchLabels: selectorOf(pool, 'builder') },
+      selector: { matchLabels: builderSelector(group) },
       podManagementPolicy: 'Parallel',
       // The controller replaces pods itself, each after its drain.
       updateStrategy: { type: 'OnDelete' },
@@ -63,7 +63,7 @@ export function builderSet(pool: Pool, { replicas, volumeSize, template }: SetIn
       template,
       volumeClaimTemplates: [
         {
-          metadata: { name: volume, labels: labelsOf(pool, 'builder') },
+          metadata: { name: volume, labels: builderLabels(group) },
           spec: {
             accessModes: ['ReadWriteOnce'],
             storageClassName,

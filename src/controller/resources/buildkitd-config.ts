@@ -1,9 +1,9 @@
 import type { V1ConfigMap } from '@kubernetes/client-node';
 import { parse, stringify } from 'smol-toml';
 import { names } from '../../api/names.ts';
-import type { Pool } from '../../api/pool.ts';
 import { ports } from '../../api/router-contract.ts';
-import { childMetadata, notes } from './metadata.ts';
+import { isMain, type Group } from '../group.ts';
+import { builderMetadata, notes } from './metadata.ts';
 import { securityModes } from './security-modes.ts';
 
 type Table = Record<string, unknown>;
@@ -16,18 +16,21 @@ export const builderDirs = {
   registryCas: '/etc/buildkit-pool/registry-cas',
 };
 
-export function builderConfigMap(pool: Pool, capacity: number, change: object): V1ConfigMap {
+export function builderConfigMap(group: Group, capacity: number, change: object): V1ConfigMap {
+  const { name, trust, warmFromTrusted, allowEgress, spec } = group;
+  const record = JSON.stringify({ name, trust, warmFromTrusted, allowEgress, spec });
   return {
-    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name), {
+    metadata: builderMetadata(group, names.builder(group.prefix), {
+      ...(!isMain(group) && { [notes.acceptedSpec]: record }),
       [notes.capacity]: String(capacity),
       [notes.change]: JSON.stringify(change),
     }),
-    data: { [configKey]: buildkitdToml(pool, capacity) },
+    data: { [configKey]: buildkitdToml(group, capacity) },
   };
 }
 
 /** `capacity` is the size of a builder's volume, in bytes. */
-export function buildkitdToml({ spec }: Pool, capacity: number): string {
+export function buildkitdToml({ spec }: Group, capacity: number): string {
   const { entitlements, extraConfig, maxParallelism, registries = [] } = spec.buildkitd;
   const { socket, stateDir } = securityModes[spec.builder.security];
   const { tls, registryCas } = builderDirs;

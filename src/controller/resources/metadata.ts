@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { V1ObjectMeta, V1OwnerReference } from '@kubernetes/client-node';
+import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
-import { componentLabel, poolLabel } from '../../api/router-contract.ts';
+import { componentLabel, groupLabel, poolLabel, trustLabel } from '../../api/router-contract.ts';
 import { group, type Resource } from '../../api/schema.ts';
+import { isMain, type Group } from '../group.ts';
 
 export type Component = 'builder' | 'router' | 'ca' | 'client';
 
@@ -16,7 +18,7 @@ export const poolNamespaceLabel = `${group}/pool-namespace`;
 export const notes = {
   /** On every object: a digest of what was applied. */
   applied: `${group}/applied`,
-  /** On the StatefulSet: the last spec that was valid. */
+  /** The last spec that was valid: the pool's on the main StatefulSet, and each other group's on its ConfigMap. */
   acceptedSpec: `${group}/accepted-spec`,
   /** On the StatefulSet: a digest of the pod template, and the claim, as they were before admission had its say. */
   template: `${group}/template`,
@@ -37,7 +39,7 @@ export const notes = {
   deletedWith: `${group}/deleted-with`,
   /** On a client's Secret: its own UID. */
   uid: `${group}/uid`,
-  /** On the routers' settings: the architecture and the scale that they announce. */
+  /** On the routers' settings: the architecture and the scale that they announce for each group. */
   architecture: `${group}/architecture`,
   awake: `${group}/awake`,
   homes: `${group}/homes`,
@@ -84,6 +86,24 @@ export function childMetadata(
   const { namespace } = pool.metadata;
   return { name, namespace, labels: labelsOf(pool, component), annotations, ownerReferences: ownedBy(pool) };
 }
+
+/** The main group's was fixed before there were others, and selects their pods too. */
+export const builderSelector = (group: Group): Record<string, string> => ({
+  ...selectorOf(group.pool, 'builder'),
+  ...(!isMain(group) && { [groupLabel]: group.name, [trustLabel]: group.trust }),
+});
+
+export const builderLabels = (group: Group): Record<string, string> => ({
+  ...labelsOf(group.pool, 'builder'),
+  ...builderSelector(group),
+});
+
+/** Most of a group's objects have the name of its StatefulSet. */
+export const builderMetadata = (
+  group: Group,
+  name = names.builder(group.prefix),
+  annotations?: Record<string, string>,
+): V1ObjectMeta => ({ ...childMetadata(group.pool, 'builder', name, annotations), labels: builderLabels(group) });
 
 const sortKeys = (_key: string, value: unknown): unknown =>
   value && typeof value === 'object' && !Array.isArray(value)

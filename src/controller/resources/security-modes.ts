@@ -1,5 +1,7 @@
 import type { V1PodSpec, V1SecurityContext } from '@kubernetes/client-node';
+import type { Trust } from '../../api/group.ts';
 import type { Security } from '../../api/pool-spec.ts';
+import type { Group } from '../group.ts';
 
 const buildkitImage = 'moby/buildkit:v0.35.1';
 
@@ -26,7 +28,7 @@ const asRoot = {
 export const securityModes: Record<Security, SecurityMode> = {
   Rootless: {
     image: `${buildkitImage}-rootless`,
-    volume: 'cache-rootless',
+    volume: 'rootless',
     stateDir: '/home/user/.local/share/buildkit',
     socket: 'unix:///run/user/1000/buildkit/buildkitd.sock',
     args: ['--oci-worker-no-process-sandbox'],
@@ -42,6 +44,12 @@ export const securityModes: Record<Security, SecurityMode> = {
     },
     container: { seccompProfile: { type: 'Unconfined' }, appArmorProfile: { type: 'Unconfined' } },
   },
-  UserNamespace: { ...asRoot, volume: 'cache-userns', pod: { hostUsers: false } },
-  Privileged: { ...asRoot, volume: 'cache-privileged', pod: {} },
+  UserNamespace: { ...asRoot, volume: 'userns', pod: { hostUsers: false } },
+  Privileged: { ...asRoot, volume: 'privileged', pod: {} },
 };
+
+/** The name of a set's claim template. Claims outlast their group, and a namesake of another trust must not get them. */
+export const volumeName = (trust: Trust, { volume }: SecurityMode): string =>
+  trust === 'Trusted' ? `cache-${volume}` : `cache-untrusted-${volume}`;
+
+export const volumeOf = ({ trust, spec }: Group): string => volumeName(trust, securityModes[spec.builder.security]);

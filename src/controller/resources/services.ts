@@ -1,8 +1,8 @@
 import type { V1Service, V1ServicePort } from '@kubernetes/client-node';
-import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { ports } from '../../api/router-contract.ts';
-import { childMetadata, selectorOf } from './metadata.ts';
+import type { Group } from '../group.ts';
+import { builderMetadata, builderSelector, childMetadata, selectorOf } from './metadata.ts';
 
 // Declared as TCP, or a service mesh would take it for gRPC and spread one build's calls over several routers.
 const port: V1ServicePort = {
@@ -21,9 +21,9 @@ export function routerService(pool: Pool): V1Service {
   };
 }
 
-export function builderService(pool: Pool): V1Service {
+export function builderService(group: Group): V1Service {
   return {
-    metadata: childMetadata(pool, 'builder', names.builder(pool.metadata.name)),
-    spec: { clusterIP: 'None', selector: selectorOf(pool, 'builder'), ports: [port] },
+    metadata: builderMetadata(group),
+    spec: { clusterIP: 'None', selector: builderSelector(group), ports: [port] },
   };
 }

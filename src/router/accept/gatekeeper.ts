@@ -1,11 +1,12 @@
 import type { Counter, Registry } from 'prom-client';
+import type { Trust } from '../../api/group.ts';
 import type { Client, RouterConfig } from '../../api/router-config.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import { counter, startAtZero } from '../../telemetry/metrics.ts';
 import { expired, refusalReasons, revoked, type Refusal, type RefusalReason } from './identify.ts';
 
-type Roles = Pick<RouterConfig, 'roleOf' | 'howToBeAdmin'>;
+type Roles = Pick<RouterConfig, 'rightsOf' | 'howToBeAdmin'>;
 
 /** Says what a client may do now, and keeps count of those that are turned away. */
 export class Gatekeeper {
@@ -19,21 +20,22 @@ export class Gatekeeper {
     startAtZero(this.#refusals, 'reason', refusalReasons);
   }
 
-  revocationOf(client: Client): Refusal | undefined {
-    return this.#roles().roleOf(client) ? undefined : revoked(client);
+  /** Nothing for a client that has been revoked. */
+  trustOf(client: Client): Trust | undefined {
+    return this.#roles().rightsOf(client)?.trust;
   }
 
   /** The certificate was good when the connection opened, which may be long ago. A run that has begun may outlast it. */
   lapseOf(client: Client, { hasBegun }: { hasBegun: boolean }): Refusal | undefined {
     const tooOld = client.expiresAt <= Date.now() && !hasBegun;
-    const refusal = this.revocationOf(client) ?? (tooOld ? expired(client) : undefined);
+    const refusal = this.trustOf(client) ? (tooOld ? expired(client) : undefined) : revoked(client);
     if (refusal) this.refused(client, refusal);
     return refusal;
   }
 
   requireAdmin(client: Client, action: string): void {
-    const { roleOf, howToBeAdmin } = this.#roles();
-    if (roleOf(client) === 'admin') return;
+    const { rightsOf, howToBeAdmin } = this.#roles();
+    if (rightsOf(client)?.role === 'admin') return;
     const lack = `${action} needs the admin role, which ${JSON.stringify(client.name)} lacks`;
     throw new GrpcError(Code.permissionDenied, `${lack}. To get it, ${howToBeAdmin}.`);
   }

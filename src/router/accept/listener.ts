@@ -7,15 +7,20 @@ import { Session, type Allowance } from '../../buildkit/http2/session.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
 import { limits } from '../../api/router-limits.ts';
+import type { Trust } from '../../api/group.ts';
 import type { Client } from '../../api/router-config.ts';
 import type { Gatekeeper } from './gatekeeper.ts';
-import { identify, Refusal } from './identify.ts';
+import { identify, Refusal, revoked } from './identify.ts';
 
 const allowance: Allowance = {
   ...limits.inFlight,
   // Above our own limit, which a client is told about. At this one it would queue in silence.
   streams: 2 * limits.callsPerConnection,
 };
+
+/** Untrusted clients count as one, so that together they cannot take all connections. */
+const untrusted = Symbol('untrusted');
+type Account = string | typeof untrusted;
 
 interface Connection {
   /** Is to close once its client has no more use for it. */
@@ -25,7 +30,7 @@ interface Connection {
 interface Parts {
   certificates: () => TlsMaterial;
   gatekeeper: Gatekeeper;
-  serve: (session: Session, client: Client) => Connection;
+  serve: (session: Session, client: Client, trust: Trust) => Connection;
   log: Logger;
 }
 
@@ -36,7 +41,7 @@ export class Listener {
   readonly #server: tls.Server;
   /** By remote address, oldest first: the one thing that a socket and its TLS wrapper both tell. */
   readonly #strangers = new Map<string, { socket: Socket; deadline: NodeJS.Timeout }>();
-  readonly #perClient = new Map<string, number>();
+  readonly #perClient = new Map<Account, number>();
 
   constructor(parts: Parts) {
     const { certificates, gatekeeper, log } = (this.#parts = parts);
@@ -89,31 +94,33 @@ export class Listener {
 
   #admit(socket: tls.TLSSocket): void {
     socket.on('error', () => undefined).disableRenegotiation();
-    const { client, refusal = this.#objection(client) } = identify(socket, Date.now());
-    if (refusal) return this.#refuse(socket, client, refusal);
+    const { client, refusal } = identify(socket, Date.now());
+    const trust = this.#parts.gatekeeper.trustOf(client);
+    if (refusal || !trust) return this.#refuse(socket, client, refusal ?? revoked(client));
+    const account = trust === 'Trusted' ? client.name : untrusted;
+    const objection = this.#whyNoRoom(account);
+    if (objection) return this.#refuse(socket, client, objection);
 
     this.#forget(remoteOf(socket));
     const session = new Session(socket, allowance);
-    const connection = this.#parts.serve(session, client);
-    this.#count(client, 1);
+    const connection = this.#parts.serve(session, client, trust);
+    this.#count(account, 1);
     this.connections.add(connection);
     session.once('close', (cause) => {
       // The faults of a socket or of a peer have a code. Any other is ours.
       const level = cause && 'code' in cause ? 'debug' : 'error';
       if (cause) this.#parts.log[level]('connection broke', { client: client.name, error: messageOf(cause) });
-      this.#count(client, -1);
+      this.#count(account, -1);
       this.connections.delete(connection);
     });
   }
 
-  #objection(client: Client): Refusal | undefined {
-    const revocation = this.#parts.gatekeeper.revocationOf(client);
-    if (revocation) return revocation;
+  #whyNoRoom(account: Account): Refusal | undefined {
     const full = (who: string, limit: number): Refusal =>
       new Refusal('connections', `${who} has ${limit} connections, which is the limit. Close some, or add routers.`);
     const { connections, connectionsPerClient } = limits;
-    if ((this.#perClient.get(client.name) ?? 0) >= connectionsPerClient)
-      return full('this client', connectionsPerClient);
+    if ((this.#perClient.get(account) ?? 0) >= connectionsPerClient)
+      return full(account === untrusted ? 'the share of untrusted clients' : 'this client', connectionsPerClient);
     return this.connections.size >= connections ? full('the router', connections) : undefined;
   }
 
@@ -130,10 +137,10 @@ export class Listener {
       });
   }
 
-  #count({ name }: Client, change: number): void {
-    const count = (this.#perClient.get(name) ?? 0) + change;
-    if (count > 0) this.#perClient.set(name, count);
-    else this.#perClient.delete(name);
+  #count(account: Account, change: number): void {
+    const count = (this.#perClient.get(account) ?? 0) + change;
+    if (count > 0) this.#perClient.set(account, count);
+    else this.#perClient.delete(account);
   }
 }
 

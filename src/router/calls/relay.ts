@@ -4,7 +4,7 @@ import type { Link } from '../../buildkit/link.ts';
 import type { Call } from './call.ts';
 
 /** Joins a client's call to a builder, each side no faster than the other reads. Ending either ends both. */
-export function relay(call: Call, link: Link, onReply?: (chunk: Buffer) => void): void {
+export function relay(call: Call, link: Link): void {
   if (call.over.aborted) return;
   const upstream = link.open(call.headers);
   call.onOver(() => upstream.reset());
@@ -17,7 +17,6 @@ export function relay(call: Call, link: Link, onReply?: (chunk: Buffer) => void)
     else if ('grpc-status' in headers) trailers = { ...headers, ':status': undefined };
   });
   upstream.on('data', (chunk) => {
-    onReply?.(chunk);
     if (!call.write(chunk)) upstream.pause();
   });
   call.onDrain(() => upstream.resume());

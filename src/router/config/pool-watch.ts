@@ -1,15 +1,26 @@
 import { EventEmitter, once } from 'node:events';
 import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
-import { requests } from '../../api/names.ts';
-import { hasEnded, isLeaving, isOnLostNode, isPodOf, isReady, nameOf, type Role } from '../../api/pod-state.ts';
-import { builderServerName, clientUri, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
-import { ports, settingsConfigMap, settingsKey, type RouterSettings } from '../../api/router-contract.ts';
+import { idOfGroup, mainGroup, type Trust } from '../../api/group.ts';
+import { prefixOf, requests } from '../../api/names.ts';
+import {
+  groupOf,
+  hasEnded,
+  isLeaving,
+  isOnLostNode,
+  isPodOf,
+  isReady,
+  nameOf,
+  type Role,
+} from '../../api/pod-state.ts';
+import { builderServerName, clientUri, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
+import { ports, settingsConfigMap, settingsKey } from '../../api/router-contract.ts';
+import type { AllowList, GroupSettings, RouterSettings } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { DaemonSpec, Peer, PoolRef, RouterConfig } from '../../api/router-config.ts';
+import type { DaemonSpec, GroupConfig, Peer, PoolRef, Rights, RouterConfig } from '../../api/router-config.ts';
 
 /** A pool's settings and pods. With the API server away, or the settings deleted, it keeps what it last knew. */
 export class PoolWatch extends EventEmitter<{ change: [] }> {
@@ -65,7 +76,8 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
   }
 
   #alive(component: Role): V1Pod[] {
-    return this.#pods.list().filter((pod) => isPodOf(this.#ref.pool, component, pod) && !hasEnded(pod));
+    const labelled = this.#pods.list().filter(({ metadata }) => metadata?.labels?.[componentLabel] === component);
+    return labelled.filter((pod) => isPodOf(this.#ref.pool, component, pod) && !hasEnded(pod));
   }
 
   #read(configMap: V1ConfigMap): void {
@@ -85,28 +97,44 @@ const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[req
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
 function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
-  const { hostnames, builders, asleep = [], autoscaled, maxBuilds, routing, cache, architecture } = settings;
-  [routing.waitForHome, routing.queueTimeout, cache.mounts.keepFor].forEach(durationMs);
-  const roles = new Map(settings.clients.map(({ uid, role }) => [clientUri(uid), role]));
-  const awake = new Set(builders);
-  const members = [...builders, ...asleep].map((name) => ({ name, maxBuilds, asleep: !awake.has(name) }));
-  const fixed: Omit<RouterConfig, 'members' | 'daemons'> = {
+  const { hostnames, routing, clients, untrustedClients = [] } = settings;
+  [routing.waitForHome, routing.queueTimeout].forEach(durationMs);
+  const rightsIn = (list: AllowList, trust: Trust): [string, Rights][] =>
+    list.map(({ uid, role }) => [clientUri(uid), { role, trust }]);
+  const rights = new Map([...rightsIn(clients, 'Trusted'), ...rightsIn(untrustedClients, 'Untrusted')]);
+  const main: GroupSettings = { ...settings, name: mainGroup, trust: 'Trusted', warmFromTrusted: false };
+  const groups = [main, ...(settings.groups ?? [])].map((group) => groupFrom(group, ref));
+  const fixed: Omit<RouterConfig, 'groups'> = {
     hostnames: [...hostnames],
     // A controller of an earlier release writes no `retries`.
     routing: { ...routing, retries: routing.retries ?? 0 },
-    cache,
     drainTimeoutMs: durationMs(settings.drainTimeout),
-    roleOf: ({ uris }) => uris.map((uri) => roles.get(uri)).find(Boolean),
+    rightsOf: ({ uris }) => uris.map((uri) => rights.get(uri)).find(Boolean),
     howToBeAdmin: 'use the Secret of a BuildkitClient with `role: admin`',
   };
-  return (pods) => {
+  return (pods) => ({ ...fixed, groups: groups.map((withPods) => withPods(pods)) });
+}
+
+function groupFrom(settings: GroupSettings, { pool, namespace }: PoolRef): (pods: V1Pod[]) => GroupConfig {
+  const { name, trust, warmFromTrusted, leaving, cache, architecture, askedArchitecture } = settings;
+  const { builders, asleep = [], autoscaled, maxBuilds } = settings;
+  durationMs(cache.mounts.keepFor);
+  const awake = new Set(builders);
+  const members = [...builders, ...asleep].map((builder) => ({
+    name: builder,
+    maxBuilds,
+    asleep: !awake.has(builder),
+  }));
+  return (all) => {
+    // By the pod's own trust too: it may be left from a namesake of the group.
+    const pods = all.filter((pod) => idOfGroup(groupOf(pod)) === idOfGroup(settings));
     // A person's drain has no end in sight, so its repos move for good, if their cache mounts can go with them.
     const drained = pods.filter(isDrainedByHand).map(nameOf);
     return {
-      ...fixed,
-      members: members.filter(({ name }) => !(cache.mounts.handOver && drained.includes(name))),
+      ...{ name, trust, warmFromTrusted, leaving, cache, architecture, askedArchitecture },
+      members: members.filter((member) => !(cache.mounts.handOver && drained.includes(member.name))),
       daemons: pods.map((pod) => ({
-        ...daemonOf(pod, awake, ref),
+        ...daemonOf(pod, awake, prefixOf(pool, name), namespace),
         architecture,
         willReturn: autoscaled && !isDrainedByHand(pod),
       })),
@@ -114,13 +142,17 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
   };
 }
 
-function daemonOf(pod: V1Pod, awake: Set<string>, { pool, namespace }: PoolRef): DaemonSpec {
+function daemonOf(pod: V1Pod, awake: Set<string>, prefix: string, namespace: string): DaemonSpec {
   const { metadata, status } = pod;
   const name = nameOf(pod);
   return {
     name,
     uid: metadata?.uid ?? '',
-    address: { host: status?.podIP ?? '', port: ports.buildkit, serverName: builderServerName(name, pool, namespace) },
+    address: {
+      host: status?.podIP ?? '',
+      port: ports.buildkit,
+      serverName: builderServerName(name, prefix, namespace),
+    },
     ready: isReady(pod),
     lost: isOnLostNode(pod, new Date()),
     onTrial: true,

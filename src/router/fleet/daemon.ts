@@ -1,6 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import { oldestSupported } from '../../api/builder-troubles.ts';
 import type { Symptoms } from '../../api/router-contract.ts';
+import { sizeOf } from '../../buildkit/framing.ts';
 import { Link } from '../../buildkit/link.ts';
 import {
   describeVersion,
@@ -19,6 +20,8 @@ const retryMs = { call: 1000, step: 5000 };
 const probeTimeoutMs = 20_000;
 const trialTimeoutMs = 30_000;
 const maxErrorLength = 400;
+/** All groups' answers are stored in one ConfigMap, which holds 1 MiB. */
+const maxUntrustedInfoBytes = 48 * 2 ** 10;
 
 interface Failure {
   of: 'call' | 'step';
@@ -28,6 +31,7 @@ interface Failure {
 
 export interface DaemonHost {
   log: Logger;
+  untrusted: boolean;
   secureContext: () => SecureContext | undefined;
   onChange: () => void;
   onInfo: () => void;
@@ -135,7 +139,9 @@ export class Daemon {
   /** A failure takes the daemon out of service until it answers a probe. */
   async dial(): Promise<Link> {
     try {
-      return await Link.dial(this.name, this.#spec.address, this.#host.secureContext());
+      const link = await Link.dial(this.name, this.#spec.address, this.#host.secureContext());
+      link.untrusted = this.#host.untrusted;
+      return link;
     } catch (error) {
       this.suspect(error);
       throw error;
@@ -169,7 +175,9 @@ export class Daemon {
     if (!this.#wanted) return;
     const { log, onChange } = this.#host;
     const known = this.#failure?.of === of ? this.#failure : undefined;
-    const error = messageOf(cause).replace(/\s+/g, ' ').slice(0, maxErrorLength);
+    const error = messageOf(cause)
+      .slice(0, maxErrorLength)
+      .replace(/[\s\p{C}]+/gu, ' ');
     this.#failure = { of, error, since: known?.since ?? Date.now() };
     this.#answers = false;
     this.#spares.closeAll();
@@ -189,6 +197,12 @@ export class Daemon {
   async #probe(): Promise<void> {
     try {
       const daemonInfo = await this.use((link) => askDaemonInfo(link, AbortSignal.timeout(probeTimeoutMs)));
+      if (
+        this.#host.untrusted &&
+        sizeOf([daemonInfo.workers, daemonInfo.info, daemonInfo.pong]) > maxUntrustedInfoBytes
+      ) {
+        throw new Error('it says over 48 KiB about itself, which is the limit for an untrusted builder');
+      }
       const { architecture } = describeWorker(daemonInfo.workers);
       this.answered = { daemonInfo, architecture, ...describeVersion(daemonInfo) };
     } catch (error) {

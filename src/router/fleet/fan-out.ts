@@ -2,17 +2,16 @@ import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { Daemon } from './daemon.ts';
-import type { Fleet } from './fleet.ts';
 
 /** Keeps one client's question from opening a connection to each of hundreds of builders at once. */
 const atOnce = 16;
 
 /** Runs a task on each builder that is up. The builder's own errors pass as they are, and others get its name. */
 export async function onEachBuilder<T>(
-  fleet: Fleet,
+  daemons: Daemon[],
   task: (link: Link, daemon: Daemon) => Promise<T>,
 ): Promise<{ results: T[]; errors: GrpcError[] }> {
-  const waiting = fleet.daemons;
+  const waiting = [...daemons];
   const [results, errors]: [T[], GrpcError[]] = [[], []];
   const work = async (): Promise<void> => {
     for (let daemon = waiting.shift(); daemon; daemon = waiting.shift()) {
@@ -30,8 +29,11 @@ export async function onEachBuilder<T>(
 }
 
 /** For questions: a builder that is away has nothing to add, but one that objects speaks for all. */
-export async function askEachBuilder<T>(fleet: Fleet, ask: (link: Link, daemon: Daemon) => Promise<T>): Promise<T[]> {
-  const { results, errors } = await onEachBuilder(fleet, ask);
+export async function askEachBuilder<T>(
+  daemons: Daemon[],
+  ask: (link: Link, daemon: Daemon) => Promise<T>,
+): Promise<T[]> {
+  const { results, errors } = await onEachBuilder(daemons, ask);
   const objection = errors.find(({ code }) => code !== Code.unavailable);
   if (objection) throw objection;
   return results;

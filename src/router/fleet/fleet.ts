@@ -1,8 +1,6 @@
 import { EventEmitter } from 'node:events';
-import type { SecureContext } from 'node:tls';
 import type { Presence } from '../../api/pool-view.ts';
-import { describeWorker, type DaemonInfo } from '../../buildkit/queries.ts';
-import type { Logger } from '../../telemetry/logger.ts';
+import { describeVersion, describeWorker, unknown, type DaemonInfo } from '../../buildkit/queries.ts';
 import type { DaemonSpec, Member } from '../../api/router-config.ts';
 import { minimum } from '../../util/minimum.ts';
 import { Ring } from './ring.ts';
@@ -18,11 +16,14 @@ export interface BuilderState {
 
 const infoFreshMs = 30_000;
 
-/** The pool's builders as this router sees them. */
+/** One group's builders as this router sees them. */
 export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }> {
   ring = new Ring([]);
   /** One for each member. */
   builders = new Map<string, BuilderState>();
+  /** Of the daemon that speaks for all: what it builds for, and how recent it is. */
+  reportedArchitecture: string | undefined;
+  features = 0;
 
   readonly #host: DaemonHost;
   #members: Member[] = [];
@@ -30,7 +31,7 @@ export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }
   #daemonInfo: DaemonInfo | undefined;
   #answeredAt = 0;
 
-  constructor(secureContext: () => SecureContext | undefined, log: Logger) {
+  constructor(host: Pick<DaemonHost, 'secureContext' | 'untrusted' | 'log'>) {
     super();
     // Each build that waits for the first answers listens.
     this.setMaxListeners(0);
@@ -38,7 +39,7 @@ export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }
       this.#answeredAt = Date.now();
       this.#chooseInfo();
     };
-    this.#host = { log, secureContext, onInfo, onChange: () => this.#survey() };
+    this.#host = { ...host, onInfo, onChange: () => this.#survey() };
   }
 
   /** Those that are leaving too. */
@@ -57,12 +58,12 @@ export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }
   }
 
   get architecture(): string {
-    return describeWorker(this.daemonInfo()?.workers ?? new Uint8Array()).architecture;
+    return this.reportedArchitecture ?? unknown;
   }
 
   /** Takes answers that were stored earlier, unless a builder has given newer ones. */
   recall(daemonInfo: DaemonInfo): void {
-    this.#daemonInfo ??= daemonInfo;
+    if (!this.#daemonInfo) this.#take(daemonInfo);
   }
 
   /** Resolves when each daemon that is new to us has answered or failed once. */
@@ -93,7 +94,15 @@ export class Fleet extends EventEmitter<{ change: []; daemonInfo: [DaemonInfo] }
       ({ spec, foreign, answered }) => (spec.ready && !spec.draining && !foreign && answered) || [],
     );
     const oldest = minimum(known, ({ features }) => features)?.daemonInfo;
-    if (oldest && oldest !== this.#daemonInfo) this.emit('daemonInfo', (this.#daemonInfo = oldest));
+    if (!oldest || oldest === this.#daemonInfo) return;
+    this.#take(oldest);
+    this.emit('daemonInfo', oldest);
+  }
+
+  #take(daemonInfo: DaemonInfo): void {
+    this.reportedArchitecture = describeWorker(daemonInfo.workers).architecture;
+    this.features = describeVersion(daemonInfo).features;
+    this.#daemonInfo = daemonInfo;
   }
 
   #survey(): void {

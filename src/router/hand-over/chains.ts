@@ -1,4 +1,6 @@
 /** Finds the layers of a repo's last builds. A daemon lists them in the provenance that it keeps with each build's record. */
+import type { Blob, Layer } from '../../buildkit/cache-manifest.ts';
+import { sizeOf } from '../../buildkit/framing.ts';
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { ContentReadResponseSchema, decode, encode } from '../../buildkit/messages.ts';
@@ -11,19 +13,11 @@ import { variantName } from '../../repo-key/variant.ts';
 const maxRecords = 5000;
 /** Of one repo: its targets, Dockerfiles and platforms. */
 const maxVariants = 16;
+/** Of one build: one for each platform. */
+const maxProvenances = 16;
 const maxProvenanceBytes = 8n * 2n ** 20n;
+const maxPieces = 4096;
 const diffIdLabel = 'buildkit.io/blob/annotation.containerd.io/uncompressed';
-
-interface Blob {
-  mediaType: string;
-  digest: string;
-  size: number;
-}
-
-export interface Layer extends Blob {
-  /** The digest of the layer uncompressed. */
-  diffId: string;
-}
 
 export interface Provenance {
   buildDefinition?: {
@@ -56,7 +50,8 @@ const provenancesOf = ({ result, results }: BuildRecord): string[] =>
   [result ?? [], Object.values(results)]
     .flat()
     .flatMap(({ attestations }) => attestations)
-    .flatMap(({ digest, size }) => (size <= maxProvenanceBytes ? digest : []));
+    .flatMap(({ digest, size }) => (size <= maxProvenanceBytes ? digest : []))
+    .slice(0, maxProvenances);
 
 /** For each variant, the provenance of its newest build, and of the last one that ran more steps: a cached build lists less. */
 export function latestProvenances(key: string, records: BuildRecord[], architecture: string): string[] {
@@ -92,7 +87,6 @@ export function longest<T extends Blob>(chains: T[][]): T[][] {
   );
 }
 
-/** Each chain ends before the first layer that the builder has since collected, or has never needed to download. */
 export async function readChains(
   link: Link,
   provenances: string[],
@@ -104,10 +98,16 @@ export async function readChains(
     const pieces: Uint8Array[] = [];
     for await (const reply of link.stream(Method.contentRead, encode(SubjectSchema, { id: digest }), { signal })) {
       pieces.push(decode(ContentReadResponseSchema, reply).data);
+      if (sizeOf(pieces) > maxProvenanceBytes || pieces.length > maxPieces)
+        throw new Error('a provenance is over 8 MiB');
     }
     listed.push(...chainsIn(JSON.parse(Buffer.concat(pieces).toString()) as Provenance, options));
   }
+  return heldPartsOf(listed, link, signal);
+}
 
+/** Each chain ends before the first layer that the builder has since collected, or has never needed to download. */
+export async function heldPartsOf(listed: Blob[][], link: Link, signal: AbortSignal): Promise<Layer[][]> {
   const held: Layer[][] = [];
   for (const chain of longest(listed)) {
     const layers: Layer[] = [];

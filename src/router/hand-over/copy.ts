@@ -49,7 +49,7 @@ export async function copyMount({ ways, originals, source, target }: Task, signa
     for (const mount of ways) {
       const original = await openLatest(mount, source, originals, signal);
       if (!original) continue;
-      bytes += await transfer(original, mount, target);
+      bytes += await transfer(original, mount, await target.helper());
       copied.push(original.copy);
     }
     // With two copies, the daemon would give the next build either.
@@ -88,9 +88,9 @@ interface Original {
 }
 
 /** Builds that overlap leave several copies, and the daemon opens any that is free. So we hold those until it is ours. */
-async function openLatest(
+export async function openLatest(
   mount: CacheMount,
-  source: Side,
+  source: Omit<Side, 'asUsed'>,
   originals: StoredMount[],
   signal: AbortSignal,
 ): Promise<Original | undefined> {
@@ -100,7 +100,7 @@ async function openLatest(
     held.clear();
   };
   for (;;) {
-    const container = await (await source.helper()).open(mount);
+    const container = await (await source.helper()).open(mount, { readonly: true });
     const opened = (await source.copies()).filter(({ inUse, record }) => inUse && !held.has(record));
     const copy = originals.find(({ record }) => opened.some((one) => one.record === record));
     held.set(copy?.record, container);
@@ -119,16 +119,22 @@ async function openLatest(
   }
 }
 
-async function transfer({ copy, run, close }: Original, mount: CacheMount, target: Side): Promise<number> {
+/** Gives the bytes that it took. The signal ends the reading, and so the copy, unless all has been read. */
+export async function transfer(
+  { copy, run, close }: Original,
+  mount: CacheMount,
+  target: Helper,
+  { replace, signal }: { replace: boolean; signal?: AbortSignal } = { replace: false },
+): Promise<number> {
   let bytes = 0;
   async function* archive(): AsyncGenerator<Batch> {
-    for await (const batch of run(scripts.pack)) {
+    for await (const batch of run(scripts.pack, { signal })) {
       bytes += sizeOf(batch);
       yield batch;
     }
   }
   try {
-    await outputOf(await (await target.helper()).open(mount), scripts.unpack(copy.bytes), archive());
+    await outputOf(await target.open(mount), scripts.unpack(copy.bytes, { replace }), archive());
   } finally {
     await close();
   }

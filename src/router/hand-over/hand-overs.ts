@@ -1,9 +1,9 @@
-import type { Counter, Registry } from 'prom-client';
 import type { Cache } from '../../api/cache.ts';
 import { ownedMountsIn } from '../../buildkit/llb.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import type { Logger } from '../../telemetry/logger.ts';
-import { counter, startAtZero } from '../../telemetry/metrics.ts';
+import { startAtZero, type CounterFactory, type GroupCounter } from '../../telemetry/metrics.ts';
+import { onAbort } from '../../util/abort.ts';
 import { minimum } from '../../util/minimum.ts';
 import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -26,7 +26,7 @@ interface Parts {
   reservations: Reservations;
   dispatcher: Dispatcher;
   settings: () => Cache;
-  registry: Registry;
+  counter: CounterFactory;
   record: (occurrence: Occurrence) => void;
   log: Logger;
 }
@@ -40,29 +40,25 @@ export class HandOvers implements Feature {
   /** The old homes that are being worked on. */
   readonly #busy = new Set<string>();
   readonly #layers: LayerMoves;
-  readonly #results: Counter<'result'>;
-  readonly #bytes: Counter;
+  readonly #results: GroupCounter<'result'>;
+  readonly #bytes: GroupCounter;
   #leading = (): boolean => false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    const { registry } = parts;
-    this.#results = counter(
-      registry,
-      'bkpool_hand_overs_total',
-      'Repos whose cache mounts were to follow them.',
-      'result',
-    );
+    const { counter } = parts;
+    this.#results = counter('bkpool_hand_overs_total', 'Repos whose cache mounts were to follow them.', 'result');
     startAtZero(this.#results, 'result', ['copied', 'failed']);
     const help = 'Bytes of cache mounts and layers that were copied to a new home.';
-    this.#bytes = counter(registry, 'bkpool_hand_over_bytes_total', help);
+    this.#bytes = counter('bkpool_hand_over_bytes_total', help);
     this.#layers = new LayerMoves({ ...parts, copiedBytes: this.#bytes });
     parts.dispatcher.handingOver = (key) => this.#sourceOf(parts.routes.get(key)) !== undefined;
   }
 
-  start(leading: () => boolean): void {
+  start(leading: () => boolean, closed: AbortSignal): void {
     this.#leading = leading;
-    setInterval(() => leading() && this.#advance(), everyMs).unref();
+    const timer = setInterval(() => leading() && this.#advance(), everyMs).unref();
+    onAbort(closed, () => clearInterval(timer));
   }
 
   /** What a router finishes before it leaves. Another takes up the mounts that it owes, but not the layers. */
@@ -181,7 +177,7 @@ export class HandOvers implements Feature {
     const handOver = { from, to, at: new Date().toISOString(), ...result };
     routes.save({ ...route, cacheAt: to, handOver });
     this.#results.inc({ result: result.error ? 'failed' : 'copied' });
-    this.#bytes.inc(result.bytes);
+    this.#bytes.inc({}, result.bytes);
     const message = `${key} moved to ${to}; ${describeHandOver(handOver)}`;
     if (result.error) {
       log.warn('cache mounts not handed over', { key, from, to, ...result });

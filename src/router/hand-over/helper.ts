@@ -1,14 +1,17 @@
 import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { imageDefinition, ownedDirectoryDefinition, ownedPath } from '../../buildkit/llb.ts';
-import { ContainerRunner, type Batch, type Mount } from '../../buildkit/container-runner.ts';
+import { ContainerRunner, type Batch, type ExecOptions, type Mount } from '../../buildkit/container-runner.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { CacheMount } from './copies.ts';
 import * as scripts from './scripts.ts';
 
+/** The scripts print a word or a number. */
+const maxOutputLength = 1024;
+
 /** A container that holds its mounts until it is closed, and runs one script at most. */
 export interface Container {
-  run: (script: string, input?: AsyncIterable<Batch>) => AsyncGenerator<Batch>;
+  run: (script: string, options?: ExecOptions) => AsyncGenerator<Batch>;
   close: () => Promise<void>;
 }
 
@@ -39,8 +42,13 @@ export class Helper {
    * Takes a copy of the mount that nobody else has, or makes one if there is none. No build sees it until it is closed:
    * one with `sharing=locked` waits, and any other is given a second, empty copy.
    */
-  async open(mount: CacheMount): Promise<Container> {
-    return this.#container(await this.#mountFor(mount, Sharing.LOCKED));
+  async open(mount: CacheMount, { readonly } = { readonly: false }): Promise<Container> {
+    return this.#container({ ...(await this.#mountFor(mount, Sharing.LOCKED)), readonly });
+  }
+
+  /** Resolves once the builder has closed every container. */
+  end(): Promise<void> {
+    return this.#runner.end();
   }
 
   /** Frees what a copy that broke off has left. False if nothing else is there. */
@@ -57,7 +65,7 @@ export class Helper {
   async #container(...mounts: Mount[]): Promise<Container> {
     const id = await this.#runner.container([this.#root, ...mounts]);
     return {
-      run: (script, input) => this.#runner.exec(id, ['sh', '-c', script], input),
+      run: (script, options) => this.#runner.exec(id, ['sh', '-c', script], options),
       close: () => this.#runner.release(id),
     };
   }
@@ -75,7 +83,9 @@ export class Helper {
 export async function outputOf(container: Container, script: string, input?: AsyncIterable<Batch>): Promise<string> {
   let output = '';
   try {
-    for await (const batch of container.run(script, input)) output += Buffer.concat(batch).toString();
+    for await (const batch of container.run(script, { input })) {
+      output = (output + Buffer.concat(batch).toString()).slice(0, maxOutputLength);
+    }
   } finally {
     await container.close();
   }

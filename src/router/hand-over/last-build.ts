@@ -1,6 +1,6 @@
 import type { Link } from '../../buildkit/link.ts';
 import { encode, HistoryRequestSchema, millisecondsOf } from '../../buildkit/messages.ts';
-import { historyEvents } from '../../buildkit/queries.ts';
+import { historyEvents, nextBuild } from '../../buildkit/queries.ts';
 import { namespaceArgument } from '../../repo-key/namespace.ts';
 
 const maxRecords = 1000;
@@ -15,3 +15,7 @@ export async function lastBuildEnd(link: Link, namespace: string, signal: AbortS
   }
   return end;
 }
+
+/** True when a build of the repo runs on this builder, now or later. False when the link closes first. */
+export const nextBuildOf = (link: Link, namespace: string): Promise<boolean> =>
+  nextBuild(link, ({ frontendAttrs }) => frontendAttrs[namespaceArgument] === namespace);

@@ -1,31 +1,28 @@
-import type { Counter } from 'prom-client';
 import type { Cache } from '../../api/cache.ts';
 import type { Link } from '../../buildkit/link.ts';
 import type { HistoryEvent_Record as BuildRecord } from '../../buildkit/messages.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { GroupCounter } from '../../telemetry/metrics.ts';
 import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Route } from '../routes/route-book.ts';
 import { latestProvenances, readChains, readHistory } from './chains.ts';
-import { Helper } from './helper.ts';
 import { copyChains } from './layers.ts';
 
 const timeoutMs = 10 * 60_000;
-/** A layer is kept both compressed and unpacked. */
-const diskPerByte = 5;
 
 interface Parts {
   fleet: Fleet;
   settings: () => Cache;
-  copiedBytes: Counter;
+  copiedBytes: GroupCounter;
   log: Logger;
 }
 
 /** Sends layers after cache mounts. They can be downloaded again, so no build waits for them, and nothing is retried. */
 export class LayerMoves {
   readonly #parts: Parts;
-  /** One repo at a time, in the whole pool: unpacking takes a builder's CPU. */
+  /** One repo at a time, in the whole group: unpacking takes a builder's CPU. */
   #last: Promise<void> = Promise.resolve();
 
   constructor(parts: Parts) {
@@ -56,7 +53,7 @@ export class LayerMoves {
         const fields = { key: route.key, to: route.builder };
         try {
           const bytes = await this.#move(route, history.get(namespaceOf(route.key)) ?? [], from);
-          copiedBytes.inc(bytes);
+          copiedBytes.inc({}, bytes);
           log.info('layers handed over', { from: source.name, ...fields, bytes });
         } catch (error) {
           failed(fields, error);
@@ -77,13 +74,6 @@ export class LayerMoves {
     });
     const target = fleet.daemon(builder);
     if (chains.length === 0 || !target?.up) return 0;
-
-    const sizes = new Map(chains.flat().map(({ digest, size }) => [digest, size]));
-    const needed = diskPerByte * [...sizes.values()].reduce((sum, size) => sum + size, 0);
-    return target.use(async (to) => {
-      const helper = await Helper.on(to, mounts.helperImage, signal);
-      if (!((await helper.spareBytes()) > needed)) throw new Error('the new home has too little free space');
-      return copyChains(chains, from, to, signal);
-    });
+    return copyChains(chains, { source: from, target, helperImage: mounts.helperImage }, signal);
   }
 }

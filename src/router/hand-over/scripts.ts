@@ -16,22 +16,24 @@ tar -c -C / cache list | dd bs=32k iflag=fullblock status=none`;
 
 export const spareBytes = `set -- $(stat -f -c '%a %b %S' /); echo $((($1 - $2 / 10) * $3))`;
 
+const removeRemains = `if [ -e ${moving} ]; then find . -mindepth 1 -maxdepth 1 ! -name ${incoming} -exec rm -rf {} +; fi
+rm -rf ${incoming}`;
+
 /** Removes what a copy that broke off has left, and says `whole` if the rest is something to keep. */
 export const sweep = `${preamble}
-if [ -e ${moving} ]; then find . -mindepth 1 -maxdepth 1 ! -name ${incoming} -exec rm -rf {} +; fi
-rm -rf ${incoming}
+${removeRemains}
 [ -z "$(ls -A)" ] || echo whole`;
 
 export const usedMeanwhile = 'a build has used a mount at the new home meanwhile, and that one stays';
 
 /**
- * Fills a mount that is empty and locked, or leaves it empty. It leaves a twentieth of the disk free, since a full one
- * would fail other repos' builds. If that fills all the same, only this process can clean up: no other could start.
+ * Fills a mount that is locked, or leaves it as it is. Without `replace` it must be empty. A twentieth of the disk stays
+ * free, since a full one would fail other repos' builds. If that fills all the same, only this process can clean up.
  * When a router dies, the daemon ends the input before it kills the process, and only the missing list shows it.
  */
-export const unpack = (bytes: number): string => `${preamble}
+export const unpack = (bytes: number, { replace }: { replace: boolean }): string => `${preamble}
 fail() { echo "$1" >&2; exit 1; }
-[ -z "$(ls -A)" ] || fail '${usedMeanwhile}'
+${replace ? removeRemains : `[ -z "$(ls -A)" ] || fail '${usedMeanwhile}'`}
 set -- $(stat -f -c '%a %b %S' .)
 [ $((($1 - $2 / 20) * $3)) -gt ${Math.ceil(bytes)} ] || fail 'the new home has too little free space'
 trap 'cd /cache; [ -e ${moving} ] || rm -rf ${incoming}' EXIT
@@ -51,10 +53,13 @@ done <../list
 restore "$@"
 
 set -- $(stat -c '%u:%g %a %Y' .)
+mkdir ../old
 touch /cache/${moving}
+find /cache -mindepth 1 -maxdepth 1 ! -name ${incoming} -exec sh -c 'exec mv "$@" ../old/' mv {} +
 find . -mindepth 1 -maxdepth 1 -exec sh -c 'exec mv "$@" /cache/' mv {} +
 cd /cache
 chown $1 .
 chmod $2 .
+rm ${moving}
 rm -rf ${incoming}
 touch -d @$3 .`;

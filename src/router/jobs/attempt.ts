@@ -1,15 +1,17 @@
 import { setMaxListeners } from 'node:events';
 import { cancelled, GrpcError, isStepFailure, Method } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
-import { decode, encode, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from '../../buildkit/messages.ts';
+import { encode, SolveRequestSchema, SubjectSchema } from '../../buildkit/messages.ts';
 import type { StatusResponse } from '../../buildkit/messages.ts';
 import { onceBegun } from '../../buildkit/once-begun.ts';
+import { progressReader } from '../../buildkit/progress.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { onAbort } from '../../util/abort.ts';
 import { within } from '../../util/timing.ts';
 import type { Call } from '../calls/call.ts';
 import type { Slot } from '../placement/dispatcher.ts';
+import type { BuilderGroup } from '../placement/group.ts';
 import type { Sessions, SharedOffer } from '../sessions/sessions.ts';
 import { AttemptSessions } from './attempt-sessions.ts';
 import type { Attempt, Feature, Hooks, Job } from './feature.ts';
@@ -44,6 +46,7 @@ interface Parts extends Surroundings {
 
 export class AttemptRunner implements Attempt {
   readonly job: Job;
+  readonly group: BuilderGroup;
   readonly slot: Slot;
   readonly shared: SharedSlot;
   readonly placedAt = Date.now();
@@ -66,6 +69,7 @@ export class AttemptRunner implements Attempt {
 
   constructor({ job, output, recovery, shared, slot, sessions, isOwnJob, reposUsing }: Parts) {
     [this.job, this.#output, this.#recovery, this.shared, this.slot] = [job, output, recovery, shared, slot];
+    this.group = job.group;
     const over = (this.over = this.#ending.signal);
     setMaxListeners(0, over);
     const headersFor = (id: string, clients: Headers): Headers => {
@@ -196,9 +200,10 @@ export class AttemptRunner implements Attempt {
     if (!link) return;
     const release = this.shared.hold();
     const request = encode(SubjectSchema, { id: this.job.solve.ref });
+    const read = progressReader(link);
     const follow = (): Promise<void> =>
       link.each(Method.status, request, { signal: call.over, headers: call.headers }, (message) => {
-        const status = decode(StatusResponseSchema, message);
+        const status = read(message);
         const edits = this.#hooks.filter((hook) => hook.editProgress?.(status));
         return this.show(status, edits.length > 0 ? undefined : message);
       });

@@ -6,6 +6,7 @@ import type { GatewayResult, GatewayResult_Ref as Ref, GatewaySolveRequest } fro
 import type { SolveRequest, StatusResponse } from '../../buildkit/messages.ts';
 import type { Clues, RepoKey } from '../../repo-key/index.ts';
 import type { Slot } from '../placement/dispatcher.ts';
+import type { BuilderGroup } from '../placement/group.ts';
 import type { Wait } from '../placement/place.ts';
 import type { SharedOffer } from '../sessions/sessions.ts';
 
@@ -21,6 +22,11 @@ export interface Feature {
   beforePrune?(builder: string, over: AbortSignal): Promise<void>;
   /** Resolves when the feature has no work that a router must finish before it leaves. */
   settled?(): Promise<unknown>;
+}
+
+/** A group, with the features that keep something for each group. They come after the others, and only for attempts. */
+export interface JobGroup extends BuilderGroup {
+  readonly features: Feature[];
 }
 
 /** A feature's part in one attempt. To add to a request, give encoded fields: protobuf merges them in. */
@@ -52,6 +58,8 @@ export interface Job {
   /** These two are final by the first attempt. */
   readonly clues: Clues;
   readonly repo: RepoKey;
+  /** Where it runs, or would run by what is known so far. */
+  readonly group: BuilderGroup;
   /** Why it is not on a builder just now. */
   readonly wait: Wait | undefined;
   readonly attempts: readonly Attempt[];
@@ -66,6 +74,7 @@ export interface Job {
 /** A job's time on one builder. */
 export interface Attempt {
   readonly job: Job;
+  readonly group: BuilderGroup;
   readonly slot: Pick<Slot, 'daemon' | 'link' | 'placement' | 'home' | 'handOver'>;
   readonly placedAt: number;
   readonly steps: { total: number; cached: number; wasCached: (digest: string) => boolean };

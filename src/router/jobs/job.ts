@@ -1,19 +1,24 @@
+import type { Trust } from '../../api/group.ts';
 import type { Client } from '../../api/router-config.ts';
 import { Code, errorOf, GrpcError } from '../../buildkit/grpc.ts';
 import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.ts';
 import { sessionsOf } from '../../buildkit/named-sessions.ts';
+import { architecturesOf } from '../../buildkit/platforms.ts';
 import { keyOf, type Clues, type RepoKey } from '../../repo-key/index.ts';
 import { onAbort, unlessAborted } from '../../util/abort.ts';
 import { deferred } from '../../util/deferred.ts';
 import type { Call } from '../calls/call.ts';
+import { groupHasLeft } from '../placement/dispatcher.ts';
+import { chooseGroup } from '../placement/group.ts';
 import type { Wait } from '../placement/place.ts';
 import { untilForgotten } from './active-builds.ts';
 import { AttemptRunner, type Surroundings } from './attempt.ts';
 import { withGatewaySolve } from './clues.ts';
-import type { Feature, Job, Note } from './feature.ts';
+import type { Feature, Job, JobGroup, Note } from './feature.ts';
 import type { Question } from './gateway.ts';
 import { Output } from './output.ts';
 import { Recovery } from './recovery.ts';
+import { noGroup } from './refusals.ts';
 import type { SharedSlot } from './shared-slot.ts';
 
 interface Parts extends Surroundings {
@@ -24,7 +29,10 @@ interface Parts extends Surroundings {
   clues: Clues;
   retries: number;
   features: Feature[];
-  slotFor: (key: string, lost: string[]) => SharedSlot;
+  trust: Trust;
+  /** Those that take builds of this trust just now. */
+  groups: () => JobGroup[];
+  slotFor: (group: JobGroup, key: string, lost: string[]) => SharedSlot;
 }
 
 /** How often a job is placed anew because its builder went away before hearing of it. */
@@ -44,6 +52,7 @@ export class JobRunner implements Job {
   readonly attempts: AttemptRunner[] = [];
   clues: Clues;
   repo: RepoKey;
+  group: JobGroup;
   /** The latest that it has asked for. */
   shared: SharedSlot | undefined;
   started = false;
@@ -55,13 +64,17 @@ export class JobRunner implements Job {
   /** The attempt that takes the client's next call. It is refused for all calls at once, or clients wait 15 s. */
   #ready = deferred<AttemptRunner>();
   #falseStarts = 0;
+  /** Empty if a frontend makes its steps. */
+  #definition: Uint8Array;
 
-  /** Throws if the build's key or its retries are refused. */
+  /** Throws if the build's key or its retries are refused, or no group takes it. */
   constructor(parts: Parts) {
     const { call, solve, client, owner, clues, retries } = (this.#parts = parts);
     [this.call, this.solve, this.client, this.owner] = [call, solve, client, owner];
     [this.solveClues, this.clues, this.repo] = [clues, clues, repoFrom(clues)];
     [this.sessions, this.recovery] = [sessionsOf(solve), new Recovery(solve, retries)];
+    this.#definition = solve.definition;
+    this.group = this.#chooseGroup();
     call.onOver(() => this.#ready.reject(this.ending?.error ?? call.over.reason));
   }
 
@@ -77,6 +90,11 @@ export class JobRunner implements Job {
     return this.call.trailers && { error: errorOf(this.call.trailers) };
   }
 
+  /** Those that its client may use. */
+  get groups(): JobGroup[] {
+    return this.#parts.groups();
+  }
+
   repoOf(request: GatewaySolveRequest): RepoKey {
     return repoFrom(withGatewaySolve(this.clues, request));
   }
@@ -90,6 +108,7 @@ export class JobRunner implements Job {
     if (request) this.recovery.heed(request.frontendOpt);
     if (this.started) return;
     if (request) [this.repo, this.clues] = [this.repoOf(request), withGatewaySolve(this.clues, request)];
+    if (request) this.#definition = request.definition;
     this.started = true;
     this.#start.resolve();
   }
@@ -130,7 +149,8 @@ export class JobRunner implements Job {
 
   /** Gives nothing if the job is to start again. */
   async #place(request: Uint8Array): Promise<Buffer | undefined> {
-    const shared = (this.shared = this.#parts.slotFor(this.repo.key, [...this.recovery.lost]));
+    const group = (this.group = this.#chooseGroup());
+    const shared = (this.shared = this.#parts.slotFor(group, this.repo.key, [...this.recovery.lost]));
     const [release, prepared] = [shared.hold(), shared.work()];
     let attempt: AttemptRunner | undefined;
     try {
@@ -140,6 +160,7 @@ export class JobRunner implements Job {
       this.attempts.push(attempt);
       return await this.#attempt(attempt, request, prepared);
     } catch (error) {
+      if (error === groupHasLeft) return undefined;
       if (!attempt?.isLostBy(error)) throw error;
     } finally {
       attempt?.end();
@@ -152,11 +173,18 @@ export class JobRunner implements Job {
     return void this.attempts.pop();
   }
 
+  #chooseGroup(): JobGroup {
+    const { groups } = this;
+    const group = chooseGroup(groups.length > 1 ? architecturesOf(this.clues.attrs, this.#definition) : [], groups);
+    if (!group) throw noGroup(this.client, this.#parts.trust);
+    return group;
+  }
+
   async #attempt(attempt: AttemptRunner, request: Uint8Array, prepared: () => void): Promise<Buffer> {
     const { slot, over } = attempt;
     const lostAt = this.attempts.findLast((earlier) => earlier.lost && earlier.slot.daemon === slot.daemon)?.lostAt;
     if (lostAt) await untilForgotten(this.solve.ref, lostAt, slot.link, over);
-    await attempt.prepare(this.#parts.features);
+    await attempt.prepare([...this.#parts.features, ...this.group.features]);
     this.call.release();
 
     const solving = attempt.solve(request, this.call.headers);

@@ -1,17 +1,16 @@
+import type { Trust } from '../../api/group.ts';
 import type { Client, RouterConfig } from '../../api/router-config.ts';
-import { limits } from '../../api/router-limits.ts';
 import { GrpcError, Header } from '../../buildkit/grpc.ts';
 import { decode, SolveRequestSchema, SubjectSchema, type SolveRequest } from '../../buildkit/messages.ts';
 import { sessionsOf, sharedSessionsIn } from '../../buildkit/named-sessions.ts';
 import type { Call } from '../calls/call.ts';
-import { Rendezvous } from '../calls/rendezvous.ts';
-import type { Fleet } from '../fleet/fleet.ts';
-import type { Dispatcher } from '../placement/dispatcher.ts';
+import { openTo } from '../placement/group.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { cluesOf } from './clues.ts';
-import type { Feature } from './feature.ts';
+import type { Feature, JobGroup } from './feature.ts';
 import { JobRunner } from './job.ts';
-import { noSuchJob, refIsTaken } from './refusals.ts';
+import { JobIndex, type Carrier } from './job-index.ts';
+import { noGroup, noSuchJob, refIsTaken } from './refusals.ts';
 import { serveGateway, serveSolve, serveStatus } from './serve.ts';
 import { lingerMs, SharedSlot } from './shared-slot.ts';
 
@@ -19,18 +18,17 @@ import { lingerMs, SharedSlot } from './shared-slot.ts';
 const historyAfterMs = 500;
 
 /** One connection of a client. */
-export interface Origin {
+export interface Origin extends Carrier {
   client: Client;
-  /** Is equal for all connections of that client. */
-  owner: string;
+  /** The client's as it is now or, once it is revoked, as it last was. A job keeps the one that it began with. */
+  trust: Trust;
   /** Says whether a call came on this connection. */
   carries: (call: Call) => boolean;
 }
 
 interface Parts {
   config: () => Pick<RouterConfig, 'hostnames' | 'routing'>;
-  fleet: Fleet;
-  dispatcher: Dispatcher;
+  groups: () => JobGroup[];
   sessions: Sessions;
   features: Feature[];
 }
@@ -48,15 +46,15 @@ const isSameRun = (a: Run, b: Run): boolean =>
   ((a.origin === b.origin && a.trace !== undefined && a.trace === b.trace) ||
     a.sharedSessions.some((id) => b.sharedSessions.includes(id)));
 
-/** Two buildx nodes may be two names of this router, and then send one ref twice. */
-const idOf = ({ owner }: Origin, call: Call, ref: string): string =>
-  JSON.stringify([owner, call.header(':authority'), ref]);
+/** buildx gives each of its nodes a share of the platforms. Only in different groups can both builds have one ref. */
+const mayHaveTwin = (job: JobRunner | GrpcError): boolean =>
+  job instanceof JobRunner && 'platform' in job.solve.frontendAttrs && job.groups.length > 1;
 
 /** The router's jobs. It brings each call together with its Solve, on whichever connection of that client it came. */
 export class Jobs {
   readonly #parts: Parts;
   /** A Solve that was refused leaves its reason for the calls that belong to it. */
-  readonly #byId = new Rendezvous<JobRunner | GrpcError>();
+  readonly #index = new JobIndex<JobRunner | GrpcError>(mayHaveTwin);
   /** Oldest first, with those that have only just ended. */
   readonly #jobs = new Map<JobRunner, Run & { forget: () => void }>();
 
@@ -70,21 +68,20 @@ export class Jobs {
     const solve = decode(SolveRequestSchema, bytes);
     const trace = /^\w\w-(\w{32})-/.exec(call.header('traceparent'))?.[1];
     const run = { origin, trace, sharedSessions: sharedSessionsIn(solve.frontendAttrs) };
-    const id = idOf(origin, call, solve.ref);
-    const earlier = this.#byId.get(id);
+    const earlier = this.#index.rivalOf(origin, call, solve.ref);
     if (earlier instanceof JobRunner && !earlier.over.aborted) throw refIsTaken(solve.ref);
 
     const job = objection(this.#ofRun(run).length > 0) ?? this.#newJob(call, solve, run);
+    const unlist = this.#index.add(origin, call, solve.ref, job);
     const forget = (): void => {
-      this.#byId.leave(id, job);
+      unlist();
       if (job instanceof JobRunner) this.#jobs.delete(job);
     };
     call.onOver(() => setTimeout(forget, lingerMs).unref());
-    this.#byId.arrive(id, job);
     if (!(job instanceof JobRunner)) throw job;
     this.#jobs.set(job, { ...run, forget });
     for (const feature of this.#parts.features) feature.onJob?.(job);
-    await serveSolve(job, bytes, this.#parts.fleet);
+    await serveSolve(job, bytes);
   }
 
   /** `replay` is to show the output of a build that is not this call's own, and gives false if there is none. */
@@ -94,12 +91,11 @@ export class Jobs {
     replay: (ref: string, isOwn: () => boolean) => Promise<boolean>,
   ): Promise<void> {
     const { id: ref } = decode(SubjectSchema, await call.request());
-    const id = idOf(origin, call, ref);
     const isOwn = (): boolean => {
-      const job = this.#byId.get(id);
+      const job = this.#index.peek(origin, call, ref);
       return job instanceof JobRunner ? !job.output.call : job !== undefined;
     };
-    await this.#byId.wait(id, call.over, historyAfterMs);
+    await this.#index.find(origin, call, ref, historyAfterMs);
     if (!isOwn() && (await replay(ref, isOwn))) return;
     const job = await this.#jobOf(call, origin, ref);
     if (job.output.call) throw noSuchJob(ref);
@@ -107,22 +103,26 @@ export class Jobs {
   }
 
   async gateway(call: Call, origin: Origin): Promise<void> {
-    await serveGateway(call, await this.#jobOf(call, origin, call.header(Header.buildId)), this.#parts.fleet);
+    await serveGateway(call, await this.#jobOf(call, origin, call.header(Header.buildId)));
   }
 
-  /** The builders of a connection's jobs, newest first. With a ref, that of the client's job of this name. */
+  /** The builders of a connection's jobs, newest first. With a ref, that of the client's job of this name, its own first. */
   slotsOf(origin: Origin, ref?: string): SharedSlot[] {
-    const jobs = this.#where((job, run) =>
-      ref === undefined ? run.origin === origin : job.owner === origin.owner && job.solve.ref === ref,
-    );
+    const named = (job: JobRunner): boolean => job.owner === origin.owner && job.solve.ref === ref;
+    const jobs = [
+      ...(ref === undefined ? [] : this.#where(named)),
+      ...this.#where((job, run) => run.origin === origin && (ref === undefined || named(job))),
+    ];
     return [...new Set(jobs.reverse().flatMap(({ shared }) => (shared?.live ? shared : [])))];
   }
 
   /** For a call that is no part of a build. */
   anyBuilder(origin: Origin): SharedSlot {
-    return (
-      this.slotsOf(origin)[0] ?? new SharedSlot(this.#parts.dispatcher, { key: origin.client.name, internal: true }, 0)
-    );
+    const [group] = openTo(origin.trust, this.#parts.groups());
+    if (!group) throw noGroup(origin.client, origin.trust);
+    const own = this.#where((job, run) => run.origin === origin && job.group.trust === origin.trust);
+    const shared = own.findLast((job) => job.shared?.live)?.shared;
+    return shared ?? new SharedSlot(group.dispatcher, { key: origin.client.name, internal: true }, 0);
   }
 
   /** For the connection's jobs that will open no more calls: the Solve, the Status and the Session of each. */
@@ -154,23 +154,24 @@ export class Jobs {
   }
 
   async #jobOf(call: Call, origin: Origin, ref: string): Promise<JobRunner> {
-    const job = await this.#byId.wait(idOf(origin, call, ref), call.over, limits.solveMs);
+    const job = await this.#index.find(origin, call, ref);
     if (job instanceof JobRunner) return job;
     throw job ?? noSuchJob(ref);
   }
 
   #newJob(call: Call, solve: SolveRequest, run: Run): JobRunner | GrpcError {
-    const { config, sessions, features } = this.#parts;
-    const { client, owner } = run.origin;
+    const { config, groups, sessions, features } = this.#parts;
+    const { client, owner, trust } = run.origin;
     const withRef = (ref: string): JobRunner[] => this.#where((job) => job.solve.ref === ref);
     try {
       if (withRef(solve.ref).some((job) => job.owner !== owner)) throw refIsTaken(solve.ref);
       sessions.requireOwn(sessionsOf(solve), owner);
       return new JobRunner({
-        ...{ call, solve, client, owner, sessions, features },
+        ...{ call, solve, client, owner, trust, sessions, features },
+        groups: () => openTo(trust, groups()),
         clues: cluesOf(solve, client, config().hostnames),
         retries: config().routing.retries,
-        slotFor: (key, lost) => this.#slotFor(run, { key, internal: solve.internal, lost }),
+        slotFor: (group, key, lost) => this.#slotFor(run, group, { key, internal: solve.internal, lost }),
         isOwnJob: (ref) => withRef(ref).some((job) => job.owner === owner),
         reposUsing: (id) =>
           this.#where((job) => job.owner === owner && job.sessions.includes(id)).map(({ repo }) => repo),
@@ -181,13 +182,19 @@ export class Jobs {
     }
   }
 
-  /** Targets with one key share a slot. None is refused for its wait while others of its run are at work. */
-  #slotFor(run: Run, { key, internal, lost }: { key: string; internal: boolean; lost: string[] }): SharedSlot {
+  /** Targets with one key and group share a slot. None is refused for its wait while others of its run are at work. */
+  #slotFor(
+    run: Run,
+    group: JobGroup,
+    { key, internal, lost }: { key: string; internal: boolean; lost: string[] },
+  ): SharedSlot {
     const slots = (): SharedSlot[] => this.#ofRun(run).flatMap(({ shared }) => shared ?? []);
-    const joined = internal ? undefined : slots().find((slot) => slot.takes(key));
+    const joined = internal
+      ? undefined
+      : slots().find((slot) => slot.dispatcher === group.dispatcher && slot.takes(key));
     const waitsOn = (): boolean => slots().some(({ atWork }) => atWork);
     const request = { key, internal, lost: lost.length > 0 ? lost : undefined, waitsOn };
-    return joined ?? new SharedSlot(this.#parts.dispatcher, request);
+    return joined ?? new SharedSlot(group.dispatcher, request);
   }
 
   #ofRun(run: Run): JobRunner[] {

@@ -1,4 +1,6 @@
-/** What a client is told when the calls of one build do not fit together. */
+/** What a client is told when its build has nowhere to go, or its calls do not fit together. */
+import type { Trust } from '../../api/group.ts';
+import type { Client } from '../../api/router-config.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 
 const oneRouter =
@@ -20,7 +22,16 @@ export const parentHasEnded = (): GrpcError =>
   );
 
 export const refIsTaken = (ref: string): GrpcError =>
-  new GrpcError(Code.alreadyExists, `job ID ${ref.slice(0, 64)} exists. Give each build a ref of its own.`);
+  new GrpcError(
+    Code.alreadyExists,
+    `job ID ${ref.slice(0, 64)} exists. Give each build a ref of its own. If buildx has several nodes at this pool, each needs a group of its own architecture: run \`bkpool connect\` again.`,
+  );
 
 export const sessionIsTaken = (): GrpcError =>
   new GrpcError(Code.permissionDenied, `a session of this build is in use by another client or router. ${oneRouter}`);
+
+export const noGroup = ({ name }: Client, trust: Trust): GrpcError =>
+  new GrpcError(
+    Code.failedPrecondition,
+    `the client ${JSON.stringify(name)} is ${trust.toLowerCase()}, and this pool has no builders for such clients. Add a group with trust: ${trust}.`,
+  );

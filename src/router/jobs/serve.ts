@@ -3,7 +3,7 @@ import { Method } from '../../buildkit/grpc.ts';
 import { decode, emptyMessage, GatewaySolveRequestSchema, ReturnRequestSchema } from '../../buildkit/messages.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
-import type { Fleet } from '../fleet/fleet.ts';
+import { oldestInfo, pongFor } from '../fleet/first-answers.ts';
 import { drive, namesItsSteps, withoutSteps } from './drive.ts';
 import type { JobRunner } from './job.ts';
 import { obstacleOfGatewayCall, obstacles } from './retries.ts';
@@ -11,12 +11,14 @@ import { obstacleOfGatewayCall, obstacles } from './retries.ts';
 /** Features have a part in these, so their replies are read whole. */
 const withHooks = new Set<string>([Method.gatewaySolve, Method.gatewayEvaluate, Method.gatewayReturn]);
 
-export async function serveSolve(job: JobRunner, bytes: Buffer, fleet: Fleet): Promise<void> {
+export async function serveSolve(job: JobRunner, bytes: Buffer): Promise<void> {
   const isDriven = (job.needsNoMoreCalls = namesItsSteps(bytes));
-  // Otherwise we answer until the client asks for more. It may name its repo only then, and buildx opens an internal
-  // build just to read the daemon's capabilities.
-  const isSettled = job.repo.source === 'argument' && !job.solve.internal;
-  if (!isDriven && (isSettled || !fleet.daemonInfo())) job.start();
+  // Otherwise we answer until the client asks for more. It may name its repo or its platform only then, and buildx
+  // opens an internal build just to read the daemon's capabilities.
+  const { groups, solve } = job;
+  const hasGroup = groups.length === 1 || 'platform' in solve.frontendAttrs;
+  const isSettled = job.repo.source === 'argument' && hasGroup && !solve.internal;
+  if (!isDriven && (isSettled || !oldestInfo(groups))) job.start();
   const running = job.run(isDriven ? withoutSteps(bytes) : bytes);
   job.call.reply(await (isDriven ? Promise.race([running, drive(job, bytes).then(() => running)]) : running));
 }
@@ -29,9 +31,9 @@ export async function serveStatus(call: Call, job: JobRunner): Promise<void> {
   call.finish();
 }
 
-export async function serveGateway(call: Call, job: JobRunner, fleet: Fleet): Promise<void> {
+export async function serveGateway(call: Call, job: JobRunner): Promise<void> {
   const { method, headers, over: signal } = call;
-  if (method === Method.gatewayPing) return servePing(call, job, fleet);
+  if (method === Method.gatewayPing) return servePing(call, job);
   const obstacle = obstacleOfGatewayCall(method);
   job.recovery.forbid(obstacle);
   const mayNeedReplay = job.recovery.possible || job.recovery.lost.length > 0;
@@ -64,9 +66,10 @@ async function relayToBuilder(call: Call, job: JobRunner): Promise<void> {
 }
 
 /** From memory, as soon as any builder has answered: a client gives Ping 15 s, however long it would wait for the rest. */
-async function servePing(call: Call, job: JobRunner, fleet: Fleet): Promise<void> {
+async function servePing(call: Call, job: JobRunner): Promise<void> {
+  const { fleet } = job.group;
   const reply = (): void => {
-    const pong = fleet.daemonInfo()?.pong;
+    const pong = pongFor(job.group, job.groups);
     if (pong) call.reply(pong);
   };
   reply();

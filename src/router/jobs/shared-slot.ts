@@ -15,6 +15,7 @@ type Request = Omit<SlotRequest, 'signal' | 'onWait'>;
  * builder at work. So a build that has a place never waits for one that has none, and no two can block each other.
  */
 export class SharedSlot {
+  readonly dispatcher: Dispatcher;
   readonly ready: Promise<Slot>;
   slot: Slot | undefined;
   wait: Wait | undefined;
@@ -31,7 +32,7 @@ export class SharedSlot {
 
   constructor(dispatcher: Dispatcher, request: Request, linger = lingerMs) {
     const { signal } = this.#closing;
-    [this.#request, this.#lingerMs] = [request, linger];
+    [this.dispatcher, this.#request, this.#lingerMs] = [dispatcher, request, linger];
     this.ready = dispatcher.reserve({ ...request, signal, onWait: (wait) => (this.wait = wait) });
     this.ready.then(
       (slot) => {

@@ -1,13 +1,16 @@
 import type { Registry } from 'prom-client';
+import { unlessMain } from '../../api/group.ts';
 import type { BuildView } from '../../api/pool-view.ts';
 import { Code } from '../../buildkit/grpc.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import type { Logger } from '../../telemetry/logger.ts';
+import { groupLabelOf } from '../../telemetry/metrics.ts';
 import { onAbort } from '../../util/abort.ts';
 import type { Feature, Job, Loss } from '../jobs/feature.ts';
 import { describeWait } from '../placement/explain.ts';
 import { createMetrics, type BuildMetrics } from './metrics.ts';
 
+/** For each group, so that one cannot push another's builds out. */
 const maxEnded = 500;
 
 /** This router's builds. Each that ends becomes one log record, and goes into the metrics. */
@@ -16,14 +19,14 @@ export class Journal implements Feature {
   readonly #record: (occurrence: Occurrence) => void;
   readonly #metrics: BuildMetrics;
   readonly #open = new Map<Job, { startedAt: number; retriedFrom: string[] }>();
-  readonly #ended: BuildView[] = [];
+  readonly #ended = new Map<string, BuildView[]>();
 
   constructor(registry: Registry, record: (occurrence: Occurrence) => void, log: Logger) {
     [this.#metrics, this.#record, this.#log] = [createMetrics(registry), record, log];
   }
 
   get builds(): BuildView[] {
-    return [...this.#ended, ...[...this.#open].map(([job, known]) => viewOf(job, known))];
+    return [...[...this.#ended.values()].flat(), ...[...this.#open].map(([job, known]) => viewOf(job, known))];
   }
 
   onJob(job: Job): void {
@@ -33,7 +36,9 @@ export class Journal implements Feature {
     onAbort(job.over, () => {
       const build = viewOf(job, known);
       this.#open.delete(job);
-      if (this.#ended.push(build) > maxEnded) this.#ended.shift();
+      const ended = this.#ended.get(job.group.name) ?? [];
+      this.#ended.set(job.group.name, ended);
+      if (ended.push(build) > maxEnded) ended.shift();
       this.#metrics.observe(build);
       const { state: outcome, ...fields } = build;
       this.#log.info('build', { ...fields, outcome });
@@ -42,7 +47,7 @@ export class Journal implements Feature {
 
   onLoss(job: Job, { builder, then }: Loss): void {
     const build = { ref: refOf(job), key: job.repo.key, client: job.client.name };
-    this.#metrics.losses.inc({ then });
+    this.#metrics.losses.inc({ then, ...groupLabelOf(job.group.name) });
     if (then === 'retry') {
       this.#open.get(job)?.retriedFrom.push(builder);
       this.#log.warn('build starts again', { ...build, lost: builder });
@@ -65,6 +70,7 @@ function viewOf(job: Job, { startedAt, retriedFrom }: { startedAt: number; retri
     ref: refOf(job),
     ...job.repo,
     client: client.name,
+    group: unlessMain(job.group.name),
     ...stateOf(job),
     waitingFor: wait && describeWait(wait),
     builder: last?.slot.daemon.name,

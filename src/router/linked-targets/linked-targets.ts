@@ -58,10 +58,11 @@ export class LinkedTargets implements Feature {
     };
   }
 
-  #ancestorsIn({ frontendInputs }: GatewaySolveRequest, { owner }: Job): Result[] {
+  #ancestorsIn({ frontendInputs }: GatewaySolveRequest, { owner, group }: Job): Result[] {
     const inputs = Object.values(frontendInputs).map(lastStepOf);
     if (inputs.length === 0) return [];
-    const own = [...this.#results].flatMap(([job, results]) => (job.owner === owner ? results : []));
+    const isOwn = (job: Job): boolean => job.owner === owner && job.group.trust === group.trust;
+    const own = [...this.#results].flatMap(([job, results]) => (isOwn(job) ? results : []));
     const parents = own.filter((result) => inputs.includes((result.lastStep ??= lastStepOf(result.definition))));
     return [...new Set(parents.flatMap((parent) => [...parent.ancestors, parent]))];
   }

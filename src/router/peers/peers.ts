@@ -1,5 +1,6 @@
 import https from 'node:https';
 import { json } from 'node:stream/consumers';
+import { idOfGroup, mainGroup, type GroupIdentity } from '../../api/group.ts';
 import type { BuildView } from '../../api/pool-view.ts';
 import type { Peer } from '../../api/router-config.ts';
 import { ports } from '../../api/router-contract.ts';
@@ -7,20 +8,33 @@ import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { TlsMaterial } from '../../pki/tls-files.ts';
 import type { Reservations } from '../placement/reservations.ts';
 import type { Reservation } from '../placement/schedule.ts';
+import type { BuiltLayers } from '../routes/layer-book.ts';
 
-/** All of one router's reservations. Routers of two releases exchange this during an upgrade: only add to it. */
-export interface Notes {
-  router: string;
-  /** Grows with each copy that the router makes, also across its restarts. */
-  version: number;
+interface GroupNotes {
   /** `errand` is what `internal` is called here. */
   tickets: (Omit<Reservation, 'internal'> & { errand?: boolean })[];
   /** The builders on which it has an export that no build may run beside. */
   exporting?: string[];
+  copying?: string[];
 }
+
+/**
+ * All of one router's reservations, with the main group's at the top. Routers of two releases exchange this during an
+ * upgrade: only add to it.
+ */
+export interface Notes extends GroupNotes {
+  router: string;
+  /** Grows with each copy that the router makes, also across its restarts. */
+  version: number;
+  /** By the group's id. */
+  groups?: Record<string, GroupNotes>;
+}
+
+type Group = GroupIdentity & { reservations: Reservations };
 
 export const notesPath = '/tickets';
 export const buildsPath = '/builds';
+export const layersPath = '/layers';
 
 const heartbeatMs = 3000;
 /** A router that has been silent for this long no longer holds its places. */
@@ -39,7 +53,7 @@ interface Parts {
   self: string;
   serverName: string;
   inner: () => TlsMaterial;
-  reservations: Reservations;
+  groups: () => Group[];
   log: Logger;
 }
 
@@ -52,15 +66,23 @@ export class Peers {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    const { reservations } = parts;
-    reservations.compareNotes = () => this.#exchangeWith(reservations.otherRouters);
-    reservations.on('own', () => void this.exchange());
     setInterval(() => this.#beat(), heartbeatMs).unref();
+  }
+
+  /** For each group, as soon as the router has it. */
+  share({ reservations }: Group): void {
+    reservations.compareNotes = () => this.#exchangeWith(this.#heard);
+    reservations.on('own', () => void this.exchange());
+    void this.exchange();
+  }
+
+  get #heard(): string[] {
+    return [...this.#contacts.values()].flatMap(({ name, heardAt }) => (heardAt > 0 ? name : []));
   }
 
   /** Whether this router does the chores that one is enough for. Two may think so for a moment, which is harmless. */
   get leading(): boolean {
-    return this.#parts.reservations.otherRouters.every((name) => name > this.#parts.self);
+    return this.#heard.every((name) => name > this.#parts.self);
   }
 
   update(routers: Peer[]): void {
@@ -68,7 +90,7 @@ export class Peers {
     for (const name of this.#contacts.keys()) {
       if (others.some((peer) => peer.name === name)) continue;
       this.#contacts.delete(name);
-      this.#parts.reservations.hear(name);
+      this.#forget(name);
     }
     for (const peer of others) {
       this.#contacts.set(peer.name, Object.assign(this.#contacts.get(peer.name) ?? { version: 0, heardAt: 0 }, peer));
@@ -89,6 +111,15 @@ export class Peers {
     return Promise.all([...this.#contacts.values()].map(ask));
   }
 
+  /** What each router that answers has under these cache names. */
+  async layers(names: string[]): Promise<(BuiltLayers | undefined)[][]> {
+    const ask = ({ host }: Peer): Promise<(BuiltLayers | null)[]> => this.#call(host, layersPath, names);
+    const answers = await Promise.allSettled(this.#heard.flatMap((name) => this.#contacts.get(name) ?? []).map(ask));
+    return answers.flatMap((answer) =>
+      answer.status === 'fulfilled' ? [answer.value.map((one) => one ?? undefined)] : [],
+    );
+  }
+
   /** Takes another router's notes, and gives ours. */
   answer(notes: Notes): Notes {
     this.#hear(notes);
@@ -96,25 +127,40 @@ export class Peers {
   }
 
   #ours(): Notes {
-    const { own, exporting } = this.#parts.reservations;
-    const tickets = own.map(({ internal, ...rest }) => ({ ...rest, errand: internal }));
-    return { router: this.#parts.self, version: (this.#version += 1), tickets, exporting };
+    const notesOf = ({ reservations: { own, exporting, copying } }: Group): GroupNotes => ({
+      tickets: own.map(({ internal, ...rest }) => ({ ...rest, errand: internal })),
+      exporting,
+      copying,
+    });
+    const { [mainGroup]: main = { tickets: [] }, ...groups } = Object.fromEntries(
+      this.#parts.groups().map((group) => [idOfGroup(group), notesOf(group)]),
+    );
+    return { router: this.#parts.self, version: (this.#version += 1), ...main, groups };
   }
 
-  #hear({ router, version, tickets, exporting }: Notes): void {
+  #hear(notes: Notes): void {
+    const { router, version } = notes;
     const contact = this.#contacts.get(router);
     // A request and a reply may overtake each other.
     if (!contact || version <= contact.version) return;
     Object.assign(contact, { version, heardAt: Date.now() });
-    const theirs = tickets.map(({ errand, ...rest }) => ({ ...rest, internal: errand }));
-    this.#parts.reservations.hear(router, theirs, exporting);
+    const byId = new Map(Object.entries({ ...notes.groups, [mainGroup]: notes }));
+    for (const group of this.#parts.groups()) {
+      const { tickets = [], exporting, copying } = byId.get(idOfGroup(group)) ?? {};
+      const theirs = tickets.map(({ errand, ...rest }) => ({ ...rest, internal: errand }));
+      group.reservations.hear(router, theirs, exporting, copying);
+    }
+  }
+
+  #forget(router: string): void {
+    for (const { reservations } of this.#parts.groups()) reservations.hear(router);
   }
 
   #beat(): void {
     for (const contact of this.#contacts.values()) {
       if (contact.heardAt === 0 || Date.now() - contact.heardAt < forgetAfterMs) continue;
       Object.assign(contact, { version: 0, heardAt: 0 });
-      this.#parts.reservations.hear(contact.name);
+      this.#forget(contact.name);
     }
     void this.exchange();
   }

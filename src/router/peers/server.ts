@@ -1,12 +1,14 @@
 import { once } from 'node:events';
 import https from 'node:https';
 import express from 'express';
-import { ports, type BuilderFacts, type RouterReport } from '../../api/router-contract.ts';
+import { mainGroup } from '../../api/group.ts';
+import { ports, type BuilderFacts, type RouterDemand, type RouterReport } from '../../api/router-contract.ts';
 import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
+import type { Group } from '../group.ts';
 import { wantedBy } from '../placement/place.ts';
 import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
-import { buildsPath, notesPath, type Notes, type Peers } from './peers.ts';
+import { buildsPath, layersPath, notesPath, type Notes, type Peers } from './peers.ts';
 
 type Certificates = Record<'outer' | 'inner', () => TlsMaterial>;
 
@@ -27,9 +29,15 @@ export async function servePeers(
     onAsked();
     response.json({ ...reportOf(router, certificates), apiFailure: apiFailure() } satisfies RouterReport);
   });
-  app.get('/builders', async (_request, response) => void response.json(await factsOf(router)));
+  app.get('/builders', async ({ query: { group: name = mainGroup } }, response) => {
+    const group = router.groups.all.find((one) => one.name === name);
+    response.json(group ? await factsOf(group) : []);
+  });
+  app.post(layersPath, express.json(), (request, response) => {
+    response.json(router.layers.own(request.body as string[]));
+  });
   app.get(buildsPath, (_request, response) => void response.json(router.journal.builds));
-  app.post(notesPath, express.json({ limit: '8mb' }), (request, response) => {
+  app.post(notesPath, express.json({ limit: '32mb' }), (request, response) => {
     response.json(peers.answer(request.body as Notes));
   });
 
@@ -39,40 +47,51 @@ export async function servePeers(
   await once(server.listen(ports.peer), 'listening');
 }
 
-function reportOf(
-  { fleet, reservations, dispatcher, handOvers }: Router,
-  { outer, inner }: Certificates,
-): RouterReport {
-  const own = reservations.own;
-  const [builds, owed] = [buildsByBuilder(own), handOvers.owed()];
-  const wanted = dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []);
+function reportOf({ groups: { all } }: Router, { outer, inner }: Certificates): RouterReport {
+  // Of two groups with one name, the first is the one that stays.
+  const demands = all.toReversed().map((group) => [group.name, demandOn(group)] as const);
+  const { [mainGroup]: demand = noDemand, ...groupDemand } = Object.fromEntries(demands);
+  return { tls: { outer: outer().digest, inner: inner().digest }, builders: all.flatMap(rowsOf), demand, groupDemand };
+}
+
+const noDemand: RouterDemand = { running: 0, waiting: 0, wanted: [], idleMs: 0 };
+
+function rowsOf({ fleet, reservations, handOvers }: Group): RouterReport['builders'] {
+  const [builds, owed] = [buildsByBuilder(reservations.own), handOvers.owed()];
+  return fleet.daemons.map(({ spec: { name, uid, draining }, up, symptoms, work }) => ({
+    name,
+    uid,
+    up,
+    ...symptoms,
+    draining,
+    builds: builds.get(name) ?? 0,
+    work,
+    handOvers: owed.get(name) ?? 0,
+  }));
+}
+
+function demandOn({ reservations: { own, lastActivity }, dispatcher }: Group): RouterDemand {
   return {
-    tls: { outer: outer().digest, inner: inner().digest },
-    builders: fleet.daemons.map(({ spec: { name, uid, draining }, up, symptoms, work }) => ({
-      name,
-      uid,
-      up,
-      ...symptoms,
-      draining,
-      builds: builds.get(name) ?? 0,
-      work,
-      handOvers: owed.get(name) ?? 0,
-    })),
-    demand: {
-      running: own.filter(({ builder }) => builder).length,
-      waiting: own.filter(({ builder }) => !builder).length,
-      wanted: [...new Set(wanted)],
-      idleMs: own.length > 0 ? 0 : Date.now() - reservations.lastActivity,
-    },
+    running: own.filter(({ builder }) => builder).length,
+    waiting: own.filter(({ builder }) => !builder).length,
+    wanted: [...new Set(dispatcher.waits.flatMap((wait) => wantedBy(wait)?.name ?? []))],
+    idleMs: own.length > 0 ? 0 : Date.now() - lastActivity,
   };
 }
 
-async function factsOf({ fleet, disks }: Router): Promise<BuilderFacts> {
+const credible = (bytes: number): number => Math.min(bytes, Number.MAX_SAFE_INTEGER);
+
+async function factsOf({ fleet, disks }: Group): Promise<BuilderFacts> {
   await disks.refresh({ maxAgeMs: 0 });
   return fleet.daemons.flatMap(({ name, up }) => {
     const disk = up ? disks.of(name) : undefined;
     return disk
-      ? { name, snapshotter: disk.snapshotter, diskBytes: disk.bytes, cacheMountBytes: disk.cacheMountBytes }
+      ? {
+          name,
+          snapshotter: disk.snapshotter,
+          diskBytes: credible(disk.bytes),
+          cacheMountBytes: credible(disk.cacheMountBytes),
+        }
       : [];
   });
 }

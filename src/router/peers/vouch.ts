@@ -3,7 +3,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { PoolRef } from '../../api/router-config.ts';
-import type { Fleet } from '../fleet/fleet.ts';
+import type { Daemon } from '../fleet/daemon.ts';
 
 /**
  * While the controller does not ask, tells it through the API that builds work, in case it cannot get through. Gives the
@@ -12,11 +12,11 @@ import type { Fleet } from '../fleet/fleet.ts';
 export function vouchWhileUnasked(
   kube: KubeClient,
   { pool, namespace }: PoolRef,
-  fleet: Fleet,
+  daemons: () => Daemon[],
   log: Logger,
 ): () => void {
   const vouch = (): void => {
-    if (!fleet.daemons.some(({ up }) => up)) return;
+    if (!daemons().some(({ up }) => up)) return;
     const metadata = { annotations: { [servingAnnotation]: new Date().toISOString() } };
     kube
       .patch(kinds.configMap, { namespace, name: repliesConfigMap(pool) }, { metadata })

@@ -44,7 +44,7 @@ export class Disks {
 
   async #measure(): Promise<void> {
     const signal = AbortSignal.timeout(timeoutMs);
-    await onEachBuilder(this.#fleet, async (link, { name }) => {
+    await onEachBuilder(this.#fleet.daemons, async (link, { name }) => {
       const { snapshotter } = describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal }));
       const all = await this.#measureWhileIdle(name, link, signal);
       const reading = { ...(all ?? (await measureSettled(link, signal))), complete: all !== undefined };

@@ -57,7 +57,13 @@ interface Parts {
   routes: RouteBook;
   reservations: Reservations;
   routing: () => Routing;
+  isLeaving: () => boolean;
 }
+
+export const groupHasLeft = new GrpcError(
+  Code.unavailable,
+  'the group of builders that this waited for has been removed',
+);
 
 /** Deadlines pass with no event to tell of them. */
 const reviewEveryMs = 250;
@@ -70,10 +76,12 @@ export class Dispatcher {
   readonly #routes: RouteBook;
   readonly #reservations: Reservations;
   readonly #routing: () => Routing;
+  readonly #isLeaving: () => boolean;
   readonly #waiters = new Map<Reservation, Waiter>();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor({ fleet, routes, reservations, routing }: Parts) {
+  constructor({ fleet, routes, reservations, routing, isLeaving }: Parts) {
+    this.#isLeaving = isLeaving;
     [this.#fleet, this.#routes, this.#reservations, this.#routing] = [fleet, routes, reservations, routing];
     fleet.on('change', () => {
       reservations.occupancy.survey(fleet.builders);
@@ -217,6 +225,9 @@ export class Dispatcher {
 
   #review(): void {
     clearTimeout(this.#timer);
+    for (const reservation of this.#isLeaving() ? this.#waiters.keys() : []) {
+      if (!reservation.resumeOn) this.#refuse(reservation, groupHasLeft);
+    }
     if (this.#waiters.size === 0) return;
     const [now, fleet] = [Date.now(), this.snapshot()];
     const verdicts = schedule(this.#reservations.occupancy.waiting, fleet, now);

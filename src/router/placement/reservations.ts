@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { Occupancy } from './occupancy.ts';
 import type { Reservation } from './schedule.ts';
 
-/** Every reservation in the pool: this router's own, and what the others last said of theirs. */
+/** Every reservation in one group: this router's own, and what the others last said of theirs. */
 export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   /** Shows our reservations to the other routers and reads theirs. Absent when there are none to ask. */
   compareNotes: (() => Promise<void>) | undefined;
@@ -10,11 +10,14 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   lastActivity = Date.now();
   /** The builders on which this router has an export that outlasts its build. */
   exporting: string[] = [];
+  /** The repos whose cache mounts this router is copying for untrusted builds, each with a builder that it has them open on. */
+  copying: string[] = [];
   readonly occupancy = new Occupancy<Reservation>();
 
   readonly #own = new Map<string, Reservation>();
   readonly #others = new Map<string, Reservation[]>();
   readonly #othersExporting = new Map<string, string[]>();
+  readonly #othersCopying = new Map<string, string[]>();
 
   get own(): Reservation[] {
     return [...this.#own.values()];
@@ -41,6 +44,21 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
     this.emit('own');
   }
 
+  othersCopy(builder: string, key: string): boolean {
+    return [...this.#othersCopying.values()].some((copies) => copies.includes(`${builder} ${key}`));
+  }
+
+  /** Tells the other routers, until the returned function is called. */
+  noteCopy(builder: string, key: string): () => void {
+    const copy = `${builder} ${key}`;
+    this.copying = [...this.copying, copy];
+    this.emit('own');
+    return () => {
+      this.copying = this.copying.toSpliced(this.copying.indexOf(copy), 1);
+      this.emit('own');
+    };
+  }
+
   /** Also after a change to the reservation. */
   put(reservation: Reservation): void {
     this.#own.set(reservation.id, reservation);
@@ -54,13 +72,15 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   }
 
   /** With no list at all, the router is gone. */
-  hear(router: string, entries?: Reservation[], exporting?: string[]): void {
+  hear(router: string, entries?: Reservation[], exporting?: string[], copying?: string[]): void {
     for (const reservation of this.#others.get(router) ?? []) this.occupancy.remove(reservation);
     for (const reservation of entries ?? []) this.occupancy.put(reservation);
     if (entries) this.#others.set(router, entries);
     else this.#others.delete(router);
     if (exporting) this.#othersExporting.set(router, exporting);
     else this.#othersExporting.delete(router);
+    if (copying) this.#othersCopying.set(router, copying);
+    else this.#othersCopying.delete(router);
     this.emit('others');
   }
 

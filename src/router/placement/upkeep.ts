@@ -1,4 +1,5 @@
-import { type Logger } from '../../telemetry/logger.ts';
+import type { Logger } from '../../telemetry/logger.ts';
+import { onAbort } from '../../util/abort.ts';
 import { overloadedBuilders, pressureAfter, pressureAfterShedding, shed, type Resident } from './shed.ts';
 import type { RouteBook } from '../routes/route-book.ts';
 import type { Disks } from './disks.ts';
@@ -13,7 +14,7 @@ interface Parts {
 const everyMs = 5000;
 
 /** Removes old routes, and takes repos off builders that stay full. */
-export function startUpkeep(parts: Parts, leading: () => boolean, log: Logger): void {
+export function startUpkeep(parts: Parts, leading: () => boolean, closed: AbortSignal, log: Logger): void {
   const { routes, dispatcher } = parts;
   let pressure = new Map<string, number>();
 
@@ -27,7 +28,7 @@ export function startUpkeep(parts: Parts, leading: () => boolean, log: Logger): 
     log.info('repo moved off an overloaded builder', { key: move.key, from: builder, to: move.to });
   };
 
-  setInterval(() => {
+  const timer = setInterval(() => {
     pressure = pressureAfter(pressure, dispatcher.snapshot(), everyMs);
     if (!leading() || routes.store?.healthy === false) return;
     routes.expire(Date.now());
@@ -37,6 +38,7 @@ export function startUpkeep(parts: Parts, leading: () => boolean, log: Logger): 
       void relieve(builder);
     }
   }, everyMs).unref();
+  onAbort(closed, () => clearInterval(timer));
 }
 
 async function measuredResidents({ disks, routes }: Parts, builder: string): Promise<Resident[]> {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { encode, HistoryRequestSchema } from '../../buildkit/messages.ts';
-import { historyEvents } from '../../buildkit/queries.ts';
+import { nextBuild } from '../../buildkit/queries.ts';
 import { onAbort } from '../../util/abort.ts';
 import { pause } from '../../util/timing.ts';
 import type { Reservations } from '../placement/reservations.ts';
@@ -120,16 +120,4 @@ function hasBuilds(link: Link): Promise<boolean> {
     ({ length }) => length > 0,
     () => true,
   );
-}
-
-/** False when the link closes first. */
-async function nextBuild(link: Link): Promise<boolean> {
-  try {
-    for await (const { record } of historyEvents(link, encode(HistoryRequestSchema, { activeOnly: true }))) {
-      if (record && !record.completedAt) return true;
-    }
-  } catch {
-    // The export is over.
-  }
-  return false;
 }

@@ -9,12 +9,16 @@ import type { Hooks } from '../jobs/feature.ts';
 import { BuildExport, type ExportParts } from './build-export.ts';
 import { BuildImport, type ImportParts } from './build-import.ts';
 import { Definitions, type Solved } from './definitions.ts';
+import type { CacheEntry } from './entries.ts';
 import { Output } from './output.ts';
 import type { LastBuild } from './store.ts';
 
 const maxBlobsChecked = 3;
 
-type Parts = Omit<ImportParts & ExportParts, 'output'>;
+interface Parts extends Omit<ImportParts & ExportParts, 'output'> {
+  /** Gives the layers that trusted builders lend this build. */
+  borrow?: () => Promise<CacheEntry[]>;
+}
 
 interface Inspection {
   workerId: string;
@@ -29,11 +33,12 @@ export class BuildCache implements Hooks {
   readonly #import: BuildImport;
   readonly #export: BuildExport;
   #inspection: Promise<Inspection> | undefined;
+  #borrowed: Promise<CacheEntry[]> | undefined;
   #answered = false;
 
   constructor(parts: Parts) {
-    const { attempt, settings, names, store } = (this.#parts = parts);
-    const output = (this.#output = new Output(attempt, settings));
+    const { attempt, backend, names, store } = (this.#parts = parts);
+    const output = (this.#output = new Output(attempt, backend));
     this.#import = new BuildImport({ ...parts, output });
     this.#export = new BuildExport({ ...parts, output });
     if (store.exportFailed) output.warn('export');
@@ -45,7 +50,7 @@ export class BuildCache implements Hooks {
 
   sendSteps(_: GatewaySolveRequest, send: () => Promise<Buffer>): Promise<Buffer> {
     // Behind the call, which is what the client waits for.
-    setImmediate(() => void this.#inspectBuilder());
+    setImmediate(() => void Promise.all([this.#inspectBuilder(), this.#borrow()]));
     return send();
   }
 
@@ -58,8 +63,8 @@ export class BuildCache implements Hooks {
   }
 
   async beforeEvaluation(ids: string[]): Promise<void> {
-    const { has } = await this.#inspectBuilder();
-    await this.#import.prepare([...this.#definitions.of(ids).values()], has?.partial === false);
+    const [{ has }, borrowed = []] = await Promise.all([this.#inspectBuilder(), this.#borrow()]);
+    await this.#import.prepare([...this.#definitions.of(ids).values()], has?.partial === false, borrowed);
   }
 
   async beforeReturn(returned: GatewayResult, evaluate: (ids: string[]) => Promise<void>): Promise<void> {
@@ -90,6 +95,10 @@ export class BuildCache implements Hooks {
       else await this.#export.run();
     }
     await this.#export.release();
+  }
+
+  #borrow(): Promise<CacheEntry[]> | undefined {
+    return (this.#borrowed ??= this.#parts.borrow?.());
   }
 
   /** Asks the builder once what it has of the last build. The time for that is while the frontend runs. */

@@ -5,7 +5,6 @@ import { onAbort } from '../../util/abort.ts';
 import { deferred } from '../../util/deferred.ts';
 import type { BackgroundExports } from './background-exports.ts';
 import { isRepeatable } from './definitions.ts';
-import { entryFor, spareEntryFor, withAttrs } from './entries.ts';
 import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
 import { Hold, runExport, type BuildResult } from './export.ts';
 import type { CacheParts } from './parts.ts';
@@ -37,8 +36,8 @@ export class BuildExport {
 
   /** A build ends soon after its Return, so this is the last moment at which its steps are sure to be loaded. */
   async hold(result: BuildResult): Promise<void> {
-    const { attempt } = this.#parts;
-    if (this.#held) return;
+    const { attempt, backend } = this.#parts;
+    if (this.#held || !backend.destination) return;
     const hold = new Hold(attempt.slot.link, result, attempt.over);
     await hold.joined.then(
       () => (this.#held = { result, hold }),
@@ -87,7 +86,7 @@ export class BuildExport {
   }
 
   #whyWait({ solve, solved }: BuildResult, cutShort: boolean | undefined): string | undefined {
-    if (this.#parts.settings.registry) return "it needs this client's login";
+    if (this.#parts.backend.needsLogin) return "it needs this client's login";
     if (cutShort) return 'the last export was cut short';
     // A build that does not come through our routers is noticed only once it has begun.
     const isSafe = [...solved.values()].every(({ definition }) => isRepeatable(definition, sessionsOf(solve)));
@@ -96,11 +95,8 @@ export class BuildExport {
 
   /** The export counts as work on its builder, and has a link of its own, since it may outlast the client's. */
   #owe(result: BuildResult): [OwedExport, joined: Promise<Link>] {
-    const { attempt, settings, names, store, queue } = this.#parts;
-    const entries = [
-      ...names.written.map((name) => entryFor(settings, name)),
-      ...(store.about(names.own).spare ? [spareEntryFor(settings, names.own)] : []),
-    ].map((entry) => withAttrs(entry, { mode: settings.mode }));
+    const { attempt, backend, names, store, queue } = this.#parts;
+    const { spare = false } = store.about(names.own);
     const joined = deferred<Link>();
     const owed: OwedExport = queue.owe(names.own, attempt.slot.daemon.name, (turn, signal) =>
       attempt.slot.daemon.use(async (link) => {
@@ -109,7 +105,8 @@ export class BuildExport {
           await Promise.all([hold.joined.then(() => joined.resolve(link)), turn]);
           const patience = (): number => (owed.awaited ? patienceMs : backgroundPatienceMs);
           const linger = (): number => (this.#mayGoOn ? lingerMs.inBackground : lingerMs.besideClient);
-          return await runExport(link, result, { entries, signal, patienceMs: patience, lingerMs: linger });
+          const destination = backend.destination?.(link, names, { spare }) ?? { entries: [] };
+          return await runExport(link, result, { destination, signal, patienceMs: patience, lingerMs: linger });
         } finally {
           await hold.release();
         }
@@ -119,7 +116,7 @@ export class BuildExport {
   }
 
   #report(owed: OwedExport, end: ExportEnd): undefined {
-    const { attempt, settings, store, output } = this.#parts;
+    const { attempt, backend, store, output } = this.#parts;
     const [{ key }, { name, builder }, known] = [attempt.job.repo, owed, store.about(owed.name)];
     if (end.result === 'exported') {
       if (known.lastBuild && end.blobs.length > 0) known.lastBuild.blobs = end.blobs;
@@ -130,8 +127,7 @@ export class BuildExport {
     if (end.result !== 'failed') return void store.count(end.result);
 
     if (end.error instanceof StoreIsSilent) store.rest();
-    // A registry is written with each client's own login.
-    if (!settings.registry) store.exportFailed = true;
+    if (!backend.needsLogin) store.exportFailed = true;
     output.warn('export');
     store.failed('export', key, end.error);
   }

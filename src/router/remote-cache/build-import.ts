@@ -4,7 +4,7 @@ import { onAbort } from '../../util/abort.ts';
 import { pause } from '../../util/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { ignoresCache, type Solved } from './definitions.ts';
-import { entryFor, spareEntryFor, type CacheEntry } from './entries.ts';
+import type { CacheEntry } from './entries.ts';
 import type { CacheParts } from './parts.ts';
 import { Rehearsal } from './rehearsal.ts';
 import { Downloads, StoreIsSilent } from './transfers.ts';
@@ -45,16 +45,20 @@ export class BuildImport {
     onAbort(parts.attempt.over, () => parts.importing.delete(this));
   }
 
-  /** Runs before the client's build evaluates these. It never rejects: that build meets any error that is its own. */
-  async prepare(all: Solved[], isWarm: boolean): Promise<void> {
-    const { attempt, importing } = this.#parts;
+  /**
+   * Runs before the client's build evaluates these. `borrowed` is imported even where the builder is warm.
+   * It never rejects: that build meets any error that is its own.
+   */
+  async prepare(all: Solved[], isWarm: boolean, borrowed: CacheEntry[]): Promise<void> {
+    const { attempt, backend, names, importing } = this.#parts;
     // Loading a definition that ignores the cache empties its cache mounts, which must happen only once.
     if (all.length === 0 || all.some(({ definition }) => ignoresCache(definition))) return;
+    const entries = [...(isWarm ? [] : backend.imports(names)), ...borrowed];
     // A client's own export would ask our store for each stage that it has only heard of, and fail with the store.
-    const goesWithout = isWarm || attempt.job.solve.cache?.exports.some(({ type }) => type !== 'inline');
+    const goesWithout = entries.length === 0 || attempt.job.solve.cache?.exports.some(({ type }) => type !== 'inline');
     // Builds share equal steps, so even such a one could be handed a layer that the store then fails to send.
     if (!this.#current && goesWithout && importing.size === 0) return;
-    this.#current ??= goesWithout ? this.#begin([]) : this.#beginWithCache();
+    this.#current ??= goesWithout ? this.#begin([]) : this.#beginWithCache(entries);
 
     for (let current = this.#current; !attempt.over.aborted; current = this.#current) {
       const rehearsal = await current;
@@ -78,9 +82,9 @@ export class BuildImport {
     this.#parts.importing.delete(this);
   }
 
-  async #beginWithCache(): Promise<Rehearsal | undefined> {
-    const { settings, names, store, output } = this.#parts;
-    if (!store.resting) return this.#begin(names.read.map((name) => entryFor(settings, name)));
+  async #beginWithCache(entries: CacheEntry[]): Promise<Rehearsal | undefined> {
+    const { store, output } = this.#parts;
+    if (!store.resting) return this.#begin(entries);
     output.warn('import');
     return this.#begin([]);
   }
@@ -113,7 +117,7 @@ export class BuildImport {
   }
 
   async #retry(failed: Rehearsal, error: unknown): Promise<Rehearsal | undefined> {
-    const { attempt, settings, names, store, output, importing } = this.#parts;
+    const { attempt, backend, names, store, output, importing } = this.#parts;
     await failed.end();
     output.closeRehearsed();
     importing.delete(this);
@@ -127,7 +131,7 @@ export class BuildImport {
     this.#suspect ??= { error };
     if (isSilence) this.#failed(error);
     if (trySpare) store.about(names.own).spare = true;
-    return this.#begin(trySpare ? [spareEntryFor(settings, names.own)] : []);
+    return this.#begin(trySpare ? backend.spareImports(names) : []);
   }
 
   async #outlastOthers(): Promise<void> {

@@ -5,8 +5,9 @@ import type { GatewayResultSchema } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { blobInfo } from '../../buildkit/queries.ts';
 import { within } from '../../util/timing.ts';
+import type { Destination } from './backend.ts';
 import { usingCache, type Solved } from './definitions.ts';
-import { withAttrs, type CacheEntry } from './entries.ts';
+import { withAttrs } from './entries.ts';
 import { StoreIsSilent, Uploads } from './transfers.ts';
 
 const lookEveryMs = 200;
@@ -41,7 +42,7 @@ export class Hold {
 }
 
 interface ExportOptions {
-  entries: CacheEntry[];
+  destination: Destination;
   signal: AbortSignal;
   /** For a store that is silent. */
   patienceMs: () => number;
@@ -56,7 +57,8 @@ interface ExportOptions {
  * can take them. We therefore stop an export before or after that, and keep one entry's failure from cancelling another.
  */
 export async function runExport(link: Link, result: BuildResult, options: ExportOptions): Promise<string[]> {
-  const { entries, signal } = options;
+  const { destination, signal } = options;
+  const { entries, session = result.solve.session } = destination;
   const [cancelling, leaving] = [new AbortController(), new AbortController()];
   const sizeOf = async (digest: string): Promise<number | undefined> =>
     Number((await blobInfo(link, digest, leaving.signal))?.size ?? 0);
@@ -74,7 +76,7 @@ export async function runExport(link: Link, result: BuildResult, options: Export
   signal.addEventListener('abort', look);
 
   const exports = entries.map((entry) => withAttrs(entry, { 'ignore-error': 'true' }));
-  const build = new OwnBuild(link, cancelling.signal, { ...onBehalfOf(result.solve), cache: { exports } });
+  const build = new OwnBuild(link, cancelling.signal, { ...onBehalfOf(result.solve), session, cache: { exports } });
   let following: Promise<unknown> = Promise.resolve();
   const follow = async (): Promise<void> => {
     for await (const status of build.progress(leaving.signal)) {
@@ -97,6 +99,7 @@ export async function runExport(link: Link, result: BuildResult, options: Export
     leaving.abort();
   }
   if (uploads.written < entries.length) throw new Error(uploads.error ?? 'the builder did not report the export');
+  destination.done?.();
   return [...uploads.blobs];
 }
 

@@ -1,8 +1,8 @@
 import { create } from '@bufbuild/protobuf';
-import type { RemoteCache as Settings } from '../../api/cache.ts';
 import { StatusResponseSchema, type StatusResponse } from '../../buildkit/messages.ts';
 import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import type { Attempt } from '../jobs/feature.ts';
+import type { Backend } from './backend.ts';
 import { isImportStep } from './rehearsal.ts';
 import { Replays } from './replays.ts';
 import type { Operation } from './store.ts';
@@ -13,26 +13,22 @@ export class Output {
   onMissingLayer: ((error: string) => void) | undefined;
 
   readonly #attempt: Attempt;
-  readonly #settings: Settings;
+  readonly #backend: Backend;
   readonly #faults = new Set<Operation>();
   #replays: Replays | undefined;
   readonly #failedSteps: Vertex[] = [];
 
-  constructor(attempt: Attempt, settings: Settings) {
-    [this.#attempt, this.#settings] = [attempt, settings];
+  constructor(attempt: Attempt, backend: Backend) {
+    [this.#attempt, this.#backend] = [attempt, backend];
   }
 
-  /** Without the store's own words, which may name the pool's accounts. False if this fault is known. */
+  /** False if this fault is known. */
   warn(operation: Operation): boolean {
     if (this.#faults.has(operation)) return false;
     this.#faults.add(operation);
-    const { s3, azblob, registry } = this.#settings;
-    const type = (s3 && 's3') ?? (azblob && 'azblob') ?? 'registry';
-    const remedy = registry
-      ? `Check your login for ${registry.repository}, and the router's log`
-      : "The router's log says why";
-    const text = `warning: the pool's ${type} cache could not be ${operation === 'import' ? 'read' : 'written'}; the build goes on. ${remedy}`;
-    if (this.#faults.size === 1) this.#attempt.job.note({ text, startedAt: Date.now(), completedAt: Date.now() });
+    const [warning, now] = [this.#backend.warning(operation), Date.now()];
+    if (warning && this.#faults.size === 1)
+      this.#attempt.job.note({ text: `warning: ${warning}`, startedAt: now, completedAt: now });
     return true;
   }
 

@@ -1,28 +1,35 @@
-import type { Registry } from 'prom-client';
-import type { RemoteCache as Settings } from '../../api/cache.ts';
 import { keyOf, type Clues } from '../../repo-key/index.ts';
 import type { Logger } from '../../telemetry/logger.ts';
+import type { CounterFactory } from '../../telemetry/metrics.ts';
 import type { Daemon } from '../fleet/daemon.ts';
-import type { Fleet } from '../fleet/fleet.ts';
-import type { Attempt, Feature, Job } from '../jobs/feature.ts';
-import type { Reservations } from '../placement/reservations.ts';
+import type { Attempt, Feature } from '../jobs/feature.ts';
+import { warmedBy, warmerOf, type BuilderGroup } from '../placement/group.ts';
+import type { LayerBook } from '../routes/layer-book.ts';
+import { noBackend, remoteBackend } from './backend.ts';
 import { BackgroundExports } from './background-exports.ts';
 import { BuildCache } from './build-cache.ts';
 import type { BuildImport } from './build-import.ts';
 import { ExportQueue } from './export-queue.ts';
+import { borrow, lendingBackend } from './lending.ts';
 import { cacheNames, type CacheNames } from './names.ts';
-import { createMetrics, Store, type Metrics } from './store.ts';
+import { remoteMetrics, Store, type Metrics } from './store.ts';
 
 interface Parts {
-  fleet: Fleet;
-  reservations: Reservations;
-  settings: () => { remote?: Settings };
-  registry: Registry;
+  group: BuilderGroup;
+  groups: () => BuilderGroup[];
+  layers: LayerBook;
+  counter: CounterFactory;
   log: Logger;
 }
 
-/** The pool's shared cache of layers. */
-export class RemoteCache implements Feature {
+/** All that imports and exports layers for one group. */
+export function remoteCacheFeatures(parts: Parts): Feature[] {
+  const background = new BackgroundExports(parts.group.reservations);
+  return [new RemoteCache(parts, background), lending(parts, background)];
+}
+
+/** The group's shared cache of layers. An untrusted group also imports what a trusted one lends it. */
+class RemoteCache implements Feature {
   readonly #parts: Parts;
   readonly #metrics: Metrics;
   readonly #queue = new ExportQueue();
@@ -30,23 +37,28 @@ export class RemoteCache implements Feature {
   readonly #importing = new WeakMap<Daemon, Set<BuildImport>>();
   #known: { settings: string; store: Store } | undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    this.#metrics = createMetrics(parts.registry);
-    this.#background = new BackgroundExports(parts.reservations);
+  constructor(parts: Parts, background: BackgroundExports) {
+    [this.#parts, this.#background] = [parts, background];
+    this.#metrics = remoteMetrics(parts.counter);
   }
 
   async onAttempt(attempt: Attempt): Promise<BuildCache | undefined> {
-    const { job, slot, over } = attempt;
-    const settings = job.solve.internal ? undefined : this.#parts.settings().remote;
-    const names = settings && this.#namesOf(job);
+    const { job, group, slot, over } = attempt;
+    const { groups, layers: book } = this.#parts;
+    const [{ remote }, lender] = [group.config.cache, warmerOf(group, groups())];
+    const lends = warmedBy(group, groups()).length > 0;
+    const names = !job.solve.internal && (remote || lender || lends) ? namesOf(attempt) : undefined;
     await this.#background.admit(over, slot.daemon.name, names?.own);
-    if (!settings || !names) return undefined;
+    if (!names || !(remote ?? lender)) return undefined;
 
     const importing = this.#importing.get(slot.daemon) ?? new Set();
     this.#importing.set(slot.daemon, importing);
-    const [store, queue, background] = [this.#storeFor(settings), this.#queue, this.#background];
-    return new BuildCache({ attempt, settings, names, store, importing, queue, background });
+    return new BuildCache({
+      ...{ attempt, names, importing, queue: this.#queue, background: this.#background },
+      backend: remote ? remoteBackend(remote) : noBackend,
+      store: this.#storeFor(JSON.stringify(remote ?? null)),
+      borrow: lender && (() => borrow({ attempt, names, lender, book })),
+    });
   }
 
   beforePrune(builder: string, over: AbortSignal): Promise<void> {
@@ -57,19 +69,32 @@ export class RemoteCache implements Feature {
     return this.#queue.settled();
   }
 
-  #namesOf({ repo, clues, solveClues, solve }: Job): CacheNames {
-    const former = { key: formerKeyOf(solveClues), options: solve.frontendAttrs };
-    const build = { key: repo.key, options: clues.attrs, imageNames: clues.imageNames, former };
-    return cacheNames(build, this.#parts.fleet.architecture);
-  }
-
   /** What we know of one store says nothing of another. */
-  #storeFor(settings: Settings): Store {
-    const json = JSON.stringify(settings);
-    if (this.#known?.settings !== json)
-      this.#known = { settings: json, store: new Store(this.#parts.log, this.#metrics) };
+  #storeFor(settings: string): Store {
+    if (this.#known?.settings !== settings)
+      this.#known = { settings, store: new Store(this.#parts.log, this.#metrics) };
     return this.#known.store;
   }
+}
+
+/** A second export of each trusted build, while an untrusted group starts from them. */
+function lending({ groups, layers, counter, log }: Parts, background: BackgroundExports): Feature {
+  const exports = counter('bkpool_warm_up_exports_total', 'Exports of cache keys for untrusted builds.', 'result');
+  const [store, queue] = [new Store(log.child({ for: 'untrusted builds' }), { exports }), new ExportQueue()];
+  return {
+    onAttempt(attempt) {
+      if (attempt.job.solve.internal || warmedBy(attempt.group, groups()).length === 0) return undefined;
+      const [backend, names] = [lendingBackend(attempt, layers), namesOf(attempt)];
+      return new BuildCache({ attempt, backend, names, store, queue, background, importing: new Set() });
+    },
+    settled: () => queue.settled(),
+  };
+}
+
+function namesOf({ group, job: { repo, clues, solveClues, solve } }: Attempt): CacheNames {
+  const former = { key: formerKeyOf(solveClues), options: solve.frontendAttrs };
+  const build = { key: repo.key, options: clues.attrs, imageNames: clues.imageNames, former };
+  return cacheNames(build, group.fleet.architecture);
 }
 
 /** The key as release 0.1.0 found it, which named its remote caches. */

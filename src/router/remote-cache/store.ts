@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Counter, Registry } from 'prom-client';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import { counter, startAtZero } from '../../telemetry/metrics.ts';
+import { startAtZero, type CounterFactory, type GroupCounter } from '../../telemetry/metrics.ts';
 
 export type Operation = 'import' | 'export';
 
@@ -30,18 +29,13 @@ interface Known {
 }
 
 export interface Metrics {
-  exports: Counter<'result'>;
-  failures: Counter<'operation'>;
+  exports: GroupCounter<'result'>;
+  failures?: GroupCounter<'operation'>;
 }
 
-export function createMetrics(registry: Registry): Metrics {
-  const exports = counter(registry, 'bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result');
-  const failures = counter(
-    registry,
-    'bkpool_remote_cache_failures_total',
-    'Failed uses of the remote cache.',
-    'operation',
-  );
+export function remoteMetrics(counter: CounterFactory): Metrics {
+  const exports = counter('bkpool_remote_cache_exports_total', 'Exports to the remote cache.', 'result');
+  const failures = counter('bkpool_remote_cache_failures_total', 'Failed uses of the remote cache.', 'operation');
   startAtZero(failures, 'operation', ['import', 'export']);
   return { exports, failures };
 }
@@ -78,7 +72,7 @@ export class Store {
 
   failed(operation: Operation, key: string, error: unknown): void {
     this.#log.warn(`cache ${operation} failed`, { key, error: messageOf(error).slice(0, 1000) });
-    this.#metrics.failures.inc({ operation });
+    this.#metrics.failures?.inc({ operation });
     if (operation === 'export') this.count('failed');
   }
 

@@ -7,7 +7,7 @@ import { LRUCache } from 'lru-cache';
 import { limits } from '../../api/router-limits.ts';
 import { Header } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
-import { sourceDefinition, sourcesIn } from '../../buildkit/llb.ts';
+import { digestOf, sourceDefinition, sourcesIn } from '../../buildkit/llb.ts';
 import { OwnBuild } from '../../buildkit/own-build.ts';
 import { openEmptySession } from '../../buildkit/own-session.ts';
 import type { RepoKey } from '../../repo-key/index.ts';
@@ -15,8 +15,7 @@ import type { Logger } from '../../telemetry/logger.ts';
 import { pause, within } from '../../util/timing.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Attempt, Feature, Hooks } from '../jobs/feature.ts';
-import type { Reservations } from '../placement/reservations.ts';
-import type { RouteBook } from '../routes/route-book.ts';
+import type { BuilderGroup } from '../placement/group.ts';
 import type { SharedOffer } from '../sessions/sessions.ts';
 
 const maxCopiesKnown = 50_000;
@@ -46,16 +45,14 @@ export function contextKey(repos: RepoKey[], clientsOwn: string): string {
 }
 
 export class Contexts implements Feature {
-  readonly #routes: RouteBook;
-  readonly #reservations: Reservations;
   readonly #log: Logger;
   /** The copies that go when their session does. */
   readonly #leftBehind = new WeakMap<SharedOffer, Map<string, Copy>>();
   /** For each copy, the repo's last change of builder that has been dealt with. */
   readonly #checked = new LRUCache<string, { switchedAt: string; done: Promise<void> }>({ max: maxCopiesKnown });
 
-  constructor(routes: RouteBook, reservations: Reservations, log: Logger) {
-    [this.#routes, this.#reservations, this.#log] = [routes, reservations, log];
+  constructor(log: Logger) {
+    this.#log = log;
   }
 
   onAttempt(attempt: Attempt): Hooks {
@@ -100,34 +97,39 @@ export class Contexts implements Feature {
   }
 
   async #see(attempt: Attempt, sessionId: string | undefined, copy: Copy): Promise<void> {
-    const { job, slot } = attempt;
+    const { job, group, slot } = attempt;
     const offered = attempt.session(sessionId ?? '') ?? attempt.session(job.solve.session);
     const shared = offered && (await within(limits.solveMs, offered));
     if (!shared) return;
     const key = String(shared.headers[Header.contextKey]);
-    if (key.startsWith(forOneSession)) return this.#discardLater(slot.daemon, shared, copy);
+    if (key.startsWith(forOneSession)) return this.#discardLater(attempt, shared, copy);
 
     // Two edits elsewhere may have brought a file back to the size and time that it has here, with other contents.
-    const name = JSON.stringify([slot.daemon.name, job.repo.key, key, copy]);
-    const switchedAt = this.#routes.get(job.repo.key)?.switchedAt;
+    const name = digestOf(Buffer.from(JSON.stringify([slot.daemon.name, job.repo.key, key, copy])));
+    const switchedAt = group.routes.get(job.repo.key)?.switchedAt;
     if (switchedAt && this.#checked.get(name)?.switchedAt !== switchedAt) {
       this.#checked.set(name, { switchedAt, done: discard(slot.daemon, shared.headers, [copy]) });
     }
     await this.#checked.get(name)?.done;
   }
 
-  #discardLater(daemon: Daemon, shared: SharedOffer, copy: Copy): void {
+  #discardLater({ group, slot: { daemon } }: Attempt, shared: SharedOffer, copy: Copy): void {
     const known = this.#leftBehind.get(shared);
     const copies = known ?? new Map<string, Copy>();
     if (copies.size < maxCopiesOfSession) copies.set(JSON.stringify(copy), copy);
     this.#leftBehind.set(shared, copies);
-    if (!known) void shared.offer.ended.then(() => this.#cleanUp(daemon, shared.headers, copies));
+    if (!known) void shared.offer.ended.then(() => this.#cleanUp(group, daemon, shared.headers, copies));
   }
 
   /** An export that outlasts its build still has the copies loaded. */
-  async #cleanUp(daemon: Daemon, headers: Headers, copies: Map<string, Copy>): Promise<void> {
+  async #cleanUp(
+    { reservations }: BuilderGroup,
+    daemon: Daemon,
+    headers: Headers,
+    copies: Map<string, Copy>,
+  ): Promise<void> {
     do await pause(letGoMs);
-    while (this.#reservations.exportsOn(daemon.name));
+    while (reservations.exportsOn(daemon.name));
     if (!daemon.up) return;
     await discard(daemon, headers, [...copies.values()]);
     this.#log.debug('context discarded', { builder: daemon.name });

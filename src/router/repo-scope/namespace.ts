@@ -1,5 +1,4 @@
 /** Keeps each repo's cache mounts apart from those of the others on its builder. */
-import type { Cache } from '../../api/cache.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import { encode, GatewaySolveRequestSchema, SolveRequestSchema } from '../../buildkit/messages.ts';
 import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.ts';
@@ -7,11 +6,11 @@ import type { RepoKey } from '../../repo-key/index.ts';
 import { namespaceArgument, namespaceOf } from '../../repo-key/namespace.ts';
 import type { Feature } from '../jobs/feature.ts';
 
-export function mountNamespaces(settings: () => Cache['mounts']): Feature {
-  const namespaceFor = ({ key }: RepoKey): string | undefined =>
-    settings().scope === 'Repo' ? namespaceOf(key) : undefined;
-  return {
-    onAttempt: ({ job }) => ({
+export const mountNamespaces: Feature = {
+  onAttempt({ job, group }) {
+    const namespaceFor = ({ key }: RepoKey): string | undefined =>
+      group.config.cache.mounts.scope === 'Repo' ? namespaceOf(key) : undefined;
+    return {
       addToSolve: () => namespaceMark(job.solve, namespaceFor(job.repo)),
       sendSteps(request, send) {
         const option = namespaceOption(request, namespaceFor(job.repoOf(request)));
@@ -20,9 +19,9 @@ export function mountNamespaces(settings: () => Cache['mounts']): Feature {
           return send();
         });
       },
-    }),
-  };
-}
+    };
+  },
+};
 
 /** No frontend reads the namespace here, but it marks the build's record as this repo's. */
 export const namespaceMark = ({ frontendAttrs }: SolveRequest, namespace: string | undefined): Uint8Array =>

@@ -15,7 +15,12 @@ const timeoutMs = 300_000;
  * Empties the cache mounts of a repo whose route asks for it. The request stays on the route until every builder has
  * done so, those that sleep too: the repo may have spilled to any of them.
  */
-export function startResets(fleet: Fleet, records: RouteRecords, leading: () => boolean, log: Logger): void {
+export function startResets(
+  { fleet, closed }: { fleet: Fleet; closed: AbortSignal },
+  records: RouteRecords,
+  leading: () => boolean,
+  log: Logger,
+): void {
   /** For each request, the builders that are done, and must not lose what the repo has cached since. */
   let progress = new Map<string, Set<string>>();
 
@@ -28,8 +33,8 @@ export function startResets(fleet: Fleet, records: RouteRecords, leading: () => 
     log.info('cache mounts reset', { key: record.spec.key });
   };
 
-  const run = async (): Promise<never> => {
-    for (;;) {
+  const run = async (): Promise<void> => {
+    while (!closed.aborted) {
       await sleep(everyMs, undefined, { ref: false });
       const before = progress;
       progress = new Map();

@@ -38,7 +38,7 @@ const maxStalenessMs = 600_000;
 const maxOwnedMounts = 32;
 const maxMountIdLength = 1024;
 
-/** Where each repo is at home. */
+/** Where each repo is at home in one group. */
 export class RouteBook {
   /** Without one, the routes only mirror the ring, and last as long as the router. */
   store: RouteStore | undefined;
@@ -52,7 +52,11 @@ export class RouteBook {
   }
 
   get recording(): boolean {
-    return this.store?.healthy === true && this.#routes.size < maxRoutes;
+    return this.store?.healthy === true && !this.isFull;
+  }
+
+  get isFull(): boolean {
+    return this.#routes.size >= maxRoutes;
   }
 
   get all(): Route[] {
@@ -81,7 +85,7 @@ export class RouteBook {
     const fresh = route && now - route.lastBuildAt < Math.min(maxStalenessMs, this.#keepForMs() / 4);
     const switched = route !== undefined && (route.lastBuilder ?? route.lastHome ?? lastBuilder) !== lastBuilder;
     if (fresh && route.builder === home && route.lastHome === home && !switched) return;
-    if (!route && this.#routes.size >= maxRoutes) return;
+    if (!route && this.isFull) return;
     this.save({
       pinned: false,
       ...route,

@@ -1,18 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
+import { mainGroup, unlessMain } from '../../api/group.ts';
+import { routeKind as kind } from '../../api/kinds.ts';
 import { requests } from '../../api/names.ts';
-import { routeDefinition, routeName, type RouteRecord } from '../../api/route.ts';
+import { routeName, type RouteRecord } from '../../api/route.ts';
 import { poolLabel } from '../../api/router-contract.ts';
 import { apiVersion } from '../../api/schema.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { isConflict, isNotFound } from '../../kube/errors.ts';
-import { defineKind, refOf } from '../../kube/kinds.ts';
-import { WatchCache } from '../../kube/watch-cache.ts';
+import { refOf } from '../../kube/kinds.ts';
 import { WorkQueue } from '../../kube/work-queue.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { PoolRef } from '../../api/router-config.ts';
 import type { Route, RouteBook, RouteStore } from './route-book.ts';
 
-const kind = defineKind<RouteRecord>(apiVersion, routeDefinition.kind);
+type Owner = PoolRef & { uid: string; group: string };
 
 interface Change {
   /** Absent for a removal. */
@@ -20,23 +21,20 @@ interface Change {
   previous: Route | undefined;
 }
 
-/** Routes as BuildkitRoutes. Where two routers, or a router and a person, decide differently, the first write wins. */
+/** One group's routes as BuildkitRoutes. Where two routers, or one and a person, differ, the first write wins. */
 export class RouteRecords implements RouteStore {
   healthy = true;
 
   readonly #kube: KubeClient;
-  readonly #pool: PoolRef & { uid: string };
+  readonly #pool: Owner;
   readonly #book: RouteBook;
-  readonly #cache: WatchCache<RouteRecord>;
   readonly #queue: WorkQueue;
   /** By key. A person may have added a record under a name of their own. */
   readonly #records = new Map<string, RouteRecord[]>();
   readonly #unwritten = new Map<string, Change>();
 
-  constructor(kube: KubeClient, pool: PoolRef & { uid: string }, book: RouteBook, log: Logger) {
+  constructor(kube: KubeClient, pool: Owner, book: RouteBook, log: Logger) {
     [this.#kube, this.#pool, this.#book] = [kube, pool, book];
-    this.#cache = new WatchCache(kube, kind, { log, namespace: pool.namespace });
-    this.#cache.onChange((current, previous) => this.#see(current, previous));
     const onError = (key: string, error: unknown): void => {
       log[this.healthy ? 'warn' : 'debug']('route not written; new repos go by the ring', {
         key,
@@ -52,9 +50,8 @@ export class RouteRecords implements RouteStore {
     });
   }
 
-  async start(): Promise<void> {
-    await this.#cache.start();
-    this.#book.store = this;
+  get group(): string {
+    return this.#pool.group;
   }
 
   save(route: Route, previous: Route | undefined): void {
@@ -80,9 +77,10 @@ export class RouteRecords implements RouteStore {
     this.#queue.add(key);
   }
 
-  #see(current: RouteRecord | undefined, previous: RouteRecord | undefined): void {
+  /** For any record that has changed. */
+  see(current: RouteRecord | undefined, previous: RouteRecord | undefined): void {
     for (const record of [previous, current]) {
-      if (record?.spec.pool !== this.#pool.pool) continue;
+      if (record?.spec.pool !== this.#pool.pool || (record.spec.group ?? mainGroup) !== this.group) continue;
       const { key } = record.spec;
       const others = (this.#records.get(key) ?? []).filter(({ metadata }) => metadata.name !== record.metadata.name);
       const records = record === current ? [...others, record].sort(byAuthority) : others;
@@ -104,8 +102,8 @@ export class RouteRecords implements RouteStore {
       if (!isConflict(error) && !isNotFound(error)) throw error;
       // Our copy is behind. Waiting for the watch would leave the repo without a home meanwhile.
       const known = this.#records.get(key)?.[0];
-      const name = known?.metadata.name ?? routeName(this.#pool.pool, key);
-      this.#see(await this.#kube.get(kind, { namespace: this.#pool.namespace, name }), known);
+      const name = known?.metadata.name ?? routeName(this.#pool.pool, key, this.group);
+      this.see(await this.#kube.get(kind, { namespace: this.#pool.namespace, name }), known);
       return false;
     });
     this.healthy = true;
@@ -123,7 +121,7 @@ export class RouteRecords implements RouteStore {
       if (!record || record.spec.pinned || routeOf(record).lastBuildAt > (previous?.lastBuildAt ?? 0) + 1000)
         return false;
       await this.#kube.delete(kind, refOf(record), { preconditions: { resourceVersion } });
-      this.#see(undefined, record);
+      this.see(undefined, record);
       return true;
     }
 
@@ -137,7 +135,7 @@ export class RouteRecords implements RouteStore {
       await this.#kube.patch(kind, refOf(record), { metadata: { resourceVersion }, spec: { builder } });
     }
     if (isOrphan(record)) await this.#kube.patch(kind, refOf(record), { metadata: { ownerReferences: this.#owners } });
-    this.#see(await this.#kube.patch(kind, refOf(record), { status }, 'status'), undefined);
+    this.see(await this.#kube.patch(kind, refOf(record), { status }, 'status'), undefined);
     return true;
   }
 
@@ -146,10 +144,10 @@ export class RouteRecords implements RouteStore {
   }
 
   #newRecord({ key, builder }: Route): RouteRecord {
-    const { pool, namespace } = this.#pool;
+    const { pool, namespace, group } = this.#pool;
     const ownerReferences = this.#owners;
-    const metadata = { name: routeName(pool, key), namespace, labels: { [poolLabel]: pool }, ownerReferences };
-    const spec = { pool, key, builder, pinned: false };
+    const metadata = { name: routeName(pool, key, group), namespace, labels: { [poolLabel]: pool }, ownerReferences };
+    const spec = { pool, key, group: unlessMain(group), builder, pinned: false };
     return { apiVersion, kind: kind.kind, metadata: metadata as unknown as RouteRecord['metadata'], spec };
   }
 }
@@ -161,7 +159,7 @@ const isOrphan = ({ metadata, spec }: RouteRecord): boolean =>
 const byAuthority = (a: RouteRecord, b: RouteRecord): number =>
   Number(b.spec.pinned) - Number(a.spec.pinned) || (a.metadata.name < b.metadata.name ? -1 : 1);
 
-function routeOf({ metadata, spec: { key, builder, pinned }, status }: RouteRecord): Route {
+export function routeOf({ metadata, spec: { key, builder, pinned }, status }: RouteRecord): Route {
   const lastBuildAt = new Date(status?.lastBuildAt ?? metadata.creationTimestamp ?? 0).getTime();
   return { ...status, key, builder, pinned, lastBuildAt };
 }

@@ -1,8 +1,10 @@
 import { EventEmitter } from 'node:events';
+import { Header } from '../../buildkit/grpc.ts';
 import type { Headers } from '../../buildkit/http2/hpack.ts';
 import { Session, type Allowance } from '../../buildkit/http2/session.ts';
 import type { Stream } from '../../buildkit/http2/stream.ts';
 import type { Link } from '../../buildkit/link.ts';
+import type { CallHandler } from '../../buildkit/own-session.ts';
 import { Tunnel } from '../../buildkit/tunnel.ts';
 import type { ClientSession } from './client-session.ts';
 import { passOn } from './pass-on.ts';
@@ -23,6 +25,9 @@ export class Offer extends EventEmitter<{ call: [headers: Headers, stream: Strea
   /** Resolves when the builder has forgotten the session, and the client is done with that builder's calls. */
   readonly ended: Promise<void>;
 
+  /** Content stores, by id, that the router serves in the client's place. */
+  readonly ownStores = new Map<string, CallHandler>();
+
   readonly #call: Stream;
   readonly #connection: Session;
   readonly #passing = new Set<Promise<void>>();
@@ -40,6 +45,8 @@ export class Offer extends EventEmitter<{ call: [headers: Headers, stream: Strea
     session.call.over.addEventListener('abort', withdraw);
     this.#connection = new Session(new Tunnel(this.#call), allowance)
       .on('stream', (stream, inner) => {
+        const ownStore = this.ownStores.get(String(inner[Header.storeId]));
+        if (ownStore) return ownStore(stream, inner);
         this.emit('call', inner, stream);
         const passing = passOn(stream, inner, session).then(() => void this.#passing.delete(passing));
         this.#passing.add(passing);

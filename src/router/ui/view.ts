@@ -1,7 +1,9 @@
 import { hostname } from 'node:os';
 import { troubleOf } from '../../api/builder-troubles.ts';
-import type { BuilderView, PoolView, RouteView } from '../../api/pool-view.ts';
+import { mainGroup, unlessMain } from '../../api/group.ts';
+import type { BuilderView, GroupView, PoolView, RouteView } from '../../api/pool-view.ts';
 import { within } from '../../util/timing.ts';
+import type { Group } from '../group.ts';
 import type { Peers } from '../peers/peers.ts';
 import type { Router } from '../router.ts';
 
@@ -13,21 +15,32 @@ export async function viewOf(
   router: Router,
   { key, peers, pool }: { key?: string; peers?: Peers; pool?: string },
 ): Promise<PoolView> {
-  const [others = []] = await Promise.all([peers?.builds(), within(waitForDisksMs, router.disks.refresh())]);
+  const groups = router.groups.all;
+  const measured = Promise.all(groups.map(({ disks }) => disks.refresh()));
+  const [others = []] = await Promise.all([peers?.builds(), within(waitForDisksMs, measured)]);
+  const main = groups.find(({ name }) => name === mainGroup);
   const routers = [{ name: hostname(), builds: router.journal.builds }, ...others];
   const builds = routers.flatMap((one) => one.builds ?? []).filter((build) => key === undefined || build.key === key);
   return {
     pool,
     time: new Date().toISOString(),
     routers: routers.map((one) => ({ name: one.name, reached: one.builds !== undefined })),
-    builders: buildersOf(router),
-    routes: routesOf(router, key),
+    groups: groups.some((group) => group !== main) ? groups.map(describeGroup) : undefined,
+    builders: groups.flatMap(buildersOf),
+    routes: groups
+      .flatMap((group) => routesOf(group, key))
+      .sort((a, b) => b.lastBuildAt.localeCompare(a.lastBuildAt))
+      .slice(0, maxRoutes),
     builds: builds.sort((a, b) => b.startedAt.localeCompare(a.startedAt)),
-    ring: key === undefined ? undefined : router.fleet.ring.choicesFor(key),
+    ring: key === undefined ? undefined : main?.fleet.ring.choicesFor(key),
   };
 }
 
-function buildersOf({ fleet, dispatcher, disks }: Router): BuilderView[] {
+function describeGroup({ name, trust, architecture, config }: Group): GroupView {
+  return { name, trust, architecture, warmFromTrusted: config.warmFromTrusted, leaving: config.leaving === true };
+}
+
+function buildersOf({ name: group, fleet, dispatcher, disks }: Group): BuilderView[] {
   const { buildsOn, reposOn } = dispatcher.snapshot();
   const leaving = fleet.daemons.filter(({ name }) => !fleet.builders.has(name));
   const all = [
@@ -36,6 +49,7 @@ function buildersOf({ fleet, dispatcher, disks }: Router): BuilderView[] {
   ];
   return all.map(({ name, presence, maxBuilds }) => ({
     name,
+    group: unlessMain(group),
     state: presence,
     trouble: troubleOf(name, [fleet.daemon(name)?.symptoms ?? {}])?.message,
     builds: buildsOn(name),
@@ -46,13 +60,14 @@ function buildersOf({ fleet, dispatcher, disks }: Router): BuilderView[] {
   }));
 }
 
-function routesOf({ routes, disks }: Router, only: string | undefined): RouteView[] {
+function routesOf({ name: group, routes, disks }: Group, only: string | undefined): RouteView[] {
   const chosen = only === undefined ? routes.all : [routes.get(only) ?? []].flat();
   return chosen
     .sort((a, b) => b.lastBuildAt - a.lastBuildAt)
     .slice(0, maxRoutes)
     .map(({ key, builder, pinned, lastBuildAt, cacheAt, handOver }) => ({
       key,
+      group: unlessMain(group),
       builder,
       pinned,
       cacheAt,

@@ -8,20 +8,21 @@ import { askEachBuilder, onEachBuilder } from '../fleet/fan-out.ts';
 import { usageReport } from './usage-report.ts';
 
 /** Each reply is a list of records, and lists that are put one after another are one list. */
-export async function serveDiskUsage(call: Call, fleet: Fleet): Promise<void> {
+export async function serveDiskUsage(call: Call, daemons: () => Daemon[]): Promise<void> {
   const request = await call.request();
-  const replies = await askEachBuilder(fleet, (link) => link.unary(call.method, request, { signal: call.over }));
+  const replies = await askEachBuilder(daemons(), (link) => link.unary(call.method, request, { signal: call.over }));
   call.reply(...usageReport(replies, maxMessageBytes, Date.now()));
 }
 
 /** Limits such as --keep-storage hold for each builder on its own. `release` frees what the pool itself has in use there. */
 export async function servePrune(
   call: Call,
-  fleet: Fleet,
+  fleets: () => Fleet[],
   release: (daemon: Daemon) => Promise<unknown>,
 ): Promise<void> {
   const request = await call.request();
-  const pruned = await onEachBuilder(fleet, async (link, daemon) => {
+  const daemons = fleets().flatMap((fleet) => fleet.daemons);
+  const pruned = await onEachBuilder(daemons, async (link, daemon) => {
     await release(daemon);
     // If a filter is wrong, the prune says so in its own words.
     await settleForPrune(link, request, call.over).catch(() => undefined);
@@ -33,7 +34,9 @@ export async function servePrune(
   if (pruned.errors[0]) throw pruned.errors[0];
 
   // Somebody may be pruning to be rid of a secret, and must not think that it is gone.
-  const missed = [...fleet.builders.keys()].filter((name) => !pruned.results.includes(name));
+  const missed = fleets()
+    .flatMap(({ builders }) => [...builders.keys()])
+    .filter((name) => !pruned.results.includes(name));
   if (missed.length === 0) return call.finish();
   const message = `not pruned, because away or asleep: ${missed.slice(0, 20).join(', ')}. Prune again when they are up.`;
   throw new GrpcError(Code.unavailable, message);

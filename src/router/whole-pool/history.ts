@@ -13,7 +13,6 @@ import { blobInfo, historyEvents } from '../../buildkit/queries.ts';
 import type { Call } from '../calls/call.ts';
 import { relay } from '../calls/relay.ts';
 import type { Daemon } from '../fleet/daemon.ts';
-import type { Fleet } from '../fleet/fleet.ts';
 import { askEachBuilder, onEachBuilder } from '../fleet/fan-out.ts';
 
 /** buildx asks for this ref in most commands, only to see whether the call exists. */
@@ -22,17 +21,20 @@ const featureTestRef = 'buildx-test-history-api-feature';
 const exportMark = 'buildkitpool.dev/export';
 const lookUpMs = 10_000;
 
+/** Those that the client may use, as they are just now. */
+type Daemons = () => Daemon[];
+
 const noSuchBuild = (ref: string): GrpcError =>
   new GrpcError(Code.notFound, `no such job ${ref.slice(0, 64)} on any builder that is up`);
 
-export async function serveHistory(call: Call, request: HistoryRequest, fleet: Fleet): Promise<void> {
+export async function serveHistory(call: Call, request: HistoryRequest, daemons: Daemons): Promise<void> {
   const bytes = await call.request();
   call.answerWithClock();
   if (request.ref === featureTestRef) return call.finish();
-  if (!request.earlyExit) return follow(call, bytes, fleet);
+  if (!request.earlyExit) return follow(call, bytes, daemons);
 
   const finished: { event: Buffer; createdAt: number }[] = [];
-  await askEachBuilder(fleet, async (link) => {
+  await askEachBuilder(daemons(), async (link) => {
     for await (const { event, record } of clientsEvents(link, bytes, call.over)) {
       // As on one daemon, the limit is for finished builds, and keeps the newest.
       if (request.limit > 0 && record?.completedAt)
@@ -58,7 +60,7 @@ async function* clientsEvents(link: Link, request: Buffer, signal: AbortSignal):
 }
 
 /** Goes on as builders come and go, and keeps none of them from going. */
-function follow(call: Call, request: Buffer, fleet: Fleet): void {
+function follow(call: Call, request: Buffer, daemons: Daemons): void {
   const followed = new Set<Daemon>();
   const followOne = async (daemon: Daemon): Promise<void> => {
     const link = await daemon.dial();
@@ -68,6 +70,8 @@ function follow(call: Call, request: Buffer, fleet: Fleet): void {
     try {
       if (leaving.aborted) return;
       for await (const { event } of clientsEvents(link, request, call.over)) {
+        // The client's trust may have changed.
+        if (!daemons().includes(daemon)) return;
         if (!call.send(event)) await call.drained();
       }
     } finally {
@@ -76,7 +80,7 @@ function follow(call: Call, request: Buffer, fleet: Fleet): void {
     }
   };
   const followAll = (): void => {
-    for (const daemon of fleet.daemons.filter((one) => one.up && !followed.has(one))) {
+    for (const daemon of daemons().filter((one) => one.up && !followed.has(one))) {
       followed.add(daemon);
       followOne(daemon)
         .catch((error: unknown) => error instanceof GrpcError && error.code !== Code.unavailable && call.fail(error))
@@ -88,37 +92,37 @@ function follow(call: Call, request: Buffer, fleet: Fleet): void {
   followAll();
 }
 
-export async function serveHistoryUpdate(call: Call, ref: string, fleet: Fleet): Promise<void> {
-  const daemon = await builderOf(ref, fleet);
+export async function serveHistoryUpdate(call: Call, ref: string, daemons: Daemons): Promise<void> {
+  const daemon = await builderOf(ref, daemons);
   if (!daemon) throw noSuchBuild(ref);
   await relayTo(daemon, call);
 }
 
 /** Relays the output of a build that is not the caller's. False if no builder knows it, or it is `ours` after all. */
-export async function replayStatus(call: Call, ref: string, fleet: Fleet, ours: () => boolean): Promise<boolean> {
-  const daemon = await builderOf(ref, fleet);
+export async function replayStatus(call: Call, ref: string, daemons: Daemons, ours: () => boolean): Promise<boolean> {
+  const daemon = await builderOf(ref, daemons);
   if (!daemon || ours()) return false;
   await relayTo(daemon, call);
   return true;
 }
 
 /** Provenance, traces and errors, which a history record names by digest. Most often it is of the client's own build. */
-export async function serveContent(call: Call, fleet: Fleet, own: Link[]): Promise<void> {
+export async function serveContent(call: Call, daemons: Daemons, own: Link[]): Promise<void> {
   const { id } = decode(SubjectSchema, await call.request());
   const has = (link: Link): Promise<boolean> =>
     blobInfo(link, id, AbortSignal.timeout(lookUpMs)).then(Boolean, () => false);
   for (const link of own) if (await has(link)) return relay(call, link);
-  const daemon = await find(fleet, has);
+  const daemon = await find(daemons, has);
   if (!daemon) throw new GrpcError(Code.notFound, `content digest ${id.slice(0, 80)}: not found`);
   await relayTo(daemon, call);
 }
 
 /** By a filter: once a daemon has been asked for a record by its ref, it only hides that record when told to remove it. */
-function builderOf(ref: string, fleet: Fleet): Promise<Daemon | undefined> {
+function builderOf(ref: string, daemons: Daemons): Promise<Daemon | undefined> {
   // Filters have no quoting that every version reads, so an unusual ref is looked for among all records.
   const filter = /^[\w.-]+$/.test(ref) ? [`ref==${ref}`] : [];
   const request = encode(HistoryRequestSchema, { filter, earlyExit: true });
-  return find(fleet, async (link) => {
+  return find(daemons, async (link) => {
     for await (const { record } of historyEvents(link, request, AbortSignal.timeout(lookUpMs))) {
       if (record?.ref === ref) return true;
     }
@@ -126,8 +130,8 @@ function builderOf(ref: string, fleet: Fleet): Promise<Daemon | undefined> {
   });
 }
 
-async function find(fleet: Fleet, has: (link: Link) => Promise<boolean>): Promise<Daemon | undefined> {
-  const { results } = await onEachBuilder(fleet, async (link, daemon) => ((await has(link)) ? daemon : undefined));
+async function find(daemons: Daemons, has: (link: Link) => Promise<boolean>): Promise<Daemon | undefined> {
+  const { results } = await onEachBuilder(daemons(), async (link, daemon) => ((await has(link)) ? daemon : undefined));
   return results.find(Boolean);
 }
 

@@ -27,6 +27,12 @@ test.each([
     { cache: { remote: { azblob: { accountUrl: 'https://a/?sig=1', container: 'c' } } } },
   ],
   ['spec.buildkitd.registries[1]', 'web', { buildkitd: { registries: [{ host: 'a.test' }, { host: 'a.test' }] } }],
+  ['spec.groups[1]: Duplicate value: {"name":"arm"}', 'web', { groups: [{ name: 'arm' }, { name: 'arm' }] }],
+  ['spec.groups[].name is too long', 'web', { groups: [{ name: 'a'.repeat(41) }] }],
+  ['spec.groups[0].name', 'web', { groups: [{ name: 'main' }] }],
+  ['spec.groups[0].trust', 'web', { groups: [{ name: 'prs', trust: 'Fork' }] }],
+  ['spec.groups[0].warmFromTrusted', 'web', { groups: [{ name: 'arm', warmFromTrusted: true }] }],
+  ['spec.groups[0].storage.size', 'web', { groups: [{ name: 'arm', storage: { size: '50GB' } }] }],
   ['metadata.name', 'w'.repeat(45), {}],
   ['metadata.name', 'web.pool', {}],
   ['metadata.name', '1web', {}],
@@ -35,6 +41,10 @@ test.each([
 test.each([
   ['spec.buildkitd.extraConfig: ', { buildkitd: { extraConfig: '[worker' } }],
   ['spec.buildkitd.extraConfig: may not set GRPC', { buildkitd: { extraConfig: '[GRPC]\naddress = []' } }],
+  [
+    'spec.groups[0].cache.remote: is also',
+    { cache: { remote: { registry } }, groups: [{ name: 'prs', trust: 'Untrusted', cache: { remote: { registry } } }] },
+  ],
   [/spec.builder: .*tolerations\[0\].operator/, { builder: { tolerations: [{ key: 'a', operator: 'Maybe' }] } }],
   [/spec.router: .*nodeAfinity/, { router: { affinity: { nodeAfinity: {} } } }],
   [

@@ -25,7 +25,7 @@ test('the API server accepts every example', async () => {
   const pools = readdirSync('examples').filter((file) => file.endsWith('.yaml'));
   const files = [...pools, 'jenkins/client.yaml'].flatMap((file) => ['--filename', `examples/${file}`]);
   const output = await kubectl('apply', '--dry-run=server', '--validate=strict', ...files);
-  expect(output.trim().split('\n')).toHaveLength(pools.length + 1);
+  expect(output.match(/^buildkitpool\./gm)).toHaveLength(pools.length);
 });
 
 test('the chart refuses a value that it does not know', async () => {

@@ -51,6 +51,7 @@ test('a broken spec sets off its alert', async () => {
 test('each alert fires on its symptom, and links to a section that exists', async () => {
   const symptoms = {
     BuildkitPoolUnavailable: ['bkpool_pool_condition{pool="a",condition="Available"}', '0x800'],
+    BuildkitPoolGroupUnavailable: ['bkpool_group_available{pool="a",group="prs"}', '0x800'],
     BuildkitPoolStalled: ['bkpool_pool_condition{pool="a",condition="Stalled",reason="DiskFull"}', '1x800'],
     BuildkitPoolDegraded: ['bkpool_pool_condition{pool="a",condition="Degraded",reason="OutOfMemory"}', '1x800'],
     BuildkitPoolBuildsWait: ['bkpool_builds_waiting{pool="a"}', '3x800'],

@@ -127,14 +127,18 @@ test('layers that would crowd the new home stay behind, and the build there pass
 test.each([undefined, 'oldest'])(
   'a layer that the old home collects during the copy leaves nothing in use at the new one (%s)',
   async (release) => {
-    const builders = await Promise.all([startBuilder({ name: 'old' }), startBuilder({ name: 'new', release })]);
+    const builders = await Promise.all([
+      startBuilder({ name: 'old' }),
+      startBuilder({ name: 'new', release, registries: [fleet.registry] }),
+    ]);
     const [from, to] = await Promise.all(
       builders.map(({ name, address }) => Link.dial(name, { path: address.slice('unix://'.length) })),
     );
     const mediaType = 'application/vnd.oci.image.layer.v1.tar+gzip';
     const collected = { mediaType, digest: digestOf('collected'), diffId: digestOf('unpacked'), size: 100 };
 
-    const copying = copyChains([[collected]], from, to, AbortSignal.timeout(60_000));
+    const route = { source: from, target: { use: (task) => task(to) }, helperImage: 'busybox' };
+    const copying = copyChains([[collected]], route, AbortSignal.timeout(60_000));
 
     await expect(copying).rejects.toThrow(`${collected.digest}: not found`);
     for (const link of [from, to]) link.close();

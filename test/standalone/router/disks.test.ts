@@ -16,7 +16,7 @@ test('cache mounts are measured only while no router has a build on their builde
       buildArgs: { BUILDKIT_CACHE_MOUNT_NS: 'shop' },
       context: { Dockerfile: `FROM busybox\nRUN --mount=type=cache,target=/c head -c ${MiB} /dev/urandom >/c/${name}` },
     });
-  const fleet = new Fleet(() => undefined, { info() {}, warn() {} });
+  const fleet = new Fleet({ secureContext: () => undefined, untrusted: false, log: { info() {}, warn() {} } });
   const address = { path: builder.address.replace('unix://', '') };
   await fleet.update([{ name: 'b0', maxBuilds: 4 }], [{ name: 'b0', uid: '1', address, ready: true, draining: false }]);
   const reservations = new Reservations();

@@ -115,7 +115,11 @@ test("an archive that ends early, as a dead router's does, leaves the mount empt
 
   // Whole as far as it goes, so that tar does not complain.
   const archive = execFileSync('tar', ['-c', '-C', tempDir({ 'cache/file': 'text' }), 'cache']);
-  const unpacking = outputOf(await helper.open(mount), scripts.unpack(0), Readable.from([[archive]]));
+  const unpacking = outputOf(
+    await helper.open(mount),
+    scripts.unpack(0, { replace: false }),
+    Readable.from([[archive]]),
+  );
   await expect(unpacking).rejects.toThrow('broke off');
   expect(await outputOf(await helper.open(mount), 'ls -A /cache')).toBe('');
 });

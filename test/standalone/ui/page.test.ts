@@ -72,6 +72,13 @@ test.each([
   ['degraded', views.degraded, { viewport: wide }, 'Down: web-builder-1'],
   ['retried', views.degraded, { viewport: wide }, 'started again after losing web-builder-1'],
   ['narrow', views.degraded, { viewport: { width: 360, height: 700 } }, 'No answer from the router web-router-1'],
+  [
+    'grouped',
+    views.grouped,
+    { viewport: wide },
+    'prs untrusted · amd64 · starts from trusted caches web-prs-builder-0',
+  ],
+  ['group down', views.grouped, { viewport: { width: 360, height: 700 } }, 'Builds of the group arm wait'],
   ['dark', views.busy, { viewport: wide, colorScheme: 'dark' }, '3 of 3'],
 ])('%s: it says so, and fits the window', async (name, view, options, text) => {
   const { page, faults } = await openView(view, options);

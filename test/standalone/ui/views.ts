@@ -92,3 +92,17 @@ export const degraded = {
     ...builds,
   ],
 };
+
+const inGroup = (group, name, more) => ({ ...empty.builders[0], group, name: `web-${group}-builder-${name}`, ...more });
+
+export const grouped = {
+  ...busy,
+  groups: [
+    { name: 'main', trust: 'Trusted', architecture: 'amd64' },
+    { name: 'arm', trust: 'Trusted', architecture: 'arm64' },
+    { name: 'prs', trust: 'Untrusted', architecture: 'amd64', warmFromTrusted: true },
+  ],
+  builders: [...busy.builders, inGroup('arm', 0, { state: 'down' }), inGroup('prs', 0, { builds: 1, repos: 1 })],
+  routes: [...routes, { ...routes[1], group: 'prs', builder: 'web-prs-builder-0' }],
+  builds: [{ ...builds[0], client: 'forks', group: 'prs', builder: 'web-prs-builder-0' }, ...builds.slice(1)],
+};

@@ -9,7 +9,7 @@ import {
 import { profiles, whyIssue } from '../../../src/controller/decisions/renewal.ts';
 import { readBundle } from '../../../src/pki/inspect.ts';
 import { createAuthority, issueCertificate } from '../../../src/pki/issue.ts';
-import { after, clientIn, now, poolWith } from './fixtures.ts';
+import { after, clientIn, groupWith, now, poolWith } from './fixtures.ts';
 
 const day = 86_400_000;
 
@@ -104,6 +104,6 @@ describe('a certificate', () => {
   });
 
   test("a builder's cannot be used to call another builder", () => {
-    expect(profiles.builder(poolWith())).toMatchObject({ usages: ['server'], dnsNames: ['*.web-builder.ci.svc'] });
+    expect(profiles.builder(groupWith())).toMatchObject({ usages: ['server'], dnsNames: ['*.web-builder.ci.svc'] });
   });
 });

@@ -1,4 +1,6 @@
+import { groupsIn } from '../../../src/api/pool-groups.ts';
 import { poolSpecSchema } from '../../../src/api/pool-spec.ts';
+import { groupIn } from '../../../src/controller/group.ts';
 
 export const now = new Date('2030-01-01T00:00:00Z');
 export const after = (ms: number) => new Date(now.getTime() + ms);
@@ -10,6 +12,15 @@ const envelope = (kind: string, namespace: string, name: string) => ({
 });
 
 export const poolWith = (spec = {}) => ({ ...envelope('BuildkitPool', 'ci', 'web'), spec: poolSpecSchema.parse(spec) });
+
+/** A group of the pool with this spec: the main one, unless another is named. */
+export function groupWith(spec = {}, name = 'main') {
+  const pool = poolWith(spec);
+  return groupIn(
+    pool,
+    groupsIn(pool.spec).find((group) => group.name === name),
+  );
+}
 
 export const clientIn = (namespace: string, spec = {}) => ({
   ...envelope('BuildkitClient', namespace, 'agents'),

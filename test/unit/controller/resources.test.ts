@@ -4,12 +4,12 @@ import { builderTemplate } from '../../../src/controller/resources/builder-set.t
 import { buildkitdToml } from '../../../src/controller/resources/buildkitd-config.ts';
 import { routerDeployment } from '../../../src/controller/resources/router-deployment.ts';
 import { routerSettings } from '../../../src/controller/resources/router-settings.ts';
-import { clientIn, now, poolWith } from './fixtures.ts';
+import { clientIn, groupWith, now, poolWith } from './fixtures.ts';
 
 const template = (spec) =>
-  builderTemplate(poolWith(spec), { capacity: 1e9, certificates: { digest: 'd', expiry: now } });
+  builderTemplate(groupWith(spec), { capacity: 1e9, certificates: { digest: 'd', expiry: now } });
 const revision = (spec) => template(spec).metadata.annotations['buildkitpool.dev/revision'];
-const config = (buildkitd) => JSON.parse(JSON.stringify(parse(buildkitdToml(poolWith({ buildkitd }), 1e9))));
+const config = (buildkitd) => JSON.parse(JSON.stringify(parse(buildkitdToml(groupWith({ buildkitd }), 1e9))));
 const remote = { s3: { bucket: 'b', region: 'r' }, credentialsSecret: 'cloud' };
 
 describe("a builder's revision", () => {
@@ -62,7 +62,11 @@ test("a user's labels and selector cannot take a builder from its pool or its ar
 test("the remote cache's credentials reach builders, and never routers", () => {
   const pool = poolWith({ cache: { remote } });
   expect(template({ cache: { remote } }).spec.containers[0].envFrom).toEqual([{ secretRef: { name: 'cloud' } }]);
-  const settings = routerSettings(pool, { hostnames: [], scale: { awake: 1, homes: 2 }, clients: [clientIn('ci')] });
+  const settings = routerSettings(pool, {
+    hostnames: [],
+    groups: [{ group: groupWith({ cache: { remote } }), scale: { awake: 1, homes: 2 } }],
+    clients: [clientIn('ci')],
+  });
   expect(JSON.stringify([settings, routerDeployment(pool, { name: 'image', pullSecrets: [] })])).not.toContain('cloud');
   expect(JSON.parse(settings.data['settings.json'])).toMatchObject({
     builders: ['web-builder-0'],
@@ -105,7 +109,11 @@ test.each([
   [{ service: { type: 'LoadBalancer' }, shutdownDelay: '10m' }, '10m', 600],
 ])("a router with %j accepts for %s more, and that is not taken from its builds' time", (router, delay, seconds) => {
   const pool = poolWith({ router });
-  const { data } = routerSettings(pool, { hostnames: [], scale: { awake: 1, homes: 1 }, clients: [] });
+  const { data } = routerSettings(pool, {
+    hostnames: [],
+    groups: [{ group: groupWith({ router }), scale: { awake: 1, homes: 1 } }],
+    clients: [],
+  });
   expect(JSON.parse(data['settings.json']).shutdownDelay).toBe(delay);
   const { spec } = routerDeployment(pool, { name: 'image', pullSecrets: [] }).spec.template;
   expect(spec.terminationGracePeriodSeconds).toBeGreaterThan(3600 + seconds);

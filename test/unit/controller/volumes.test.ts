@@ -1,6 +1,6 @@
 import { capacityOf, claimsToGrow, growthOf, needsNewSet } from '../../../src/controller/decisions/volumes.ts';
 import { builderSet } from '../../../src/controller/resources/builder-set.ts';
-import { poolWith } from './fixtures.ts';
+import { groupWith } from './fixtures.ts';
 
 const claim = (asked: string, granted?: string, conditions = []) => ({
   metadata: { name: 'cache' },
@@ -28,8 +28,8 @@ test.each([
   [true, { storage: { storageClassName: 'fast' } }, '1Gi'],
   [true, { builder: { security: 'Privileged' } }, '1Gi'],
 ])('needing a new set is %s for %j at %s', (expected, spec, volumeSize) => {
-  const live = builderSet(poolWith(), { volumeSize: '1Gi', template: {} });
-  const desired = builderSet(poolWith(spec), { volumeSize, template: {} });
+  const live = builderSet(groupWith(), { volumeSize: '1Gi', template: {} });
+  const desired = builderSet(groupWith(spec), { volumeSize, template: {} });
   expect(needsNewSet(live, desired)).toBe(expected);
   // As release 0.1.0 wrote it, with no notes.
   expect(needsNewSet({ spec: live.spec }, desired)).toBe(expected);

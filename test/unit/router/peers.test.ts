@@ -9,7 +9,7 @@ const onTheWire = (notes) => JSON.parse(JSON.stringify(notes));
 function routerWith(...own) {
   const reservations = new Reservations();
   for (const reservation of own) reservations.put(reservation);
-  const peers = new Peers({ self: 'new', reservations });
+  const peers = new Peers({ self: 'new', groups: () => [{ name: 'main', trust: 'Trusted', reservations }] });
   peers.update([{ name: 'released', host: '127.0.0.1' }]);
   const tell = (version, tickets) => onTheWire(peers.answer(onTheWire({ router: 'released', version, tickets })));
   return { occupancy: reservations.occupancy, tell };
@@ -35,6 +35,8 @@ test('notes have the path and the fields that released routers read', () => {
       ticket('waits'),
     ],
     exporting: [],
+    copying: [],
+    groups: {},
   });
 });
 

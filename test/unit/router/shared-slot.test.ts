@@ -19,7 +19,13 @@ function newPool() {
   const fleet = Object.assign(new EventEmitter(), { ring, builders, daemon: () => daemon });
   const reservations = new Reservations();
   const routing = () => ({ waitForHome: '0s', queueTimeout: '1m' });
-  const dispatcher = new Dispatcher({ fleet, reservations, routing, routes: new RouteBook(() => Infinity) });
+  const dispatcher = new Dispatcher({
+    fleet,
+    reservations,
+    routing,
+    isLeaving: () => false,
+    routes: new RouteBook(() => Infinity),
+  });
   fleet.emit('change');
 
   async function begin(key, request = {}) {

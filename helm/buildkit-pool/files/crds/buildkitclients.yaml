@@ -27,6 +27,9 @@ spec:
         - name: Role
           type: string
           jsonPath: .spec.role
+        - name: Trust
+          type: string
+          jsonPath: .spec.trust
         - name: Secret
           type: string
           jsonPath: .status.secretName
@@ -92,6 +95,13 @@ spec:
                   enum:
                     - build
                     - admin
+                trust:
+                  default: Trusted
+                  description: It builds on, and sees, only the groups of this trust.
+                  type: string
+                  enum:
+                    - Trusted
+                    - Untrusted
                 duration:
                   description: "The certificate's lifetime. Default: the pool's `tls.duration`."
                   type: string

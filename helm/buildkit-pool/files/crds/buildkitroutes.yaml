@@ -27,6 +27,10 @@ spec:
         - name: Builder
           type: string
           jsonPath: .spec.builder
+        - name: Group
+          type: string
+          jsonPath: .spec.group
+          priority: 1
         - name: Pinned
           type: string
           jsonPath: .spec.pinned
@@ -52,6 +56,10 @@ spec:
                 - pool
                 - key
                 - builder
+              x-kubernetes-validations:
+                - rule: "has(self.group) ? has(oldSelf.group) && self.group == oldSelf.group : !has(oldSelf.group)"
+                  fieldPath: .group
+                  message: is immutable; make another route
               description: Where a repo is at home.
               properties:
                 pool:
@@ -70,6 +78,11 @@ spec:
                     - rule: self == oldSelf
                       message: is immutable; make another route
                   description: The repo's key, as the `[pool]` line shows it. Immutable.
+                group:
+                  description: "The group in which this is its home. Default: the main one. Immutable."
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 builder:
                   type: string
                   maxLength: 63

@@ -18,6 +18,8 @@ header { display: flex; align-items: baseline; justify-content: space-between; g
 h1 { margin: 0 0 1rem; font-size: 1.4rem; overflow-wrap: anywhere; }
 h2 { margin: 1.6rem 0 0.5rem; font-size: 1rem; }
 h3 { margin: 0; font-size: 1em; overflow-wrap: anywhere; }
+h3.group { margin: 1rem 0 0.4rem; }
+h3.group span { margin-left: 0.4rem; color: var(--quiet); font-weight: 400; }
 ul { margin: 0; padding: 0; list-style: none; }
 a { color: inherit; text-decoration-color: var(--quiet); }
 small { display: block; font-size: 0.86em; }

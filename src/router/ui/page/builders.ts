@@ -1,18 +1,31 @@
-import type { BuilderView, PoolView, RouteView } from '../../../api/pool-view.ts';
+import { mainGroup } from '../../../api/group.ts';
+import type { BuilderView, GroupView, PoolView, RouteView } from '../../../api/pool-view.ts';
 import { html, type Html } from './html.ts';
 import { badge, counted, repoLink, size } from './words.ts';
 
 const shownAtFirst = 5;
 
-export function builderCards({ builders, routes }: PoolView): Html {
-  if (builders.length === 0) return html`<p class="empty">The pool has no builders.</p>`;
-  const cards = builders.map((builder) =>
-    card(
-      builder,
-      routes.filter((route) => route.builder === builder.name),
-    ),
-  );
-  return html`<div class="cards">${cards}</div>`;
+export function builderCards({ groups, builders, routes }: PoolView): Html | Html[] {
+  if (!groups) return cards(builders, routes);
+  return groups.map((group) => {
+    const own = builders.filter((builder) => (builder.group ?? mainGroup) === group.name);
+    return html`<h3 class="group">${group.name} <span>${describeGroup(group)}</span></h3>
+      ${cards(
+        own,
+        routes.filter((route) => (route.group ?? mainGroup) === group.name),
+      )}`;
+  });
+}
+
+const describeGroup = ({ trust, architecture, warmFromTrusted, leaving }: GroupView): string =>
+  [trust.toLowerCase(), architecture, warmFromTrusted && 'starts from trusted caches', leaving && 'being removed']
+    .filter(Boolean)
+    .join(' · ');
+
+function cards(builders: BuilderView[], routes: RouteView[]): Html {
+  if (builders.length === 0) return html`<p class="empty">There are no builders.</p>`;
+  const residentsOf = ({ name }: BuilderView): RouteView[] => routes.filter(({ builder }) => builder === name);
+  return html`<div class="cards">${builders.map((builder) => card(builder, residentsOf(builder)))}</div>`;
 }
 
 function card(

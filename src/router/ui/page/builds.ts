@@ -31,9 +31,9 @@ function table(builds: BuildView[], columns: Column[]): Html {
 
 const repo: Column = {
   head: 'Repo',
-  cell: ({ key, retriedFrom, error }) => {
+  cell: ({ key, group, retriedFrom, error }) => {
     const retry = retriedFrom && html`<small>started again after losing ${retriedFrom.join(', then ')}</small>`;
-    return html`${repoLink(key)}${retry}${error && html`<small>${error}</small>`}`;
+    return html`${repoLink(key)}${group && html`<small>in the group ${group}</small>`}${retry}${error && html`<small>${error}</small>`}`;
   },
 };
 const client: Column = { head: 'Client', cell: (build) => build.client, style: 'extra' };

@@ -10,7 +10,7 @@ import { counted, duration, percent } from './words.ts';
 export function renderPage(view: PoolView, key?: string): string {
   const name = view.pool ?? 'Standalone pool';
   const waiting = view.builds.filter(({ state }) => state === 'waiting');
-  const section = (id: string, title: string, content: Html | false): Html =>
+  const section = (id: string, title: string, content: Html | Html[] | false): Html =>
     html`<section id="${id}">
       ${
         content &&
@@ -50,12 +50,15 @@ export function renderPage(view: PoolView, key?: string): string {
 function alerts({ routers, builders }: PoolView): string[] {
   const names = (items: { name: string }[]): string => items.map(({ name }) => name).join(', ');
   const silent = routers.filter(({ reached }) => !reached);
-  const down = builders.filter(({ state }) => state === 'down');
-  const meanwhile = builders.some(({ state }) => state === 'up')
-    ? 'Repos at home there build elsewhere.'
-    : 'Builds wait until a builder is up.';
+  const outages = [...new Set(builders.map(({ group }) => group))].flatMap((group) => {
+    const own = builders.filter((builder) => builder.group === group);
+    const down = own.filter(({ state }) => state === 'down');
+    const waiting = `Builds ${group ? `of the group ${group} ` : ''}wait until a builder is up.`;
+    const meanwhile = own.some(({ state }) => state === 'up') ? 'Repos at home there build elsewhere.' : waiting;
+    return down.length > 0 ? `Down: ${names(down)}. ${meanwhile}` : [];
+  });
   return [
-    ...(down.length > 0 ? [`Down: ${names(down)}. ${meanwhile}`] : []),
+    ...outages,
     ...(silent.length > 0 ? [`No answer from the router ${names(silent)}. Its builds are missing here.`] : []),
   ];
 }
