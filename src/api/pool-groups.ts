@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { withoutRights } from './buildkitd.ts';
 import { inheritedCache } from './cache.ts';
 import { groupFields, mainGroup } from './group.ts';
-import { groupSpecSchema, type GroupSpec, type PoolSpec } from './pool-spec.ts';
+import { groupSpecSchema, type GroupSpec, type PoolSpec, type poolSpecSchema } from './pool-spec.ts';
 
 /** A group with nothing left to inherit. The controller keeps each group's last valid one. */
 export const groupRecordSchema = z.object({ ...groupFields, allowEgress: z.boolean(), spec: groupSpecSchema });
@@ -21,6 +21,17 @@ export function groupsIn(pool: PoolSpec): [GroupDescription, ...GroupDescription
     return { name, trust, warmFromTrusted, allowEgress, spec };
   });
   return [{ name: mainGroup, trust: 'Trusted', warmFromTrusted: false, allowEgress: true, spec: main }, ...others];
+}
+
+type StoredSpec = z.input<typeof poolSpecSchema>;
+
+/** One field that every group inherits, from a spec that may be wrong elsewhere. Absent where the default holds. */
+export function settingOf<Value>(
+  pool: StoredSpec,
+  group: string,
+  read: (spec: StoredSpec | NonNullable<StoredSpec['groups']>[number]) => Value | undefined,
+): Value | undefined {
+  return read(pool.groups?.find(({ name }) => name === group) ?? pool) ?? read(pool);
 }
 
 /** Labels and annotations count as rights, since cloud identities and network policies go by them. */

@@ -4,6 +4,7 @@ import { unlessMain } from '../api/group.ts';
 import { requests } from '../api/names.ts';
 import { groupOf } from '../api/pod-state.ts';
 import type { StoredPool } from '../api/pool.ts';
+import { settingOf } from '../api/pool-groups.ts';
 import type { BuilderRow } from '../api/pool-status.ts';
 import { kinds, refOf } from '../kube/kinds.ts';
 import {
@@ -25,8 +26,7 @@ export interface WaitFlags {
 
 /** By default, as long as the builder's drain may take, and the start of a pod. */
 export function patienceOf({ timeout }: WaitFlags, { spec }: StoredPool, pod: V1Pod): number {
-  const group = spec.groups?.find(({ name }) => name === groupOf(pod).name);
-  const drainTimeout = group?.builder?.drainTimeout ?? spec.builder?.drainTimeout ?? '1h';
+  const drainTimeout = settingOf(spec, groupOf(pod).name, ({ builder }) => builder?.drainTimeout) ?? '1h';
   return timeout ? timeoutMsOf(timeout) : durationMs(drainTimeout) + 300_000;
 }
 

@@ -1,5 +1,9 @@
+import { mainGroup } from '../api/group.ts';
 import { routeKind } from '../api/kinds.ts';
 import { requests } from '../api/names.ts';
+import type { StoredPool } from '../api/pool.ts';
+import { settingOf } from '../api/pool-groups.ts';
+import type { RouteRecord } from '../api/route.ts';
 import { kinds, refOf } from '../kube/kinds.ts';
 import {
   annotate,
@@ -57,29 +61,43 @@ async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): 
   print(`${name} is ready, on an empty volume`);
 }
 
+/** Where repos share their cache mounts, none has its own to empty. `except` names those groups, for a message. */
+export function planReset(
+  { metadata, spec }: StoredPool,
+  key: string,
+  all: RouteRecord[],
+): { routes: RouteRecord[]; except: string } {
+  if (all.length === 0)
+    throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
+  const groupOf = (route: RouteRecord): string => route.spec.group ?? mainGroup;
+  const shared = all.filter(
+    (route) => settingOf(spec, groupOf(route), ({ cache }) => cache?.mounts?.scope) === 'Shared',
+  );
+  const routes = all.filter((route) => !shared.includes(route));
+  const groups = `the group${shared.length > 1 ? 's' : ''} ${shared.map(groupOf).join(', ')}`;
+  if (routes.length === 0) {
+    const where = spec.groups?.length ? groups : `pool ${metadata.name}`;
+    throw new Error(`the repos of ${where} share their cache mounts, so none has its own. Reset a builder.`);
+  }
+  return { routes, except: shared.length > 0 ? `, except in ${groups}, whose repos share theirs` : '' };
+}
+
 async function resetRepo(cluster: Cluster, repo: string, flags: ResetFlags): Promise<void> {
   const timeoutMs = timeoutMsOf(flags.timeout ?? '5m');
   const pool = await findPool(cluster, flags.pool);
-  const { metadata, spec } = pool;
-  if (spec.cache?.mounts?.scope === 'Shared') {
-    throw new Error(
-      `the repos of pool ${metadata.name} share their cache mounts, so none has its own. Reset a builder.`,
-    );
-  }
-  const { key, routes } = await findRepo(cluster, pool, repo);
-  if (routes.length === 0)
-    throw new Error(`pool ${metadata.name} has no route for ${key}. \`bkpool routes\` lists its repos.`);
+  const { key, routes: all } = await findRepo(cluster, pool, repo);
+  const { routes, except } = planReset(pool, key, all);
   if (!flags.yes)
     await confirm(
       describeCluster(cluster),
-      `empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${metadata.name}`,
+      `empties the cache mounts of ${key} on every builder of ${cluster.namespace}/${pool.metadata.name}${except}`,
     );
   for (const route of routes) {
     await cluster.client.patch(routeKind, route.metadata, {
       metadata: { annotations: { [requests.reset]: new Date().toISOString() } },
     });
   }
-  if (!flags.wait) return print(`${key}: reset requested`);
+  if (!flags.wait) return print(`${key}: reset requested${except}`);
 
   await waitOut(timeoutMs, async () => {
     const current = await Promise.all(routes.map((route) => cluster.client.get(routeKind, route.metadata)));
@@ -88,5 +106,5 @@ async function resetRepo(cluster: Cluster, repo: string, flags: ResetFlags): Pro
     const isPending = current.some((route) => route?.metadata.annotations?.[requests.reset] !== undefined);
     return isPending ? "waiting for the repo's builds to end, and for any builder that is down or asleep" : undefined;
   });
-  print(`the cache mounts of ${key} are empty`);
+  print(`the cache mounts of ${key} are empty${except}`);
 }

@@ -22,6 +22,7 @@ beforeAll(async () => {
   const arm = {
     name: 'arm',
     autoscaling: { maxReplicas: 1, idleTimeout: '15s' },
+    cache: { mounts: { scope: 'Shared' } },
     buildkitd: { extraConfig: 'worker.oci.gc = false\nworker.oci.platforms = ["linux/arm64"]' },
   };
   const groups = [arm, { name: 'prs', trust: 'Untrusted', warmFromTrusted: true }];
@@ -102,4 +103,10 @@ test('the CLI knows groups', async () => {
   await bkpool.text('reset', '--repo', 'warm', '--yes');
   for (const endpoint of [fork, pool])
     expect((await markCacheMount(endpoint, 'new', { route: 'warm' })).found).toEqual([]);
+});
+
+test('reset --repo names the group whose shared mounts it leaves', async () => {
+  expect(await bkpool.text('reset', '--repo', `registry.test:5000/${namespace}`, '--yes')).toContain(
+    'are empty, except in the group arm',
+  );
 });
