@@ -9,6 +9,7 @@ import type { Headers } from './http2/hpack.ts';
 import { Session, type Allowance } from './http2/session.ts';
 import type { Stream } from './http2/stream.ts';
 import { emptyMessage } from './messages.ts';
+import { replyBudget } from './reply-budget.ts';
 
 export type Address = { path: string } | { host: string; port: number; serverName: string };
 
@@ -35,8 +36,6 @@ export interface CallOptions {
 
 type OnReply = (reply: Buffer) => Promise<void> | undefined;
 const noReply: Buffer = Buffer.alloc(0);
-/** For all the replies to one question, of which each counts for 1 KiB more than its length. */
-const maxUntrustedReplyBytes = 32 * MiB;
 
 export interface Conversation {
   /** Resolves when the daemon is ready for more: with false, if the call is over. */
@@ -140,10 +139,11 @@ export class Link {
 
   /** Gives the last reply. */
   unary(method: string, request: Uint8Array, options: CallOptions = {}): Promise<Buffer> {
-    let [last, room] = [noReply, this.untrusted ? maxUntrustedReplyBytes : Infinity];
+    const fits = replyBudget();
+    let last = noReply;
     return this.each(method, request, options, (reply) => {
-      room -= reply.length + 1024;
-      if (room < 0) throw new GrpcError(Code.unavailable, `builder ${this.#name} does not stop answering`);
+      if (this.untrusted && !fits(reply))
+        throw new GrpcError(Code.unavailable, `builder ${this.#name} does not stop answering`);
       last = reply;
     }).then(() => last);
   }

@@ -16,6 +16,7 @@ import {
   type ContentInfoResponse_Info as BlobInfo,
   type HistoryEvent_Record as BuildRecord,
 } from './messages.ts';
+import { replyBudget } from './reply-budget.ts';
 import { OwnBuild } from './own-build.ts';
 
 /** v0.20.0 was the first to have it. A daemon that was built from source may not know its own version. */
@@ -90,20 +91,17 @@ export async function blobInfo(link: Link, digest: string, signal: AbortSignal):
   }
 }
 
-/** Far more than any listing that we ask for, and little enough to keep. */
-const maxUntrustedHistoryBytes = 32 * 2 ** 20;
-
 /** A listing from an untrusted daemon has a limit, since callers gather it. They pass on those that they follow. */
 export async function* historyEvents(
   link: Link,
   request: Uint8Array,
   signal?: AbortSignal,
 ): AsyncGenerator<{ event: Buffer; record?: BuildRecord }> {
-  let room = link.untrusted && decode(HistoryRequestSchema, request).earlyExit ? maxUntrustedHistoryBytes : Infinity;
+  const isLimited = link.untrusted && decode(HistoryRequestSchema, request).earlyExit;
+  const fits = replyBudget();
   for await (const event of link.stream(Method.listenHistory, request, { signal })) {
-    // With what it takes to keep a record, however short.
-    room -= event.length + 1024;
-    if (room < 0) throw new GrpcError(Code.unavailable, "an untrusted builder's history is over 32 MiB");
+    if (isLimited && !fits(event))
+      throw new GrpcError(Code.unavailable, "an untrusted builder's history is over 32 MiB");
     yield { event, record: decode(HistoryEventSchema, event).record };
   }
 }

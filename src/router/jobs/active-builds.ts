@@ -5,14 +5,13 @@
 import { Method } from '../../buildkit/grpc.ts';
 import type { Link } from '../../buildkit/link.ts';
 import { decode, encode, HistoryEventSchema, HistoryRequestSchema } from '../../buildkit/messages.ts';
+import { replyBudget } from '../../buildkit/reply-budget.ts';
 import { pause } from '../../util/timing.ts';
 
 /** A daemon refuses a ref for 10 s after its build has ended. */
 const rememberedForMs = 11_000;
 const maxWaitMs = 120_000;
 const lookEveryMs = 500;
-/** Enough for a bake of thousands of targets that share a session. */
-const maxListedBytes = 32 * 2 ** 20;
 
 const request = encode(HistoryRequestSchema, { activeOnly: true, earlyExit: true });
 
@@ -23,10 +22,10 @@ export async function activeBuildsNaming(
   signal: AbortSignal,
 ): Promise<{ ref: string; options: Record<string, string> }[]> {
   const builds: { ref: string; options: Record<string, string> }[] = [];
-  let room = maxListedBytes;
+  const fits = replyBudget();
   const see = (event: Buffer): undefined => {
     const record = names.some((name) => event.includes(name)) && decode(HistoryEventSchema, event).record;
-    if (record && (room -= event.length + 1024) > 0) builds.push({ ref: record.ref, options: record.frontendAttrs });
+    if (record && fits(event)) builds.push({ ref: record.ref, options: record.frontendAttrs });
   };
   await link.each(Method.listenHistory, request, { signal }, see).catch((error: unknown) => {
     if (!link.alive || signal.aborted) throw error;
