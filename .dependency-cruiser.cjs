@@ -2,7 +2,7 @@ const programs = '^src/(controller|router|cli)/';
 
 /** The router's folders. Each floor may import those below it. docs/architecture.md shows how a build passes through. */
 const floors = [
-  ['accept', 'calls', 'config', 'fleet'],
+  ['accept', 'calls', 'config', 'fleet', 'tokens'],
   ['placement', 'routes', 'sessions'],
   ['jobs'],
   ['hand-over', 'journal', 'linked-targets', 'pool-lines', 'remote-cache', 'repo-scope', 'whole-pool'],

@@ -1127,6 +1127,23 @@ spec:
                             enum:
                               - Trusted
                               - Untrusted
+                          repos:
+                            description: "The keys that its clients may build and see. A client may narrow them. Default: all."
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 256
+                    issuers:
+                      description: The token issuers that the clients of those namespaces may name, and so have routers call.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 256
+                        pattern: ^https:\/\/[^\s/@?#*\\]+(\/[^\s?#*]*)?$
             status:
               description: The pool as the controller last saw it.
               type: object
@@ -1319,7 +1336,8 @@ spec:
                         enum:
                           - client
                           - inner
-                        description: Which of the two CAs is being replaced.
+                          - token
+                        description: Which of the CAs is being replaced.
                       phase:
                         type: string
                         enum:
@@ -1331,5 +1349,5 @@ spec:
                         type: string
                         description: What it is waiting for.
                 lastRotation:
-                  description: The last value of the `rotate-ca` annotation that both CAs took up.
+                  description: The last value of the `rotate-ca` annotation that all CAs took up.
                   type: string

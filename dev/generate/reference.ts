@@ -7,6 +7,7 @@ function typeOf(schema: Schema): string {
   if (schema.enum) return schema.enum.map(code).join(', ');
   if (schema.items) return `list of ${typeOf(schema.items as Schema)}`;
   if (schema.additionalProperties) return 'map';
+  if (!schema.type) return 'any';
   return schema.maximum === undefined ? String(schema.type) : `${schema.minimum} to ${schema.maximum}`;
 }
 

@@ -38,6 +38,9 @@ const stallReasons = [
   'NamespaceNotAllowed',
   'RoleNotAllowed',
   'TrustNotAllowed',
+  'RepoNotAllowed',
+  'IssuerNotAllowed',
+  'TooManyRules',
 ] as const;
 
 /** Builds work, but not as well as they should. */

@@ -11,6 +11,9 @@ export const names = {
   client: (pool: string): string => `${pool}-client`,
   clientCa: (pool: string): string => `${pool}-client-ca`,
   innerCa: (pool: string): string => `${pool}-inner-ca`,
+  tokenCa: (pool: string): string => `${pool}-token-ca`,
+  /** A ConfigMap, named after the pool, or after a client of another namespace. */
+  publicCa: (owner: string): string => `${owner}-ca`,
   routerTls: (pool: string): string => `${pool}-router-tls`,
   peerTls: (pool: string): string => `${pool}-peer-tls`,
   builderTls: (prefix: string): string => `${prefix}-builder-tls`,
@@ -31,7 +34,7 @@ export const requests = {
    * Any new value on a route: empty that repo's cache mounts.
    */
   reset: `${group}/reset`,
-  /** On a pool: each new value replaces both CAs. */
+  /** On a pool: each new value replaces all its CAs. */
   rotateCa: `${group}/rotate-ca`,
   /** On a pool: how long copies of client certificates from the old CA go on working. */
   caOverlap: `${group}/ca-overlap`,

@@ -5,6 +5,8 @@ import { roleSchema } from './client.ts';
 import { certificateLifetime, durationBetween } from './duration.ts';
 import { report } from './faults.ts';
 import { faultsOfGroups, groupFields, groupRules, maxGroups, trustSchema } from './group.ts';
+import { issuerSchema } from './oidc.ts';
+import { patternsSchema } from './patterns.ts';
 import { builderPodFields, podFields, resourcesSchema } from './pod.ts';
 import { routingSchema } from './routing.ts';
 import { admission, dnsLabel, dnsName, keyedBy, overridesOf, stringMap } from './schema.ts';
@@ -131,12 +133,20 @@ const clients = z.strictObject({
         maxTrust: trustSchema
           .default('Trusted')
           .describe('With `Untrusted`, only untrusted clients are accepted from it.'),
+        repos: patternsSchema
+          .optional()
+          .describe('The keys that its clients may build and see. A client may narrow them. Default: all.'),
       }),
     )
     .max(1024)
     .meta(keyedBy('name'))
     .optional()
     .describe('Other namespaces whose BuildkitClients this pool accepts.'),
+  issuers: z
+    .array(issuerSchema)
+    .max(64)
+    .optional()
+    .describe('The token issuers that the clients of those namespaces may name, and so have routers call.'),
 });
 
 const replicas = z.int().min(0).max(1000);

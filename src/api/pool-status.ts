@@ -20,7 +20,7 @@ const builderRow = z.object({
 export const rolloverPhaseSchema = z.enum(['Announcing', 'Reissuing', 'Switching']);
 
 const rollover = z.object({
-  ca: z.enum(['client', 'inner']).describe('Which of the two CAs is being replaced.'),
+  ca: z.enum(['client', 'inner', 'token']).describe('Which of the CAs is being replaced.'),
   phase: rolloverPhaseSchema.describe('How far that has come.'),
   message: z.string().describe('What it is waiting for.'),
 });
@@ -59,7 +59,7 @@ export const poolStatusSchema = z.object({
     .describe("One row per group, in a pool that has several. The figures above are the main group's."),
   builders: z.array(builderRow).meta(keyedBy('name')).optional().describe('One row per builder.'),
   rollovers: z.array(rollover).meta(keyedBy('ca')).optional().describe('CA rollovers under way.'),
-  lastRotation: z.string().optional().describe('The last value of the `rotate-ca` annotation that both CAs took up.'),
+  lastRotation: z.string().optional().describe('The last value of the `rotate-ca` annotation that all CAs took up.'),
 });
 
 export type PoolStatus = z.output<typeof poolStatusSchema>;

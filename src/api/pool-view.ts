@@ -67,6 +67,8 @@ export interface BuildView {
   key: string;
   source: string;
   client: string;
+  /** That of the token for which its job got a certificate. */
+  subject?: string;
   group?: string;
   state: 'waiting' | 'running' | Outcome;
   /** Completes "waiting for …". */

@@ -1,5 +1,7 @@
 import type { Cache } from './cache.ts';
 import type { GroupIdentity, Trust } from './group.ts';
+import type { JobIdentity } from './job-identity.ts';
+import type { TokenRule } from './oidc.ts';
 import type { Role } from './router-contract.ts';
 import type { Routing } from './routing.ts';
 import type { Address } from '../buildkit/link.ts';
@@ -8,6 +10,8 @@ import type { Address } from '../buildkit/link.ts';
 export interface Identity {
   name: string;
   uris: string[];
+  /** Only where the certificate was traded for a token. */
+  job?: JobIdentity;
 }
 
 export interface Client extends Identity {
@@ -65,8 +69,20 @@ export interface GroupConfig extends GroupIdentity {
 }
 
 export interface Rights {
+  /** Is equal for all certificates of one client, at every router. */
+  id: string;
   role: Role;
   trust: Trust;
+  repos?: string[];
+  maxBuilds?: number;
+}
+
+/** A client whose jobs trade tokens for certificates. These carry its `name` and `uris`. */
+export interface TokenClient extends Pick<Identity, 'name' | 'uris'>, Pick<Rights, 'trust' | 'repos'> {
+  /** `NAMESPACE/NAME`, or without Kubernetes, its name. */
+  fullName: string;
+  lifetimeMs: number;
+  oidc: TokenRule;
 }
 
 /** All that a router is told, by its file or by Kubernetes. */
@@ -78,6 +94,7 @@ export interface RouterConfig {
   drainTimeoutMs: number;
   /** Nothing for a client that has been revoked. */
   rightsOf: (identity: Identity) => Rights | undefined;
+  tokenClients: TokenClient[];
   /** Completes the sentence "to get the admin role, …". */
   howToBeAdmin: string;
 }

@@ -4,10 +4,14 @@
  */
 import { createHash } from 'node:crypto';
 import type { Cache } from './cache.ts';
-import type { GroupIdentity } from './group.ts';
+import type { GroupIdentity, Trust } from './group.ts';
+import type { TokenRule } from './oidc.ts';
 import type { Routing } from './routing.ts';
 
-export const ports = { buildkit: 1234, admin: 8080, ui: 8081, peer: 8443 } as const;
+export const ports = { buildkit: 1234, token: 1235, admin: 8080, ui: 8081, peer: 8443 } as const;
+
+/** On the token port. */
+export const certificatePath = '/v1/certificate';
 
 export const poolLabel = 'buildkitpool.dev/pool';
 /** `builder` or `router`. */
@@ -23,6 +27,9 @@ export const drainAnnotation = 'buildkitpool.dev/draining-since';
  * `outer` faces clients, and its ca.crt holds only the CAs that sign them. `inner` faces builders and peers.
  */
 export const routerTlsDirs = { outer: '/etc/buildkit-pool/outer', inner: '/etc/buildkit-pool/inner' } as const;
+
+/** Beside the outer certificate, once a pool has had a client with tokens. The first of the certificates is the key's. */
+export const tokenCaFiles = { certificates: 'token-ca.crt', key: 'token-ca.key' } as const;
 
 /** The name that a router expects in a builder's certificate. */
 export const builderServerName = (pod: string, prefix: string, namespace: string): string =>
@@ -71,6 +78,19 @@ export interface GroupSettings extends GroupIdentity, BuilderSettings {
 /** `uid` is the one in the client's certificates. */
 export type AllowList = { uid: string; name: string; role: Role }[];
 
+export interface RestrictedClient {
+  uid: string;
+  name: string;
+  namespace: string;
+  role: Role;
+  trust: Trust;
+  repos?: string[];
+  maxBuilds?: number;
+  oidc?: TokenRule;
+  /** Of its jobs' certificates. */
+  duration?: string;
+}
+
 /** Written only from a valid spec, so a bad edit to a pool never reaches its routers. */
 export interface RouterSettings extends BuilderSettings {
   /** The owner of the pool's BuildkitRoutes. */
@@ -82,6 +102,8 @@ export interface RouterSettings extends BuilderSettings {
   clients: AllowList;
   /** A list of their own, so that a router which knows nothing of trust refuses them. */
   untrustedClients?: AllowList;
+  /** Those with `repos`, `maxBuilds` or `oidc`, apart for the same reason. */
+  restrictedClients?: RestrictedClient[];
   routing: Routing;
   /** How long a router that is told to stop waits for its builds. */
   drainTimeout: string;
@@ -111,7 +133,7 @@ export interface Symptoms {
 
 /** The answer to `GET /report` on the peer port: from memory, so it is cheap to ask for. */
 export interface RouterReport {
-  tls: { outer: string; inner: string };
+  tls: { outer: string; inner: string; token?: string };
   /** Why it cannot follow its pool in the Kubernetes API. */
   apiFailure?: string;
   builders: (Symptoms & {

@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { cacheSchema, groupCacheSchema } from './cache.ts';
+import { rightsFields } from './client.ts';
 import { durationBetween, durationSchema } from './duration.ts';
 import { report, type Fault } from './faults.ts';
-import { faultsOfGroups, groupFields, mainGroup, maxGroups, trustSchema } from './group.ts';
+import { faultsOfGroups, groupFields, mainGroup, maxGroups } from './group.ts';
+import { faultsOfOidc, jobLifetime, oidcFields } from './oidc.ts';
 import { routingSchema } from './routing.ts';
 
 const hostAndPort = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i;
@@ -41,7 +43,21 @@ const builderSchema = z.strictObject({
 
 const groupSchema = z.strictObject({ ...groupFields, cache: groupCacheSchema.optional() });
 
-const clientSchema = z.strictObject({ name: z.string().min(1), trust: trustSchema.default('Trusted') });
+const oidcSchema = z
+  .strictObject({ ...oidcFields, ca: path.optional() })
+  .superRefine((oidc, context) => report(faultsOfOidc(oidc, 'ca'), context));
+
+const clientSchema = z.strictObject({
+  name: z.string().min(1),
+  ...rightsFields,
+  duration: durationBetween('1s', jobLifetime).optional(),
+  oidc: oidcSchema.optional(),
+});
+
+const tokensSchema = z.strictObject({
+  listen: listenAddress.default('0.0.0.0:1235'),
+  ca: z.strictObject({ cert: path, key: path }),
+});
 
 const fieldsSchema = z.strictObject({
   listen: listenAddress.default('0.0.0.0:1234'),
@@ -52,6 +68,7 @@ const fieldsSchema = z.strictObject({
   builderTls: tlsFiles.optional(),
   admins: z.array(z.string().min(1)).default([]),
   clients: z.array(clientSchema).default([]),
+  tokens: tokensSchema.optional(),
   stateFile: path.optional(),
   drainTimeout: durationSchema.default('1h'),
   shutdownDelay: durationBetween('0s', '1h').default('0s'),
@@ -65,8 +82,20 @@ export type RouterFile = z.output<typeof fieldsSchema>;
 
 /** The file of `bkpool router --config`. */
 export const routerFileSchema = fieldsSchema.superRefine((file, context) =>
-  report([...faultsOfGroups(file), ...faultsOfBuilders(file), ...repeats(file.clients, 'client', 'name')], context),
+  report([...faultsOfGroups(file), ...faultsOfBuilders(file), ...faultsOfClients(file)], context),
 );
+
+function faultsOfClients({ clients, tokens }: RouterFile): Fault[] {
+  const faults = repeats(clients, 'client', 'name');
+  for (const [index, { name, oidc, duration }] of clients.entries()) {
+    const fault = (field: string, what: string): unknown => faults.push({ field: ['clients', index, field], what });
+    if (oidc && !tokens) fault('oidc', 'needs tokens.ca to sign with, which `bkpool certs init` makes');
+    if (oidc && !/^[\w.-]{1,64}$/.test(name))
+      fault('name', 'goes into certificates, so it must be up to 64 letters, digits, dots, dashes and underscores');
+    if (duration && !oidc) fault('duration', 'is only for a client with oidc');
+  }
+  return faults;
+}
 
 function faultsOfBuilders({ builders, builderTls, groups }: RouterFile): Fault[] {
   const faults = [...repeats(builders, 'builder', 'name'), ...repeats(builders, 'builder', 'address')];

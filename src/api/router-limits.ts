@@ -24,6 +24,23 @@ export const limits = {
   solveMs: 10_000,
   /** A connection with no call is closed. Clients dial again unasked. */
   idleMs: 600_000,
-  /** Builds that wait at one router. */
+  /** Builds that wait at one router: for each group's builders, and behind each client's `maxBuilds`. */
   queue: 2000,
+} as const;
+
+/** What strangers can make a router's token port do. docs/tokens.md lists them for users. */
+export const tokenLimits = {
+  /** From accepting a connection to the end of its one request. */
+  requestMs: 20_000,
+  /** The oldest makes way for a new one. */
+  connections: 512,
+  headerBytes: 16 * 1024,
+  bodyBytes: 16 * 1024,
+  /** New connections in each window. Past its share, an address is told so as often again, and then gets no answer. */
+  rate: { windowMs: 10_000, perAddress: 500, inAll: 3000 },
+  heapMiB: 64,
+  /** For each of an issuer's two documents. */
+  issuer: { timeoutMs: 5000, bytes: MiB / 4 },
+  /** An issuer's keys are read this often, and for a token that they do not fit, but never without this pause. */
+  keys: { refreshMs: 300_000, pauseMs: 5000, keepMs: 24 * 3_600_000 },
 } as const;

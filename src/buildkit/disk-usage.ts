@@ -131,11 +131,10 @@ function useOf(records: UsageRecord[]): DiskUse {
       continue;
     }
     const id = mountIdIn(description);
-    const namespace = id.slice(0, Math.max(0, id.indexOf('/')));
     use.mounts.push({
       record,
       id,
-      namespace,
+      namespace: namespaceIn(id),
       bytes,
       hasBase: parents.length > 0,
       base: parents[0],
@@ -148,6 +147,12 @@ function useOf(records: UsageRecord[]): DiskUse {
   }
   return use;
 }
+
+const namespaceIn = (id: string): string => id.slice(0, Math.max(0, id.indexOf('/')));
+
+/** Empty for a mount that has none, and for any other record. */
+export const namespaceOfMount = ({ description }: UsageRecord): string =>
+  description.startsWith(mountDescription) ? namespaceIn(mountIdIn(description)) : '';
 
 /** The description ends with the id in Go's quotes, which are JSON's for all that is printable. */
 function mountIdIn(description: string): string {

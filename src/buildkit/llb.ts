@@ -1,7 +1,8 @@
 /** The small definitions that we write, and the few things that we read from a build's. */
 import { createHash } from 'node:crypto';
 import type { MessageInitShape } from '@bufbuild/protobuf';
-import { GraphSchema, Mount_Type as MountType, OpSchema, type Mount, type Op } from './generated/container_pb.ts';
+import { ContainerRequestSchema, GraphSchema, Mount_Type as MountType, OpSchema } from './generated/container_pb.ts';
+import type { Mount, Op } from './generated/container_pb.ts';
 import { decode, DefinitionSourcesSchema, encode, type DefinitionSources_Source as Source } from './messages.ts';
 
 /** A cache mount with `uid`, `gid` or `mode`. It is keyed by its id and by the directory that it starts from. */
@@ -102,6 +103,15 @@ function ownerOf(op: Op | undefined): Omit<OwnedMount, 'id'> | undefined {
   const { owner, mode } = action.mkdir;
   return { uid: owner?.user?.id ?? 0, gid: owner?.group?.id ?? 0, mode };
 }
+
+const cacheIdsOf = (mounts: Mount[] = []): string[] => mounts.flatMap(({ cache }) => cache?.id ?? []);
+
+/** The ids of the cache mounts that its steps use, each with its namespace. */
+export const cacheIdsIn = (definition: Uint8Array): string[] =>
+  decode(GraphSchema, definition).ops.flatMap((op) => cacheIdsOf(decode(OpSchema, op).exec?.mounts));
+
+export const cacheIdsOfContainer = (request: Uint8Array): string[] =>
+  cacheIdsOf(decode(ContainerRequestSchema, request).mounts);
 
 /** Whether a step may ask its build's session for a secret, a login to git, or an SSH agent. */
 export const asksForSecrets = (definition: Uint8Array): boolean =>

@@ -92,6 +92,7 @@ async function secretOf(cluster: Cluster, client: string): Promise<{ namespace: 
   const found = await cluster.client.get(clientKind, { namespace, name });
   if (!found) throw new Error(`namespace ${namespace} has no BuildkitClient ${name}`);
   const { secretName, conditions } = found.status ?? {};
+  if (found.spec.oidc) throw new Error(`BuildkitClient ${name} has no Secret: its jobs get in with \`bkpool login\``);
   if (secretName) return { namespace, name: secretName };
   throw new Error(
     `BuildkitClient ${name} has no certificate: ${conditions?.[0]?.message ?? 'the controller has not seen it'}`,

@@ -28,7 +28,7 @@ export async function builds(
       duration(build.waitMs),
       duration(build.durationMs),
       `${build.cachedSteps}/${build.steps}`,
-      build.client,
+      build.subject ? `${build.client} (${build.subject})` : build.client,
     ],
   );
 }

@@ -6,12 +6,14 @@ import { fetchCertificate, parseAddress, reach, type AccessFlags, type TlsTexts 
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
 import { buildCheck } from './doctor/build.ts';
 import { connectionChecks, type Check } from './doctor/connection.ts';
+import { tokenChecks, wantsToken } from './doctor/token.ts';
+import type { TradeFlags } from './login.ts';
 import { print, printData, type Format } from './output.ts';
 import { showingProgress, timeoutMsOf } from './progress.ts';
 
 /** As buildctl's, so that a failing command line can be pasted. */
 type FileFlags = Partial<Record<'tlsdir' | 'tlscacert' | 'tlscert' | 'tlskey', string>>;
-type DoctorFlags = ClusterFlags & AccessFlags & FileFlags & { timeout: string; output?: Format };
+type DoctorFlags = ClusterFlags & AccessFlags & FileFlags & TradeFlags & { timeout: string; output?: Format };
 
 export async function doctor(name: string | undefined, flags: DoctorFlags): Promise<void> {
   const results = [];
@@ -32,8 +34,10 @@ export async function doctor(name: string | undefined, flags: DoctorFlags): Prom
 /** With an address and files and no pool, it needs no Kubernetes: so it runs on a CI agent, or against a standalone router. */
 async function* checksFor(name: string | undefined, flags: DoctorFlags): AsyncGenerator<Check> {
   const timeoutMs = timeoutMsOf(flags.timeout);
-  let files = await readFiles(flags);
-  let target = !name && files && flags.addr ? parseAddress(flags.addr, flags.tlsservername) : undefined;
+  const traded = wantsToken(flags) ? yield* tokenChecks(flags) : undefined;
+  let files = traded?.files ?? (await readFiles(flags));
+  let target =
+    traded?.target ?? (!name && files && flags.addr ? parseAddress(flags.addr, flags.tlsservername) : undefined);
   if (!target || !files) {
     const cluster = await openCluster(flags);
     const pool = await findPool(cluster, name);

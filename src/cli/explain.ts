@@ -11,6 +11,7 @@ const sources: Record<string, string> = {
   'server-name': 'the TLS server name',
   vcs: 'the git remote',
   context: 'the git context',
+  token: "the job's token",
   image: "the image's name",
   client: "the client's name, as the build named no repo; set BUILDKIT_POOL_ROUTE to give each repo its own cache",
 };

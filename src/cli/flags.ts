@@ -27,6 +27,18 @@ export const withAccessFlags = (command: Command): Command =>
     .option('--tlsservername <name>', "the name to expect in the routers' certificate")
     .option('--forward', 'go through the API server, even if the pool has an address');
 
+export const withTokenFlags = (command: Command): Command =>
+  command
+    .addOption(
+      new Option(
+        '--token-env <name>',
+        "the variable that holds the job's token (default: BKPOOL_TOKEN, or ask GitHub Actions)",
+      ).conflicts('tokenFile'),
+    )
+    .option('--token-file <file>', 'the file that holds it; - is standard input')
+    .option('--audience <audience>', "the audience to ask GitHub Actions for (default: the address's host)")
+    .option('--token-port <port>', 'where the pool takes tokens', upTo(65_535), 1235);
+
 export const withWaitFlags = (command: Command, byDefault: string): Command =>
   command
     .option('--no-wait', 'make the request, and return')

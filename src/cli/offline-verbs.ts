@@ -1,7 +1,8 @@
 /** The verbs that need no cluster. Each one's code is loaded only when it runs. */
 import type { Command } from 'commander';
 import type { CertsFlags } from './certs/plan.ts';
-import { outputFlag } from './flags.ts';
+import { outputFlag, withTokenFlags } from './flags.ts';
+import type { LoginFlags } from './login.ts';
 import type { Format } from './output.ts';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -9,6 +10,29 @@ const collect = (value: string, earlier: string[] = []): string[] => [...earlier
 export function addOfflineVerbs(program: Command): void {
   const examples = (...lines: string[]): string =>
     `\nExamples:\n${lines.map((line) => `  ${program.name()} ${line}`).join('\n')}`;
+
+  withTokenFlags(
+    program
+      .command('login')
+      .description("In a CI job: trade the job's token for a certificate, and set up buildx")
+      .option('--addr <address>', "the pool's address (default: BUILDKIT_HOST)")
+      .option('--tlscacert <file>', "the pool's public CA")
+      .option('--tlsservername <name>', "the name to expect in the routers' certificate"),
+  )
+    .option('--client <name>', 'the client to be, as NAMESPACE/NAME (default: the best that admits the token)')
+    .option('--timeout <duration>', 'how long to go on trying while the pool is away or busy', '1m')
+    .option('--dir <directory>', 'where to keep the certificate (default: a new temporary directory)')
+    .option('--builder <name>', "the buildx builder's name (default: bkpool-HOST)")
+    .option('--no-use', "leave buildx's current builder as it is")
+    .addOption(outputFlag())
+    .addHelpText(
+      'after',
+      examples(
+        'login --addr tcp://buildkit.example.com:1234 --tlscacert ca.crt',
+        'login --tlscacert /ca/ca.crt --token-file /token/token --dir /certs',
+      ),
+    )
+    .action(async (flags: LoginFlags) => (await import('./login.ts')).login(flags));
 
   program
     .command('validate <file...>')

@@ -1,7 +1,7 @@
 /** The verbs that act on a pool. Each one's code is loaded only when it runs, which keeps --help quick. */
 import { Argument, type Command } from 'commander';
 import { completionScripts } from './completion.ts';
-import { outputFlag, upTo, withAccessFlags, withClusterFlags, withWaitFlags } from './flags.ts';
+import { outputFlag, upTo, withAccessFlags, withClusterFlags, withTokenFlags, withWaitFlags } from './flags.ts';
 
 /** It returns `stay` if it has left a port forwarded. */
 type Run = (subject: never, flags: never) => Promise<'stay' | void>;
@@ -98,17 +98,20 @@ export function addPoolVerbs(program: Command): void {
     .option('--pool <name>', "the repo's pool (default: the namespace's only one)")
     .option('-y, --yes', 'do not ask first');
 
-  withAccessFlags(
-    verb(
-      'doctor [pool]',
-      'Try each step from this machine to a real build, and name the first fault',
-      async () => (await import('./doctor.ts')).doctor,
-      'doctor web',
-      'doctor --addr tcp://buildkit.example.com:1234 --tlsdir /certs',
+  withTokenFlags(
+    withAccessFlags(
+      verb(
+        'doctor [pool]',
+        'Try each step from this machine to a real build, and name the first fault',
+        async () => (await import('./doctor.ts')).doctor,
+        'doctor web',
+        'doctor --addr tcp://buildkit.example.com:1234 --tlsdir /certs',
+        'doctor --addr tcp://buildkit.example.com:1234 --tlscacert ca.crt --token-env ID_TOKEN',
+      ),
     ),
   )
     .option('--tlsdir <directory>', 'use its ca.crt, tls.crt and tls.key; with --addr, no Kubernetes is needed')
-    .option('--tlscacert <file>', 'as for buildctl')
+    .option('--tlscacert <file>', "as for buildctl; with no certificate, the job's token is tried")
     .option('--tlscert <file>', 'as for buildctl')
     .option('--tlskey <file>', 'as for buildctl')
     .option('--timeout <duration>', 'how long the build may take, waiting included', '1m')

@@ -32,7 +32,7 @@ const symptoms: { [Field in keyof Required<Symptoms>]: z.ZodType<Symptoms[Field]
 const demand = z.object({ running: count, waiting: count, wanted: z.array(name), idleMs: z.number() });
 
 const reportSchema: z.ZodType<RouterReport> = z.object({
-  tls: z.object({ outer: z.string(), inner: z.string() }),
+  tls: z.object({ outer: z.string(), inner: z.string(), token: z.string().optional() }),
   apiFailure: text.optional(),
   builders: z.array(
     z.object({

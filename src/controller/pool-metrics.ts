@@ -20,6 +20,7 @@ type Sample = [labels: Record<string, string>, value: number];
 const certificateSecrets = {
   'client-ca': names.clientCa,
   'inner-ca': names.innerCa,
+  'token-ca': names.tokenCa,
   router: names.routerTls,
   peer: names.peerTls,
 };

@@ -39,17 +39,26 @@ export async function createAuthority({ name, now, lifetimeMs }: AuthorityReques
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
     ],
   });
-  return toPem(certificate, keys.privateKey);
+  return { certificate: pemOf(certificate), key: pemOfKey(keys.privateKey) };
 }
 
 /** A leaf with a new key. Throws if the authority is damaged: `inspectAuthority` tells beforehand. */
 export async function issueCertificate(authority: KeyPair, request: CertificateRequest): Promise<KeyPair> {
-  const issuer = new x509.X509Certificate(authority.certificate);
   const keys = await generateKeys();
+  return { certificate: await certify(authority, keys.publicKey, request), key: pemOfKey(keys.privateKey) };
+}
+
+/** A leaf for somebody else's key. */
+export async function certify(
+  authority: KeyPair,
+  publicKey: x509.PublicKey | webcrypto.CryptoKey,
+  request: CertificateRequest,
+): Promise<string> {
+  const issuer = new x509.X509Certificate(authority.certificate);
   const certificate = await x509.X509CertificateGenerator.create({
     subject: distinguishedName(request.name),
     issuer: issuer.subjectName,
-    publicKey: keys.publicKey,
+    publicKey,
     signingKey: await importSigningKey(authority.key),
     signingAlgorithm: algorithm,
     ...validityFrom(request.now, request.lifetimeMs),
@@ -57,12 +66,19 @@ export async function issueCertificate(authority: KeyPair, request: CertificateR
       new x509.BasicConstraintsExtension(false, undefined, true),
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
       new x509.ExtendedKeyUsageExtension(request.usages.map((usage) => usageOids[usage])),
-      await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
+      await x509.SubjectKeyIdentifierExtension.create(publicKey),
       ...authorityKeyIdentifier(issuer),
       ...alternativeNames(request),
     ],
   });
-  return toPem(certificate, keys.privateKey);
+  return pemOf(certificate);
+}
+
+/** A new key, and a request for its certificate, both PEM. */
+export async function createSigningRequest(): Promise<{ request: string; key: string }> {
+  const keys = await generateKeys();
+  const request = await x509.Pkcs10CertificateRequestGenerator.create({ keys, signingAlgorithm: algorithm });
+  return { request: pemOf(request), key: pemOfKey(keys.privateKey) };
 }
 
 const generateKeys = (): Promise<webcrypto.CryptoKeyPair> =>
@@ -91,9 +107,7 @@ function alternativeNames({ dnsNames = [], ipAddresses = [], uris = [] }: Certif
   return names.length > 0 ? [new x509.SubjectAlternativeNameExtension(names)] : [];
 }
 
-function toPem(certificate: x509.X509Certificate, key: webcrypto.CryptoKey): KeyPair {
-  return {
-    certificate: `${certificate.toString('pem')}\n`,
-    key: KeyObject.from(key).export({ type: 'pkcs8', format: 'pem' }).toString(),
-  };
-}
+const pemOf = (signed: x509.X509Certificate | x509.Pkcs10CertificateRequest): string => `${signed.toString('pem')}\n`;
+
+const pemOfKey = (key: webcrypto.CryptoKey): string =>
+  KeyObject.from(key).export({ type: 'pkcs8', format: 'pem' }).toString();

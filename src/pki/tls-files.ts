@@ -41,6 +41,19 @@ export async function readTls(paths: TlsPaths, previous?: TlsMaterial): Promise<
   return { options, context, digest: tlsDigest(ca, cert), expiresAt: Date.parse(certificate.validTo) };
 }
 
+const widened = new WeakMap<TlsMaterial, { more: string; material: TlsMaterial }>();
+
+/** The same certificate, with more CAs for its peers. While neither changes, it is the same object. */
+export function alsoTrusting(base: TlsMaterial, more: string | undefined): TlsMaterial {
+  if (!more) return base;
+  const known = widened.get(base);
+  if (known?.more === more) return known.material;
+  const options = { ...base.options, ca: `${base.options.ca}\n${more}` };
+  const material = { ...base, options, context: tls.createSecureContext(options) };
+  widened.set(base, { more, material });
+  return material;
+}
+
 /** Has a server show each new connection the certificate of that moment. */
 export function keepCurrent(server: tls.Server, current: () => TlsMaterial): void {
   let served: TlsMaterial | undefined;

@@ -10,9 +10,11 @@ export interface Clues {
   /** Each exporter's `name` attribute, which may list several. */
   imageNames: readonly string[];
   clientName: string;
+  /** The repo that the job's token named. */
+  jobRepo?: string;
 }
 
-export type KeySource = 'argument' | 'server-name' | 'vcs' | 'context' | 'image' | 'client';
+export type KeySource = 'argument' | 'server-name' | 'vcs' | 'context' | 'token' | 'image' | 'client';
 
 export interface RepoKey {
   key: string;
@@ -50,6 +52,7 @@ const sources: { source: KeySource; origin: string; read: (clues: Clues) => stri
   { source: 'server-name', origin: 'the TLS server name', read: serverNameKey },
   { source: 'vcs', origin: 'the git remote', read: (clues) => remoteKey(attribute(clues, 'vcs:source').trim()) },
   { source: 'context', origin: 'the git context', read: (clues) => gitContextKey(clues.attrs) },
+  { source: 'token', origin: "the job's token", read: ({ jobRepo }) => jobRepo },
   { source: 'image', origin: 'the image name', read: firstImageKey },
   { source: 'client', origin: "the client certificate's name", read: ({ clientName }) => clientName },
 ];
@@ -63,6 +66,13 @@ export function keyOf(clues: Clues): RepoKey | { refusal: string } {
     return fault === undefined ? { key, source } : refuse(`the repo key from ${origin} ${fault}`);
   }
   return refuse('nothing in this build names its repo, and the client certificate has no name');
+}
+
+/** For a key that its client may not build. `allowed` completes "may build only …". */
+export function describeTrespass({ key, source }: RepoKey, client: string, allowed: string): string {
+  const origin = sources.find((each) => each.source === source)?.origin;
+  const what = source === 'client' ? 'nothing in this build names its repo' : `${origin} names the repo ${key}`;
+  return `${what}, but the client ${JSON.stringify(client)} may build only ${allowed}. Set the build argument ${routeArgument} to one of those.`;
 }
 
 export const isValidKey = (key: string): boolean => key !== '' && faultOf(key) === undefined;

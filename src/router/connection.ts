@@ -1,13 +1,13 @@
-import type { Trust } from '../api/group.ts';
-import type { Client } from '../api/router-config.ts';
+import type { Client, Rights } from '../api/router-config.ts';
 import { Code, GrpcError, Method } from '../buildkit/grpc.ts';
 import { refusalOf } from '../buildkit/grpc-check.ts';
 import type { Session } from '../buildkit/http2/session.ts';
 import type { Link } from '../buildkit/link.ts';
 import { decode, emptyMessage, HistoryRequestSchema, UpdateHistoryRequestSchema } from '../buildkit/messages.ts';
+import { scopeOf } from '../repo-key/scope.ts';
 import { messageOf, type Logger } from '../telemetry/logger.ts';
 import type { Gatekeeper } from './accept/gatekeeper.ts';
-import { isForEveryClient, isGatewayCall } from './accept/rights.ts';
+import { concernsAllRepos, isForEveryClient, isGatewayCall } from './accept/rights.ts';
 import type { Budget } from './calls/budget.ts';
 import { Call } from './calls/call.ts';
 import { OpenCalls } from './calls/open-calls.ts';
@@ -20,6 +20,7 @@ import { openTo, type BuilderGroup } from './placement/group.ts';
 import type { Sessions } from './sessions/sessions.ts';
 import { serveDiskUsage, servePrune } from './whole-pool/disk.ts';
 import { replayStatus, serveContent, serveHistory, serveHistoryUpdate } from './whole-pool/history.ts';
+import type { Sight } from './whole-pool/sight.ts';
 
 interface Parts {
   gatekeeper: Gatekeeper;
@@ -28,7 +29,7 @@ interface Parts {
   sessions: Sessions;
   groups: () => BuilderGroup[];
   /** The client's, when it connected. */
-  trust: Trust;
+  rights: Rights;
   beforePrune: (daemon: Daemon, over: AbortSignal) => Promise<unknown>;
   log: Logger;
 }
@@ -42,13 +43,14 @@ export class Connection {
   readonly #calls: OpenCalls;
 
   constructor(session: Session, client: Client, parts: Parts) {
-    const { jobs, budget, trust } = (this.#parts = parts);
+    const { jobs, budget, gatekeeper } = (this.#parts = parts);
+    let { rights } = parts;
     const carried = new WeakSet<Call>();
     const owner = JSON.stringify([client.name, client.uris]);
     const origin: Origin = (this.#origin = {
       client,
       owner,
-      trust,
+      rights: () => (rights = gatekeeper.rightsOf(client) ?? rights),
       hasGreeted: false,
       carries: (call) => carried.has(call),
     });
@@ -83,11 +85,8 @@ export class Connection {
     const { gatekeeper, jobs, sessions } = this.#parts;
     const [origin, { client, owner }] = [this.#origin, this.#origin];
     this.#calls.add(call);
-    this.#refreshTrust();
     if (call.method === Method.solve) {
       return jobs.solve(call, origin, (hasBegun) => {
-        // The request may have been minutes on its way.
-        this.#refreshTrust();
         if (!hasBegun) this.#calls.countRun();
         return gatekeeper.lapseOf(client, { hasBegun });
       });
@@ -101,32 +100,30 @@ export class Connection {
     return this.#serveBesideBuilds(call);
   }
 
-  #refreshTrust(): Trust {
-    const origin = this.#origin;
-    return (origin.trust = this.#parts.gatekeeper.trustOf(origin.client) ?? origin.trust);
-  }
-
   /** All that is the whole pool to this client. */
   readonly #groups = (): BuilderGroup[] => {
-    const trust = this.#refreshTrust();
+    const { trust } = this.#origin.rights();
     return this.#parts.groups().filter((group) => group.trust === trust);
   };
 
-  readonly #daemons = (): Daemon[] => this.#groups().flatMap(({ fleet }) => fleet.daemons);
+  readonly #sight: Sight = {
+    daemons: () => this.#groups().flatMap(({ fleet }) => fleet.daemons),
+    scope: () => scopeOf(this.#origin.rights().repos, this.#origin.client.job?.repo),
+  };
 
   async #serveBesideBuilds(call: Call): Promise<void> {
     const { gatekeeper, jobs, beforePrune } = this.#parts;
     const origin = this.#origin;
     switch (call.method) {
       case Method.status:
-        return jobs.status(call, origin, (ref, isOwn) => replayStatus(call, ref, this.#daemons, isOwn));
+        return jobs.status(call, origin, (ref, isOwn) => replayStatus(call, ref, this.#sight, isOwn));
       case Method.listWorkers:
         origin.hasGreeted = true;
         return this.#describe(call, workersOf);
       case Method.info:
         return this.#describe(call, (groups) => oldestInfo(groups)?.info);
       case Method.diskUsage:
-        return serveDiskUsage(call, this.#daemons);
+        return serveDiskUsage(call, this.#sight);
       case Method.prune:
         gatekeeper.requireAdmin(origin.client, 'pruning');
         return servePrune(
@@ -144,11 +141,16 @@ export class Connection {
       case Method.exportTraces:
         return this.#exportTraces(call);
       default:
-        if (!isForEveryClient(call.method)) {
-          gatekeeper.requireAdmin(origin.client, `the call ${JSON.stringify(call.method.slice(0, 128))}`);
-        }
-        return this.#relay(call, jobs.anyBuilder(origin));
+        return this.#passOn(call);
     }
+  }
+
+  #passOn(call: Call): Promise<void> {
+    const [{ gatekeeper, jobs }, { client }] = [this.#parts, this.#origin];
+    const action = `the call ${JSON.stringify(call.method.slice(0, 128))}`;
+    if (!isForEveryClient(call.method)) gatekeeper.requireAdmin(client, action);
+    if (concernsAllRepos(call.method)) gatekeeper.requireAllRepos(client, action);
+    return this.#relay(call, jobs.anyBuilder(this.#origin));
   }
 
   async #relay(call: Call, shared: SharedSlot): Promise<void> {
@@ -160,7 +162,7 @@ export class Connection {
   async #describe(call: Call, recall: (groups: BuilderGroup[]) => Uint8Array | undefined): Promise<void> {
     const { groups, jobs } = this.#parts;
     const hasFilter = (await call.request()).length > 0;
-    const answer = hasFilter ? undefined : recall(openTo(this.#refreshTrust(), groups()));
+    const answer = hasFilter ? undefined : recall(openTo(this.#origin.rights().trust, groups()));
     return answer ? call.reply(answer) : this.#relay(call, jobs.anyBuilder(this.#origin));
   }
 
@@ -169,7 +171,7 @@ export class Connection {
     const [own] = request.ref && request.earlyExit ? this.#parts.jobs.slotsOf(this.#origin, request.ref) : [];
     if (own) return this.#relay(call, own);
     if (!request.earlyExit) this.#calls.markEndless(call);
-    return serveHistory(call, request, this.#daemons);
+    return serveHistory(call, request, this.#sight);
   }
 
   async #updateHistory(call: Call): Promise<void> {
@@ -177,7 +179,7 @@ export class Connection {
     const request = decode(UpdateHistoryRequestSchema, await call.request());
     // Reading a build's trace finalizes its record first.
     if (request.delete || !request.finalize) gatekeeper.requireAdmin(this.#origin.client, 'editing the build history');
-    return serveHistoryUpdate(call, request.ref, this.#daemons);
+    return serveHistoryUpdate(call, request.ref, this.#sight);
   }
 
   async #content(call: Call): Promise<void> {
@@ -187,7 +189,7 @@ export class Connection {
       links.set(shared.live.daemon.name, shared.live.link);
       call.onOver(shared.hold());
     }
-    return serveContent(call, this.#daemons, [...links.values()]);
+    return serveContent(call, this.#sight, [...links.values()]);
   }
 
   /** They describe a build, so they go to the latest one's builder. They are not worth a wait, or waking a builder. */

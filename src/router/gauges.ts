@@ -8,11 +8,12 @@ type Sample = [labels: Record<string, string>, figure: number];
 interface Gauged {
   groups: () => BuilderGroup[];
   connections: () => number;
+  heldBack: () => number;
   certificates: () => [side: string, expiresAt: number][];
 }
 
 /** Read at each scrape, so a builder that is gone leaves no series behind. */
-export function registerGauges(registry: Registry, { groups, connections, certificates }: Gauged): void {
+export function registerGauges(registry: Registry, { groups, connections, heldBack, certificates }: Gauged): void {
   const gauge = (name: string, help: string, labelNames: string[], read: () => Sample[]): Gauge =>
     new Gauge({
       name,
@@ -32,6 +33,9 @@ export function registerGauges(registry: Registry, { groups, connections, certif
     );
 
   gauge('bkpool_connections', 'Open client connections.', [], () => [[{}, connections()]]);
+  gauge('bkpool_builds_held_back', "Builds that wait at this router for their client's maxBuilds.", [], () => [
+    [{}, heldBack()],
+  ]);
   perGroup('bkpool_builds_waiting', 'Builds that wait at this router.', [], ({ reservations }) => [
     [{}, reservations.own.filter(({ builder }) => !builder).length],
   ]);

@@ -1,8 +1,9 @@
+import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { durationMs } from '../api/duration.ts';
-import { peerServerName, ports, routerTlsDirs, successorWaitMs } from '../api/router-contract.ts';
+import { peerServerName, ports, routerTlsDirs, successorWaitMs, tokenCaFiles } from '../api/router-contract.ts';
 import type { PoolRef } from '../api/router-config.ts';
 import { apiVersion } from '../api/schema.ts';
 import { KubeClient } from '../kube/client.ts';
@@ -12,6 +13,7 @@ import type { Logger } from '../telemetry/logger.ts';
 import { PoolWatch } from './config/pool-watch.ts';
 import { Reloading } from './config/reloading.ts';
 import { readTls, type TlsMaterial } from '../pki/tls-files.ts';
+import { readTokenCa, type TokenCa } from '../pki/token-ca.ts';
 import { Peers } from './peers/peers.ts';
 import { servePeers } from './peers/server.ts';
 import { vouchWhileUnasked } from './peers/vouch.ts';
@@ -32,8 +34,8 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   let whyNotReady: string | undefined = 'waiting for the Kubernetes API';
   await serveAdmin({ port: ports.admin, registry, whyNotReady: () => whyNotReady });
 
-  const [outer, inner] = await Promise.all([mounted('outer', log), mounted('inner', log)]);
-  const certificates = { outer: () => outer.current, inner: () => inner.current };
+  const [outer, inner, token] = await Promise.all([mounted('outer', log), mounted('inner', log), mountedTokenCa(log)]);
+  const certificates = { outer: () => outer.current, inner: () => inner.current, token: () => token.current };
   const kube = await KubeClient.connect();
   const pool = new PoolWatch(kube, ref, log);
   const router = new Router(await pool.start(), certificates, log, registry);
@@ -46,6 +48,7 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
     serverName: peerServerName(ref.pool, ref.namespace),
     inner: certificates.inner,
     groups: () => router.groups.all,
+    clientLimits: router.clientLimits,
     log,
   });
   router.layers.askOthers = (names) => peers.layers(names);
@@ -77,6 +80,8 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
   const name = `${ref.namespace}/${ref.pool}`;
   await serveUi({ host: '127.0.0.1', port: ports.ui }, (key) => viewOf(router, { key, peers, pool: name }));
   await router.listen({ port: ports.buildkit });
+  // It has logged any failure, and tries again. Builds with stored certificates need not wait for that.
+  await router.tokenPort.open(() => ({ address: { port: ports.token }, inCluster: true })).catch(() => undefined);
   whyNotReady = undefined;
   log.info('listening', { port: ports.buildkit, ...ref });
 
@@ -102,4 +107,12 @@ function mounted(side: keyof typeof routerTlsDirs, log: Logger): Promise<Reloadi
   const directory = routerTlsDirs[side];
   const paths = { ca: join(directory, 'ca.crt'), cert: join(directory, 'tls.crt'), key: join(directory, 'tls.key') };
   return Reloading.start(`${side} certificate`, (previous?: TlsMaterial) => readTls(paths, previous), log);
+}
+
+function mountedTokenCa(log: Logger): Promise<Reloading<TokenCa | undefined>> {
+  const { outer } = routerTlsDirs;
+  const paths = { cert: join(outer, tokenCaFiles.certificates), key: join(outer, tokenCaFiles.key) };
+  const read = async (previous?: TokenCa): Promise<TokenCa | undefined> =>
+    existsSync(paths.key) ? readTokenCa(paths, previous) : undefined;
+  return Reloading.start<TokenCa | undefined>('token CA', read, log);
 }

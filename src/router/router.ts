@@ -4,7 +4,8 @@ import type { Registry } from 'prom-client';
 import type { RouterConfig } from '../api/router-config.ts';
 import type { Routing } from '../api/routing.ts';
 import type { Occurrence } from '../kube/event-recorder.ts';
-import type { TlsMaterial } from '../pki/tls-files.ts';
+import { alsoTrusting, type TlsMaterial } from '../pki/tls-files.ts';
+import type { TokenCa } from '../pki/token-ca.ts';
 import type { Logger } from '../telemetry/logger.ts';
 import { Gatekeeper } from './accept/gatekeeper.ts';
 import { Listener } from './accept/listener.ts';
@@ -19,22 +20,30 @@ import type { Feature } from './jobs/feature.ts';
 import { Jobs } from './jobs/jobs.ts';
 import { Journal } from './journal/journal.ts';
 import { LinkedTargets } from './linked-targets/linked-targets.ts';
+import { ClientLimits } from './placement/client-limits.ts';
 import { PoolLines } from './pool-lines/pool-lines.ts';
 import { Contexts } from './repo-scope/contexts.ts';
+import { mountGuard } from './repo-scope/mount-guard.ts';
 import { mountNamespaces } from './repo-scope/namespace.ts';
 import { LayerBook } from './routes/layer-book.ts';
 import { Sessions } from './sessions/sessions.ts';
+import type { Settings as TokenSettings } from './tokens/messages.ts';
+import { TokenPort } from './tokens/token-port.ts';
 
 export interface Certificates {
   outer: () => TlsMaterial;
   /** Absent when every builder is on a Unix socket. */
   inner: () => TlsMaterial | undefined;
+  /** Absent when the pool has never had a client with tokens. */
+  token: () => TokenCa | undefined;
 }
 
 /** The router, whichever way it learns of its builders. It has no group until it is first configured. */
 export class Router {
   readonly groups: Groups;
   readonly journal: Journal;
+  readonly clientLimits: ClientLimits;
+  readonly tokenPort: TokenPort;
   readonly layers = new LayerBook();
   /** Makes an event of the pool's. A standalone router has only its log. */
   record: ((occurrence: Occurrence) => void) | undefined;
@@ -47,7 +56,8 @@ export class Router {
   readonly #features: Feature[];
   #config: RouterConfig;
 
-  constructor(first: RouterConfig, { outer, inner }: Certificates, log: Logger, registry: Registry) {
+  constructor(first: RouterConfig, certificates: Certificates, log: Logger, registry: Registry) {
+    const { outer, inner, token } = certificates;
     [this.#config, this.#log] = [first, log];
     const config = (): RouterConfig => this.#config;
     const routing = (): Routing => config().routing;
@@ -61,6 +71,7 @@ export class Router {
     const features: Feature[] = (this.#features = [
       this.journal,
       new PoolLines(routing),
+      mountGuard,
       new Contexts(log),
       mountNamespaces,
       new LinkedTargets(),
@@ -68,30 +79,33 @@ export class Router {
     ]);
 
     const [gatekeeper, sessions] = [new Gatekeeper(config, registry, log), new Sessions()];
-    const jobs = new Jobs({ config, groups, sessions, features });
+    const clientLimits = (this.clientLimits = new ClientLimits(routing));
+    const jobs = new Jobs({ config, groups, sessions, clientLimits, features });
     const held = { Trusted: { bytes: 0 }, Untrusted: { bytes: 0 } };
     const beforePrune = (daemon: Daemon, over: AbortSignal): Promise<unknown> => {
       const own = groups().find(({ fleet }) => fleet.daemon(daemon.name) === daemon)?.features ?? [];
       return Promise.all([...features, ...own].flatMap((feature) => feature.beforePrune?.(daemon.name, over) ?? []));
     };
     this.#listener = new Listener({
-      certificates: outer,
+      certificates: () => alsoTrusting(outer(), token()?.trust),
       gatekeeper,
       log,
-      serve: (session, client, trust) =>
+      serve: (session, client, rights) =>
         new Connection(session, client, {
           ...{ gatekeeper, jobs, sessions, groups, beforePrune, log },
-          trust,
-          budget: new Budget(held[trust]),
+          rights,
+          budget: new Budget(held[rights.trust]),
         }),
     });
+    this.tokenPort = new TokenPort(() => tokenSettings(config(), certificates), registry, log);
 
-    const expiry = (side: string, material?: TlsMaterial): [string, number][] =>
+    const expiry = (side: string, material?: { expiresAt: number }): [string, number][] =>
       material ? [[side, material.expiresAt]] : [];
     registerGauges(registry, {
       groups,
       connections: () => this.#listener.connections.size,
-      certificates: () => [...expiry('outer', outer()), ...expiry('inner', inner())],
+      heldBack: () => clientLimits.waiting,
+      certificates: () => [...expiry('outer', outer()), ...expiry('inner', inner()), ...expiry('token', token())],
     });
   }
 
@@ -108,13 +122,18 @@ export class Router {
   /** Takes no more connections, and waits for its builds, their exports, and layers that are on their way. */
   async drain(): Promise<void> {
     const features = (): Feature[] => [...this.#features, ...this.groups.all.flatMap((group) => group.features)];
-    const finished = this.#listener
-      .drain()
-      .then(() => Promise.all(features().flatMap((feature) => feature.settled?.() ?? [])));
+    const finished = Promise.all([this.#listener.drain(), this.tokenPort.close()]).then(() =>
+      Promise.all(features().flatMap((feature) => feature.settled?.() ?? [])),
+    );
     // Node's timers fire at once when set for longer than this.
     const deadline = sleep(Math.min(this.#config.drainTimeoutMs, 2 ** 31 - 1), 'late');
     if ((await Promise.race([finished, deadline])) !== 'late') return;
     const builds = this.groups.all.flatMap(({ reservations }) => reservations.own).length;
     this.#log.warn('drainTimeout has passed: ending the builds that remain', { builds });
   }
+}
+
+function tokenSettings({ tokenClients }: RouterConfig, { outer, token }: Certificates): TokenSettings | undefined {
+  const signer = tokenClients.length > 0 ? token()?.signer : undefined;
+  return signer && { clients: tokenClients, signer, certificate: outer().options };
 }

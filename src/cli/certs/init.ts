@@ -46,7 +46,9 @@ export async function certsInit(target: string, flags: CertsFlags, program: stri
   for (const [file, text] of missing)
     await writeFile(join(dir, file), text, { flag: 'wx', mode: file.endsWith('.key') ? 0o600 : 0o644 });
   remark(missing.size > 0 ? `Wrote to ${dir}: ${[...missing.keys()].join(', ')}.` : `${dir} has it all already.`);
-  remark('New certificates last two years. Whoever has ca.key or inner-ca.key can make more: keep those two safe.\n');
+  remark(
+    'New certificates last two years. Whoever has ca.key, inner-ca.key or token-ca.key can make more: keep them safe.\n',
+  );
   for (const line of commandsFor(plan, dir, program)) print(line);
 }
 

@@ -13,8 +13,12 @@ export interface CertsFlags {
   client?: string[];
 }
 
-/** Two, so that a client's certificate cannot reach a builder. */
-export const authorities = { ca: 'buildkit-pool clients', 'inner-ca': 'buildkit-pool builders' };
+/** Apart, so that a client's certificate cannot reach a builder, and the router holds only the key that it signs with. */
+export const authorities = {
+  ca: 'buildkit-pool clients',
+  'inner-ca': 'buildkit-pool builders',
+  'token-ca': 'buildkit-pool jobs',
+};
 
 interface Leaf extends Omit<CertificateRequest, 'now' | 'lifetimeMs'> {
   /** Without `.crt` or `.key`. */

@@ -3,11 +3,12 @@ import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import { Code, GrpcError, Method } from '../../buildkit/grpc.ts';
 import { Link } from '../../buildkit/link.ts';
 import { decode, encode, SolveRequestSchema, StatusResponseSchema, SubjectSchema } from '../../buildkit/messages.ts';
+import { doctorKey } from '../../repo-key/scope.ts';
 import type { Target, TlsTexts } from '../access.ts';
 import { duration } from '../output.ts';
 import { secureContextOf, type Check } from './connection.ts';
 
-const frontendAttrs = { 'build-arg:BUILDKIT_POOL_ROUTE': 'bkpool-doctor' };
+const frontendAttrs = { 'build-arg:BUILDKIT_POOL_ROUTE': doctorKey };
 
 export const buildCheck = (target: Target, files: TlsTexts, timeoutMs: number): Check => ({
   name: 'build',

@@ -18,13 +18,20 @@ const fetchAgain = "Fetch the pool's present files, as `bkpool connect` does.";
 /** Everything short of a build, in the order in which one depends on another. */
 export const connectionChecks = (target: Target, files: TlsTexts): Check[] => [
   { name: 'certificate', run: () => checkFiles(files, new Date()) },
+  ...serverChecks(target, files),
+];
+
+/** A job has only the CA until it has traded its token. */
+type Trust = Pick<TlsTexts, 'ca.crt'> & Partial<TlsTexts>;
+
+export const serverChecks = (target: Target, files: Trust): Check[] => [
   { name: 'DNS', run: () => checkName(target) },
   { name: 'TCP', run: () => checkPort(target) },
   { name: 'TLS', run: () => checkServer(target, files) },
 ];
 
 /** Only the certificates count: OpenSSL gives up at some of the text that people leave around them. */
-export function secureContextOf(files: TlsTexts): tls.SecureContext {
+export function secureContextOf(files: Trust): tls.SecureContext {
   const pems = (text: string): string =>
     readBundle(text)
       .map(({ pem }) => pem)
@@ -32,7 +39,7 @@ export function secureContextOf(files: TlsTexts): tls.SecureContext {
   // As in Go, any certificate in ca.crt is an anchor, whether or not it is a root.
   const options = {
     ca: pems(files['ca.crt']),
-    cert: pems(files['tls.crt']),
+    cert: files['tls.crt'] && pems(files['tls.crt']),
     key: files['tls.key'],
     allowPartialTrustChain: true,
   };
@@ -73,7 +80,7 @@ async function checkPort(target: Target): Promise<string> {
   } catch (cause) {
     const fault =
       codeOf(cause) === 'ECONNREFUSED'
-        ? 'is closed. Check the port (1234 by default), and that a router is ready.'
+        ? 'is closed. Check the port (1234 by default, for builds), and that a router is ready.'
         : `cannot be reached (${codeOf(cause)}). Check firewalls, NetworkPolicies and loadBalancerSourceRanges.`;
     throw new Error(`${addressOf(target)} ${fault}`, { cause });
   } finally {
@@ -81,7 +88,7 @@ async function checkPort(target: Target): Promise<string> {
   }
 }
 
-async function checkServer(target: Target, files: TlsTexts): Promise<string> {
+async function checkServer(target: Target, files: Trust): Promise<string> {
   const { host, port, serverName } = target;
   // The verdict is read below, where the certificate can be quoted. Nothing is sent on this connection.
   const socket = tls.connect({

@@ -1,6 +1,6 @@
 /**
  * A CA and its rollover. Routers are one end of every connection and load certificates as they run; the other end is
- * clients for one CA, and builders for the other. Each phase changes one end, in a way that the other already accepts:
+ * clients, builders, or jobs with tokens. Each phase changes one end, in a way that the other already accepts:
  *
  *   Announcing   routers trust both CAs
  *   Reissuing    the other end trusts both, and is signed by the new one
@@ -10,6 +10,7 @@
  */
 import type { V1ObjectMeta, V1Secret } from '@kubernetes/client-node';
 import { rolloverPhaseSchema, type RolloverPhase } from '../../api/pool-status.ts';
+import { tokenCaFiles } from '../../api/router-contract.ts';
 import { inspectAuthority, readBundle, type Certificate } from '../../pki/inspect.ts';
 import { renewalTime } from '../../pki/validity.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
@@ -119,4 +120,10 @@ export function termsFor({ signer, rollover }: Authority, end: 'router' | 'other
   if (!oldSigner) return { signer, issuers: both, trust: both };
   // A builder's trust stays as it is for now, since each change costs it a restart.
   return { signer: oldSigner, issuers: old, trust: end === 'router' ? both : old };
+}
+
+/** Routers sign with the token CA themselves, so they hold both ends' terms. */
+export function tokenCaForRouters(authority: Authority): Record<string, string> {
+  const [{ signer }, { trust }] = [termsFor(authority, 'other'), termsFor(authority, 'router')];
+  return { [tokenCaFiles.certificates]: bundleOf([signer.certificate, ...trust]), [tokenCaFiles.key]: signer.key };
 }

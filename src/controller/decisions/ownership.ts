@@ -21,12 +21,14 @@ export function whyNotOurs(desired: KubeObject, live: KubeObject): Problem | und
   );
   // The Secrets of a pool's clients all have the same labels, but the certificate names its holder.
   const holder = (): string | undefined => readBundle(identityIn(live).certificate)[0]?.name;
-  if (!actual && hasOurLabels && (wanted?.kind === poolKind.kind || holder() === wanted?.name)) return undefined;
+  const isClientsSecret = wanted?.kind !== poolKind.kind && live.kind !== 'ConfigMap';
+  if (!actual && hasOurLabels && (!isClientsSecret || holder() === wanted?.name)) return undefined;
 
   if (actual?.kind === wanted?.kind && actual?.name === wanted?.name) {
     return progressing(`waiting for Kubernetes to remove ${what}, which is left from an earlier ${wanted?.name}`);
   }
-  const remedy = wanted?.kind === poolKind.kind ? 'give the pool another name' : 'set another spec.secretName';
+  const owner = wanted?.kind === poolKind.kind ? 'pool' : 'client';
+  const remedy = isClientsSecret ? 'set another spec.secretName' : `give the ${owner} another name`;
   return {
     reason: 'NameConflict',
     message: `${what} exists and does not belong to ${wanted?.kind} ${wanted?.name}, so it is left alone. Delete it, or ${remedy}.`,

@@ -1,6 +1,7 @@
 import type { V1ObjectMeta, V1Secret } from '@kubernetes/client-node';
 import { names, requests } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
+import { tokenCaFiles } from '../../api/router-contract.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { inspectAuthority } from '../../pki/inspect.ts';
 import { createAuthority } from '../../pki/issue.ts';
@@ -13,14 +14,16 @@ import {
   type Signer,
 } from '../decisions/authority.ts';
 import { childMetadata, noteOn } from '../resources/metadata.ts';
-import { identityIn } from '../resources/secrets.ts';
+import { secretText } from '../resources/secrets.ts';
 import { announce, type Pass } from './pass.ts';
 
 const lifetimeMs = 3650 * 24 * 3_600_000;
 
+/** Each CA's own Secret, and where the routers have its certificates. */
 const secretNames = {
-  client: { own: names.clientCa, routers: names.routerTls },
-  inner: { own: names.innerCa, routers: names.peerTls },
+  client: { own: names.clientCa, routers: names.routerTls, file: 'ca.crt' },
+  inner: { own: names.innerCa, routers: names.peerTls, file: 'ca.crt' },
+  token: { own: names.tokenCa, routers: names.routerTls, file: tokenCaFiles.certificates },
 };
 
 export type CaName = keyof typeof secretNames;
@@ -41,7 +44,7 @@ export async function ensureAuthority(pass: Pass, pool: Pool, ca: CaName): Promi
   const routers = await writer.read(kinds.secret, {
     metadata: childMetadata(pool, 'router', secretNames[ca].routers(pool.metadata.name)),
   });
-  const found = readAuthority(held, identityIn(routers).trust, now);
+  const found = readAuthority(held, secretText(routers, secretNames[ca].file), now);
   const request = noteOn(pool, requests.rotateCa);
   const why = whyReplace(found, request, now);
   const authority = 'signer' in found && !why ? found : succeed(found, await newSigner(pool, ca, now), request, now);

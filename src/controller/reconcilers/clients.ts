@@ -4,41 +4,25 @@ import { clientKind } from '../../api/kinds.ts';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { isConflict, isNotFound } from '../../kube/errors.ts';
-import { keyOf, kinds, refOf } from '../../kube/kinds.ts';
+import { keyOf, kinds, refOf, type Kind } from '../../kube/kinds.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import type { Terms } from '../decisions/authority.ts';
-import { whyRefused } from '../decisions/clients.ts';
 import { conditionsOf, readiness } from '../decisions/conditions.ts';
 import { controllerOf } from '../decisions/ownership.ts';
 import { profiles } from '../decisions/renewal.ts';
 import { formerIdentity } from '../decisions/restore.ts';
 import { Blocked, needsPerson, problemOf, progressing, type Problem } from '../problem.ts';
 import { endpointOf } from '../resources/addresses.ts';
-import { defaultClient } from '../resources/default-client.ts';
 import { clientSecretMetadata } from '../resources/secrets.ts';
 import { ensureLeaf } from './leaf.ts';
-import { announce, childrenOf, ensureIfAllowed, lookAgainIn, type Pass } from './pass.ts';
+import { announce, childrenOf, lookAgainIn, type Pass } from './pass.ts';
 
 const retryMs = 5000;
 
-/** The clients for the allow-list. Those that are refused are told why. */
-export async function admitClients(pass: Pass, pool: Pool): Promise<Client[]> {
-  // Whoever took its name must not thereby stop revocations.
-  const own = await ensureIfAllowed(pass, clientKind, defaultClient(pool));
-  const others = pass.store.of(pass.key, clientKind).filter(({ metadata }) => metadata.uid !== own?.metadata.uid);
-  const admitted = [];
-  for (const client of [...(own ? [own] : []), ...others].filter(({ metadata }) => !metadata.deletionTimestamp)) {
-    const refusal = whyRefused(pool, client);
-    if (refusal) await reportClient(pass, client, refusal);
-    else admitted.push(client);
-  }
-  return admitted;
-}
-
-/** A client's trouble is its own, unless it is the one that the pool promises. */
+/** For the clients that have a Secret. A client's trouble is its own, unless it is the one that the pool promises. */
 export async function serveClients(pass: Pass, pool: Pool, clients: Client[], terms: Terms): Promise<void> {
   const ownKey = keyOf({ namespace: pool.metadata.namespace, name: names.client(pool.metadata.name) });
-  for (const client of clients) {
+  for (const client of clients.filter(({ spec }) => !spec.oidc)) {
     try {
       await reportClient(pass, client, undefined, await serve(pass, pool, client, terms));
     } catch (error) {
@@ -61,18 +45,20 @@ async function serve(pass: Pass, pool: Pool, client: Client, terms: Terms): Prom
     terms,
   });
   if (client.status?.secretName !== metadata.name) {
-    // Under its old name, a Secret would no longer be renewed, and would fail its users much later.
-    const owned = childrenOf(pass, kinds.secret, 'client').filter(
-      (each) => controllerOf(each)?.uid === client.metadata.uid,
-    );
-    for (const old of owned.filter((each) => each.metadata?.name !== metadata.name))
-      await pass.writer.delete(kinds.secret, old);
+    await dropLeftovers(pass, kinds.secret, client, metadata.name);
+    await dropLeftovers(pass, kinds.configMap, client);
   }
   return {
     endpoint: endpointOf(pool),
     secretName: metadata.name,
     notAfter: notAfter.toISOString().replace('.000', ''),
   };
+}
+
+/** What a client's spec no longer asks for would not be renewed, and would fail its users much later. */
+export async function dropLeftovers(pass: Pass, kind: Kind, client: Client, kept?: string): Promise<void> {
+  const owned = childrenOf(pass, kind, 'client').filter((each) => controllerOf(each)?.uid === client.metadata.uid);
+  for (const old of owned.filter((each) => each.metadata?.name !== kept)) await pass.writer.delete(kind, old);
 }
 
 /** The Secret is adopted by a later pass, once the identity is both stored and on the allow-list. */
@@ -103,7 +89,9 @@ export async function reportClient(
   problem?: Problem,
   fields?: ClientStatus,
 ): Promise<void> {
-  const verdicts = readiness(problem ? [problem] : [], `the certificate is in Secret ${fields?.secretName}`);
+  const { tokenUrl, secretName } = fields ?? {};
+  const ready = tokenUrl ? `jobs trade their tokens at ${tokenUrl}` : `the certificate is in Secret ${secretName}`;
+  const verdicts = readiness(problem ? [problem] : [], ready);
   const conditions = conditionsOf(client, verdicts, pass.now);
   try {
     await pass.writer.report(clientKind, client, {

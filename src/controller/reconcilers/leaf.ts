@@ -16,10 +16,12 @@ export interface LeafRequest {
   metadata: V1ObjectMeta;
   profile: Profile;
   terms: Terms;
+  /** Other files of the Secret. */
+  more?: Record<string, string>;
 }
 
 /** Keeps a certificate's Secret whole and fresh, and gives what it now holds. */
-export async function ensureLeaf(pass: Pass, { owner, metadata, profile, terms }: LeafRequest): Promise<Leaf> {
+export async function ensureLeaf(pass: Pass, { owner, metadata, profile, terms, more }: LeafRequest): Promise<Leaf> {
   const { writer, now } = pass;
   const secret = await writer.read(kinds.secret, { metadata });
   const held = identityIn(secret);
@@ -27,7 +29,7 @@ export async function ensureLeaf(pass: Pass, { owner, metadata, profile, terms }
   const signer = { certificate: terms.signer.certificate.pem, key: terms.signer.key };
   const { certificate, key } = why ? await issueCertificate(signer, { ...profile, now }) : held;
   const identity = { certificate, key, trust: bundleOf(terms.trust) };
-  await writer.replace(kinds.secret, tlsSecret(metadata, identity), secret);
+  await writer.replace(kinds.secret, tlsSecret(metadata, identity, more), secret);
   if (why && secret) {
     const message = `issued a new certificate into Secret ${metadata.name}: ${why}`;
     await announce(pass, owner, { type: 'Normal', reason: 'CertificateIssued', message });

@@ -14,11 +14,12 @@ import { Restraint } from '../restraint.ts';
 import { ServiceSurvey } from '../service-survey.ts';
 import { Writer } from '../writer.ts';
 import { acceptGroups } from './accept-groups.ts';
+import { admitClients } from './admission.ts';
 import { nextArchitecture, presentArchitecture } from './architecture.ts';
 import { reportAvailability } from './availability.ts';
 import { markBusyPods } from './busy-pods.ts';
 import { reconcileCertificates } from './certificates.ts';
-import { admitClients, reportClient, serveClients } from './clients.ts';
+import { reportClient, serveClients } from './clients.ts';
 import { reconcileClaims } from './deletion.ts';
 import { reconcileGroup, type GroupOutcome } from './group.ts';
 import { passOver, type GroupPass } from './group-pass.ts';
@@ -29,6 +30,7 @@ import { publishSettings, reconcileRouters, type Routers } from './routers.ts';
 import { nextScale, presentScale } from './scaling.ts';
 import { acceptSpec } from './spec.ts';
 import { reportPool } from './status.ts';
+import { serveTokenClients } from './token-clients.ts';
 
 /** Somebody else's object, an event or the clock may end a wait, and none of them is watched. */
 const recheckMs = 5000;
@@ -90,13 +92,15 @@ async function converge(pass: Pass, pool: Pool, [main, ...others]: [Group, ...Gr
   const groups: [GroupPass, ...GroupPass[]] = [asItStands(main), ...others.map(asItStands)];
 
   // The allow-list comes first, so that nothing which goes wrong further on can delay a revocation.
-  const clients = await admitClients(pass, pool);
-  await publishSettings(pass, pool, { groups, clients });
-  const certificates = await reconcileCertificates(pass, pool);
+  const { clients, restricted } = await admitClients(pass, pool);
+  await publishSettings(pass, pool, { groups, clients, restricted });
+  const takesTokens = restricted.some(({ oidc }) => oidc);
+  const certificates = await reconcileCertificates(pass, pool, { takesTokens });
   await serveClients(pass, pool, clients, certificates.forClients);
-  await reconcileNetwork(pass, pool);
+  await reconcileNetwork(pass, pool, { takesTokens });
   const routers = await reconcileRouters(pass, pool, certificates);
-  if (await decideAnew(groups, routers)) await publishSettings(pass, pool, { groups, clients });
+  await serveTokenClients(pass, pool, { clients, certificates, routers });
+  if (await decideAnew(groups, routers)) await publishSettings(pass, pool, { groups, clients, restricted });
 
   const outcomes: GroupOutcome[] = [];
   for (const group of groups) outcomes.push(await reconcileGroup(group, { routers, certificates, alone: !others[0] }));
@@ -125,8 +129,8 @@ async function decideAnew(groups: GroupPass[], routers: Routers): Promise<boolea
   return hasChanged;
 }
 
-async function reconcileNetwork({ writer }: Pass, pool: Pool): Promise<void> {
-  await writer.ensure(kinds.service, routerService(pool));
+async function reconcileNetwork({ writer }: Pass, pool: Pool, ports: { takesTokens: boolean }): Promise<void> {
+  await writer.ensure(kinds.service, routerService(pool, ports));
   await writer.ensure(kinds.networkPolicy, builderNetworkPolicy(pool));
 }
 

@@ -1,13 +1,15 @@
 import type { Client } from '../../api/client.ts';
 import { durationMs, durationSchema } from '../../api/duration.ts';
 import { requests } from '../../api/names.ts';
+import { jobLifetime } from '../../api/oidc.ts';
 import type { Pool } from '../../api/pool.ts';
+import type { RolloverPhase } from '../../api/pool-status.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { authoritySecret, nextPhase } from '../decisions/authority.ts';
 import { lifetimeOf } from '../decisions/renewal.ts';
 import { progressing } from '../problem.ts';
 import { noteOn } from '../resources/metadata.ts';
-import { caMetadata, type StoredAuthority } from './authorities.ts';
+import { caMetadata, type CaName, type StoredAuthority } from './authorities.ts';
 import type { Certificates } from './certificates.ts';
 import { announce, lookAgainIn, pollRouters, type Pass } from './pass.ts';
 import type { Routers } from './routers.ts';
@@ -20,19 +22,29 @@ interface Situation {
   outdated: string[];
 }
 
+/**
+ * What ends each phase. `overlap` is a time, for certificates that nobody can replace. The token CA's begins only when
+ * the last router has stopped signing with the old one.
+ */
+const awaited: Record<CaName, Record<RolloverPhase, 'router' | 'builder' | 'overlap'>> = {
+  client: { Announcing: 'router', Reissuing: 'overlap', Switching: 'router' },
+  inner: { Announcing: 'router', Reissuing: 'builder', Switching: 'router' },
+  token: { Announcing: 'router', Reissuing: 'router', Switching: 'overlap' },
+};
+
 /** Moves each rollover on by one phase, once everybody has what this pass wrote for the present one. */
 export async function advanceRollovers(pass: Pass, pool: Pool, situation: Situation): Promise<void> {
-  const { clientCa, innerCa } = situation.certificates;
+  const { clientCa, innerCa, tokenCa } = situation.certificates;
+  const authorities = [clientCa, innerCa, ...(tokenCa ? [tokenCa] : [])];
   const { status, problems } = pass.findings;
   const rows = [];
-  for (const authority of [clientCa, innerCa]) {
+  for (const authority of authorities) {
     const { ca, rollover } = authority;
     if (!rollover) continue;
     const { phase, since } = rollover;
-    const isOverlap = phase === 'Reissuing' && ca === 'client';
-    const wait = isOverlap
-      ? overlapLeft(pass, pool, situation.clients, since)
-      : podsLeft(pass, phase === 'Reissuing' ? 'builder' : 'router', situation);
+    const who = awaited[ca][phase];
+    const isOverlap = who === 'overlap';
+    const wait = isOverlap ? overlapLeft(pass, pool, { ca, since }, situation) : podsLeft(pass, who, situation);
     if (!wait) await advance(pass, pool, authority);
     const message = wait ?? 'moving on';
     rows.push({ ca, phase, message });
@@ -40,7 +52,7 @@ export async function advanceRollovers(pass: Pass, pool: Pool, situation: Situat
     if (!isOverlap || !wait) problems.push(progressing(`replacing the ${ca} CA: ${message}`));
   }
   status.rollovers = rows.length > 0 ? rows : undefined;
-  if (clientCa.rotation === innerCa.rotation) status.lastRotation = clientCa.rotation;
+  if (authorities.every(({ rotation }) => rotation === clientCa.rotation)) status.lastRotation = clientCa.rotation;
 }
 
 function podsLeft(pass: Pass, role: 'builder' | 'router', { routers, outdated }: Situation): string | undefined {
@@ -50,14 +62,23 @@ function podsLeft(pass: Pass, role: 'builder' | 'router', { routers, outdated }:
 }
 
 /** Nobody knows where clients' certificates were copied to, so by default the old CA stays until they have all expired. */
-function overlapLeft(pass: Pass, pool: Pool, clients: Client[], since: Date): string | undefined {
+function overlapLeft(
+  pass: Pass,
+  pool: Pool,
+  { ca, since }: { ca: CaName; since: Date },
+  { clients }: Situation,
+): string | undefined {
   const asked = durationSchema.optional().safeParse(noteOn(pool, requests.caOverlap));
   if (asked.error) return `waiting for a valid ${requests.caOverlap} annotation, such as 24h`;
   const longest = Math.max(lifetimeOf(pool), ...clients.map((client) => lifetimeOf(pool, client)));
-  const end = new Date(since.getTime() + (asked.data ? durationMs(asked.data) : longest));
+  const wanted = asked.data ? durationMs(asked.data) : undefined;
+  const overlapMs = ca === 'token' ? Math.min(wanted ?? Infinity, durationMs(jobLifetime)) : (wanted ?? longest);
+  const end = new Date(since.getTime() + overlapMs);
   if (pass.now >= end) return undefined;
   lookAgainIn(pass, end.getTime() - pass.now.getTime());
-  return `clients' Secrets are new; copies of the old ones work until ${end.toISOString()}`;
+  const what =
+    ca === 'token' ? "jobs' certificates from the old one" : "clients' Secrets are new; copies of the old ones";
+  return `${what} work until ${end.toISOString()}`;
 }
 
 async function advance(pass: Pass, pool: Pool, authority: StoredAuthority): Promise<void> {

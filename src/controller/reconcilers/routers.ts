@@ -1,8 +1,9 @@
 import type { V1Deployment, V1Pod } from '@kubernetes/client-node';
 import { hasEnded, isLeaving, isOnLostNode, isReady, uidOf } from '../../api/pod-state.ts';
 import type { Pool } from '../../api/pool.ts';
-import { settingsConfigMap, tlsDigest } from '../../api/router-contract.ts';
+import { settingsConfigMap, tlsDigest, tokenCaFiles, type RouterReport } from '../../api/router-contract.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
+import { tokenCaForRouters } from '../decisions/authority.ts';
 import { apiUnreachable, routerUnreachable } from '../decisions/availability.ts';
 import { nodeLost, podRejected, recentKill } from '../decisions/diagnosis.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
@@ -48,7 +49,7 @@ export async function publishSettings(
   await pass.writer.ensure(kinds.configMap, routerSettings(pool, { ...inputs, hostnames }));
 }
 
-export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: Certificates): Promise<Routers> {
+export async function reconcileRouters(pass: Pass, pool: Pool, certificates: Certificates): Promise<Routers> {
   const { writer, findings, now } = pass;
   await writer.ensure(kinds.configMap, routerReplies(pool));
   await writer.ensure(kinds.serviceAccount, routerServiceAccount(pool));
@@ -59,7 +60,7 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
 
   const present = podsOf(pass, 'router').filter((pod) => !hasEnded(pod));
   pass.memory.routers.keepOnly(present.map(uidOf));
-  const heard = await Promise.all(present.map((pod) => hearFrom(pass, pod, peer)));
+  const heard = await Promise.all(present.map((pod) => hearFrom(pass, pod, certificates.peer)));
   // One that answers holds its builds, whatever has become of its kubelet.
   const lost = heard.filter(({ pod, report }) => !report && isOnLostNode(pod, now));
   for (const { pod } of lost) await giveUp(pass, pod);
@@ -81,13 +82,17 @@ export async function reconcileRouters(pass: Pass, pool: Pool, { outer, peer }: 
   // No watch tells of a build that starts, or of a leg that is cut.
   if (pods.some(isRunning)) lookAgainIn(pass, askEveryMs);
 
-  const tls = { outer: tlsDigest(outer.trust, outer.certificate), inner: tlsDigest(peer.trust, peer.certificate) };
-  const unconfirmed = all.filter(
-    ({ pod, report }) => pod.spec?.nodeName && (report?.tls.outer !== tls.outer || report.tls.inner !== tls.inner),
-  );
-  for (const router of unconfirmed) await nudge(pass, router, digestOf(tls));
+  const digest = digestOf(digestsOf(certificates));
+  const unconfirmed = all.filter(({ pod, report }) => pod.spec?.nodeName && digestOf(report?.tls ?? null) !== digest);
+  for (const router of unconfirmed) await nudge(pass, router, digest);
   return { all, problems, unconfirmed: unconfirmed.map(({ pod }) => refOf(pod).name) };
 }
+
+const digestsOf = ({ outer, peer, tokenCa }: Certificates): RouterReport['tls'] => ({
+  outer: tlsDigest(outer.trust, outer.certificate),
+  inner: tlsDigest(peer.trust, peer.certificate),
+  token: tokenCa && tlsDigest(tokenCaForRouters(tokenCa)[tokenCaFiles.certificates] ?? '', ''),
+});
 
 async function hearFrom(pass: Pass, pod: V1Pod, identity: Identity): Promise<Router> {
   if (!isRunning(pod)) return { pod };

@@ -1,8 +1,11 @@
 import type { Pool } from '../../api/pool.ts';
-import { ports } from '../../api/router-contract.ts';
+import { certificatePath, ports } from '../../api/router-contract.ts';
 
 export const endpointOf = ({ metadata }: Pick<Pool, 'metadata'>): string =>
   `tcp://${metadata.name}.${metadata.namespace}.svc:${ports.buildkit}`;
+
+export const tokenUrlOf = ({ metadata }: Pool): string =>
+  `https://${metadata.name}.${metadata.namespace}.svc:${ports.token}${certificatePath}`;
 
 /** Every name under which clients reach the pool. */
 export function hostnamesOf({ metadata: { name, namespace }, spec }: Pool, clusterDomain: string): string[] {

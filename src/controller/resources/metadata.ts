@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { V1ObjectMeta, V1OwnerReference } from '@kubernetes/client-node';
+import type { Client } from '../../api/client.ts';
 import { names } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { componentLabel, groupLabel, poolLabel, trustLabel } from '../../api/router-contract.ts';
@@ -11,7 +12,7 @@ export type Component = 'builder' | 'router' | 'ca' | 'client';
 /** Nothing of ours reads them, and GitOps tools write their own values. So they are set, but not put back. */
 export const sharedLabels = ['managed-by', 'name', 'instance'].map((name) => `app.kubernetes.io/${name}`);
 
-/** On a client's Secret, which may be in another namespace than its pool. */
+/** On a client's Secret or ConfigMap, which may be in another namespace than its pool. */
 export const poolNamespaceLabel = `${group}/pool-namespace`;
 
 /** What the controller notes on objects, so that it needs no memory of its own. */
@@ -86,6 +87,13 @@ export function childMetadata(
   const { namespace } = pool.metadata;
   return { name, namespace, labels: labelsOf(pool, component), annotations, ownerReferences: ownedBy(pool) };
 }
+
+export const clientChildMetadata = (pool: Pool, client: Client, name: string): V1ObjectMeta => ({
+  name,
+  namespace: client.metadata.namespace,
+  labels: { ...labelsOf(pool, 'client'), [poolNamespaceLabel]: pool.metadata.namespace },
+  ownerReferences: ownedBy(client),
+});
 
 /** The main group's was fixed before there were others, and selects their pods too. */
 export const builderSelector = (group: Group): Record<string, string> => ({

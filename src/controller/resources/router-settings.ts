@@ -3,7 +3,8 @@ import { identityOf, type Client } from '../../api/client.ts';
 import { builderName } from '../../api/names.ts';
 import type { Pool } from '../../api/pool.ts';
 import { repliesConfigMap, settingsConfigMap, settingsKey } from '../../api/router-contract.ts';
-import type { AllowList, BuilderSettings, GroupSettings, RouterSettings } from '../../api/router-contract.ts';
+import type { AllowList, BuilderSettings, GroupSettings } from '../../api/router-contract.ts';
+import type { RestrictedClient, RouterSettings } from '../../api/router-contract.ts';
 import type { Scale } from '../decisions/autoscaler.ts';
 import { isMain, type Group } from '../group.ts';
 import { childMetadata, notes } from './metadata.ts';
@@ -21,13 +22,17 @@ export interface SettingsInputs {
   /** The main group comes first. */
   groups: [Standing, ...Standing[]];
   clients: Client[];
+  /** Those of the clients that have restrictions. */
+  restricted?: RestrictedClient[];
 }
 
 /** The key of a note on the settings, for one group. */
 export const noteFor = (group: Group, note: string): string => (isMain(group) ? note : `${note}.${group.name}`);
 
-export function routerSettings(pool: Pool, { hostnames, groups, clients }: SettingsInputs): V1ConfigMap {
+export function routerSettings(pool: Pool, inputs: SettingsInputs): V1ConfigMap {
+  const { hostnames, groups, restricted = [] } = inputs;
   const [main, ...others] = groups;
+  const clients = inputs.clients.filter((client) => !restricted.some(({ uid }) => uid === identityOf(client)));
   const untrusted = clients.filter(({ spec }) => spec.trust === 'Untrusted');
   const settings: RouterSettings = {
     poolUid: pool.metadata.uid,
@@ -36,6 +41,7 @@ export function routerSettings(pool: Pool, { hostnames, groups, clients }: Setti
     groups: others.length > 0 ? others.map(groupSettings) : undefined,
     clients: allowList(clients.filter((client) => !untrusted.includes(client))),
     untrustedClients: untrusted.length > 0 ? allowList(untrusted) : undefined,
+    restrictedClients: restricted.length > 0 ? restricted : undefined,
     routing: pool.spec.routing,
     drainTimeout: pool.spec.router.drainTimeout,
     shutdownDelay: shutdownDelayOf(pool),

@@ -2,7 +2,7 @@ import type { V1ObjectMeta, V1Secret } from '@kubernetes/client-node';
 import type { Client } from '../../api/client.ts';
 import type { Pool } from '../../api/pool.ts';
 import type { KeyPair } from '../../pki/issue.ts';
-import { labelsOf, notes, ownedBy, poolNamespaceLabel } from './metadata.ts';
+import { clientChildMetadata, notes } from './metadata.ts';
 
 /** What one end of a connection needs: its own certificate and key, and the CAs that it trusts. */
 export interface Identity extends KeyPair {
@@ -31,10 +31,7 @@ export function tlsSecret(metadata: V1ObjectMeta, identity: Identity, more: Reco
 /** `uid` is the Secret's own, once it has one. */
 export function clientSecretMetadata(pool: Pool, client: Client, uid?: string): V1ObjectMeta {
   return {
-    name: client.spec.secretName ?? client.metadata.name,
-    namespace: client.metadata.namespace,
-    labels: { ...labelsOf(pool, 'client'), [poolNamespaceLabel]: pool.metadata.namespace },
+    ...clientChildMetadata(pool, client, client.spec.secretName ?? client.metadata.name),
     annotations: uid ? { [notes.uid]: uid } : undefined,
-    ownerReferences: ownedBy(client),
   };
 }

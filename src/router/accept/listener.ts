@@ -7,8 +7,7 @@ import { Session, type Allowance } from '../../buildkit/http2/session.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
 import { limits } from '../../api/router-limits.ts';
-import type { Trust } from '../../api/group.ts';
-import type { Client } from '../../api/router-config.ts';
+import type { Client, Rights } from '../../api/router-config.ts';
 import type { Gatekeeper } from './gatekeeper.ts';
 import { identify, Refusal, revoked } from './identify.ts';
 
@@ -30,7 +29,7 @@ interface Connection {
 interface Parts {
   certificates: () => TlsMaterial;
   gatekeeper: Gatekeeper;
-  serve: (session: Session, client: Client, trust: Trust) => Connection;
+  serve: (session: Session, client: Client, rights: Rights) => Connection;
   log: Logger;
 }
 
@@ -95,15 +94,15 @@ export class Listener {
   #admit(socket: tls.TLSSocket): void {
     socket.on('error', () => undefined).disableRenegotiation();
     const { client, refusal } = identify(socket, Date.now());
-    const trust = this.#parts.gatekeeper.trustOf(client);
-    if (refusal || !trust) return this.#refuse(socket, client, refusal ?? revoked(client));
-    const account = trust === 'Trusted' ? client.name : untrusted;
+    const rights = this.#parts.gatekeeper.rightsOf(client);
+    if (refusal || !rights) return this.#refuse(socket, client, refusal ?? revoked(client));
+    const account = rights.trust === 'Trusted' ? rights.id : untrusted;
     const objection = this.#whyNoRoom(account);
     if (objection) return this.#refuse(socket, client, objection);
 
     this.#forget(remoteOf(socket));
     const session = new Session(socket, allowance);
-    const connection = this.#parts.serve(session, client, trust);
+    const connection = this.#parts.serve(session, client, rights);
     this.#count(account, 1);
     this.connections.add(connection);
     session.once('close', (cause) => {

@@ -1,5 +1,14 @@
 import { gatewayService, Method } from '../../buildkit/grpc.ts';
 
+/** These list the blobs of every repo's history. */
+const overAllRepos = new Set([
+  '/containerd.services.content.v1.Content/List',
+  '/containerd.services.content.v1.Content/ListStatuses',
+  '/containerd.services.content.v1.Content/Status',
+]);
+
+export const concernsAllRepos = (method: string): boolean => overAllRepos.has(method);
+
 /** These neither change nor remove what other builds have left. */
 const forEveryClient = new Set<string>([
   Method.solve,
@@ -11,9 +20,7 @@ const forEveryClient = new Set<string>([
   Method.listenHistory,
   Method.contentInfo,
   Method.contentRead,
-  '/containerd.services.content.v1.Content/List',
-  '/containerd.services.content.v1.Content/ListStatuses',
-  '/containerd.services.content.v1.Content/Status',
+  ...overAllRepos,
   Method.exportTraces,
   Method.healthCheck,
   '/grpc.health.v1.Health/List',

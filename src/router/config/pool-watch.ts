@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import type { V1ConfigMap, V1Pod } from '@kubernetes/client-node';
 import { durationMs } from '../../api/duration.ts';
-import { idOfGroup, mainGroup, type Trust } from '../../api/group.ts';
+import { idOfGroup, mainGroup } from '../../api/group.ts';
 import { prefixOf, requests } from '../../api/names.ts';
 import {
   groupOf,
@@ -13,14 +13,15 @@ import {
   nameOf,
   type Role,
 } from '../../api/pod-state.ts';
-import { builderServerName, clientUri, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
+import { builderServerName, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey } from '../../api/router-contract.ts';
-import type { AllowList, GroupSettings, RouterSettings } from '../../api/router-contract.ts';
+import type { GroupSettings, RouterSettings } from '../../api/router-contract.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
-import type { DaemonSpec, GroupConfig, Peer, PoolRef, Rights, RouterConfig } from '../../api/router-config.ts';
+import type { DaemonSpec, GroupConfig, Peer, PoolRef, RouterConfig } from '../../api/router-config.ts';
+import { clientsOfPool } from './clients.ts';
 
 /** A pool's settings and pods. With the API server away, or the settings deleted, it keeps what it last knew. */
 export class PoolWatch extends EventEmitter<{ change: [] }> {
@@ -97,11 +98,8 @@ const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[req
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
 function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
-  const { hostnames, routing, clients, untrustedClients = [] } = settings;
+  const { hostnames, routing } = settings;
   [routing.waitForHome, routing.queueTimeout].forEach(durationMs);
-  const rightsIn = (list: AllowList, trust: Trust): [string, Rights][] =>
-    list.map(({ uid, role }) => [clientUri(uid), { role, trust }]);
-  const rights = new Map([...rightsIn(clients, 'Trusted'), ...rightsIn(untrustedClients, 'Untrusted')]);
   const main: GroupSettings = { ...settings, name: mainGroup, trust: 'Trusted', warmFromTrusted: false };
   const groups = [main, ...(settings.groups ?? [])].map((group) => groupFrom(group, ref));
   const fixed: Omit<RouterConfig, 'groups'> = {
@@ -109,8 +107,7 @@ function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => 
     // A controller of an earlier release writes no `retries`.
     routing: { ...routing, retries: routing.retries ?? 0 },
     drainTimeoutMs: durationMs(settings.drainTimeout),
-    rightsOf: ({ uris }) => uris.map((uri) => rights.get(uri)).find(Boolean),
-    howToBeAdmin: 'use the Secret of a BuildkitClient with `role: admin`',
+    ...clientsOfPool(settings),
   };
   return (pods) => ({ ...fixed, groups: groups.map((withPods) => withPods(pods)) });
 }

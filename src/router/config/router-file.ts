@@ -4,20 +4,20 @@ import { durationMs } from '../../api/duration.ts';
 import { mainGroup } from '../../api/group.ts';
 import type { DaemonSpec, GroupConfig, RouterConfig } from '../../api/router-config.ts';
 import { parseBuilderAddress, type RouterFile } from '../../api/router-file.ts';
+import { clientsOfFile } from './clients.ts';
 
 /** Gives the path of a name that is relative to the file. */
 export type Beside = (name: string) => string;
 
-export function configOf(file: RouterFile, beside: Beside): RouterConfig {
-  const { hostnames, routing, admins, clients } = file;
-  const trusts = new Map(clients.map(({ name, trust }) => [name, trust]));
+/** `issuerCas` has the text of each file that an `oidc.ca` names. */
+export function configOf(file: RouterFile, beside: Beside, issuerCas: Record<string, string>): RouterConfig {
+  const { hostnames, routing } = file;
   return {
     hostnames,
     routing,
     groups: groupsOf(file, beside),
     drainTimeoutMs: durationMs(file.drainTimeout),
-    rightsOf: ({ name }) => ({ role: admins.includes(name) ? 'admin' : 'build', trust: trusts.get(name) ?? 'Trusted' }),
-    howToBeAdmin: "add that name to `admins` in the router's file",
+    ...clientsOfFile(file, issuerCas),
   };
 }
 

@@ -4,10 +4,15 @@ import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.
 import type { Clues } from '../../repo-key/index.ts';
 import type { Client } from '../../api/router-config.ts';
 
-export function cluesOf(solve: SolveRequest, { serverName, name: clientName }: Client, hostnames: string[]): Clues {
+export function cluesOf(
+  solve: SolveRequest,
+  { serverName, name: clientName, job }: Client,
+  hostnames: string[],
+): Clues {
   const exporters = [...solve.exporters.map(({ attrs }) => attrs), solve.legacyExporterAttrs];
   const imageNames = exporters.flatMap(({ name }) => name ?? []);
-  return { attrs: optionsOf(solve.frontendAttrs, solve.frontendInputs), serverName, hostnames, imageNames, clientName };
+  const attrs = optionsOf(solve.frontendAttrs, solve.frontendInputs);
+  return { attrs, serverName, hostnames, imageNames, clientName, jobRepo: job?.repo };
 }
 
 /** The stock clients send a frontend's options with both Solves. Other programs may send them only with the gateway's. */

@@ -5,6 +5,7 @@ import type { Headers } from '../../buildkit/http2/hpack.ts';
 import type { GatewayResult, GatewayResult_Ref as Ref, GatewaySolveRequest } from '../../buildkit/messages.ts';
 import type { SolveRequest, StatusResponse } from '../../buildkit/messages.ts';
 import type { Clues, RepoKey } from '../../repo-key/index.ts';
+import type { Scope } from '../../repo-key/scope.ts';
 import type { Slot } from '../placement/dispatcher.ts';
 import type { BuilderGroup } from '../placement/group.ts';
 import type { Wait } from '../placement/place.ts';
@@ -38,6 +39,8 @@ export interface Hooks {
   sendSteps?(request: GatewaySolveRequest, send: (...additions: Uint8Array[]) => Promise<Buffer>): Promise<Buffer>;
   /** The builder has answered with these results. None of their steps has run yet. */
   onSteps?(request: GatewaySolveRequest, refs: Ref[]): void | Promise<void>;
+  /** The client asks for a container of its own, as a debugger does. */
+  beforeContainer?(request: Uint8Array): void;
   beforeEvaluation?(ids: string[]): Promise<void>;
   /** `evaluate` runs the steps of results now, as the builder is about to, and rejects if they fail. */
   beforeReturn?(result: GatewayResult, evaluate: (ids: string[]) => Promise<void>): Promise<void>;
@@ -53,6 +56,8 @@ export interface Job {
   readonly client: Client;
   /** Is equal for the jobs of one client, whatever their connections. */
   readonly owner: string;
+  /** Absent if the client may build every repo. */
+  readonly scope: Scope | undefined;
   /** What the Solve alone says about its repo. */
   readonly solveClues: Clues;
   /** These two are final by the first attempt. */
@@ -66,7 +71,7 @@ export interface Job {
   readonly over: AbortSignal;
   /** What the client was told. Absent until then, and if the client left first. */
   readonly ending: { error?: GrpcError } | undefined;
-  /** One build may solve for several repos, and each keeps its own cache mounts. */
+  /** One build may solve for several repos, and each keeps its own cache mounts. Throws for one out of its scope. */
   repoOf(request: GatewaySolveRequest): RepoKey;
   note(note: Note): void;
 }

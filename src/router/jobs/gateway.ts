@@ -26,6 +26,7 @@ export interface Gateway {
 export async function ask(gateway: Gateway, question: Question): Promise<Buffer> {
   const { method, request } = question;
   if (method === Method.gatewaySolve) return solveSteps(gateway, question);
+  if (method === Method.gatewayNewContainer) for (const hook of gateway.hooks) hook.beforeContainer?.(request);
   if (method === Method.gatewayEvaluate) {
     for (const hook of gateway.hooks) await hook.beforeEvaluation?.([decode(SubjectSchema, request).id]);
   }

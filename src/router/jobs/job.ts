@@ -5,6 +5,7 @@ import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.
 import { sessionsOf } from '../../buildkit/named-sessions.ts';
 import { architecturesOf } from '../../buildkit/platforms.ts';
 import { keyOf, type Clues, type RepoKey } from '../../repo-key/index.ts';
+import { isInScope, type Scope } from '../../repo-key/scope.ts';
 import { onAbort, unlessAborted } from '../../util/abort.ts';
 import { deferred } from '../../util/deferred.ts';
 import type { Call } from '../calls/call.ts';
@@ -18,7 +19,7 @@ import type { Feature, Job, JobGroup, Note } from './feature.ts';
 import type { Question } from './gateway.ts';
 import { Output } from './output.ts';
 import { Recovery } from './recovery.ts';
-import { noGroup } from './refusals.ts';
+import { noGroup, notItsRepo } from './refusals.ts';
 import type { SharedSlot } from './shared-slot.ts';
 
 interface Parts extends Surroundings {
@@ -30,6 +31,7 @@ interface Parts extends Surroundings {
   retries: number;
   features: Feature[];
   trust: Trust;
+  scope: Scope | undefined;
   /** Those that take builds of this trust just now. */
   groups: () => JobGroup[];
   slotFor: (group: JobGroup, key: string, lost: string[]) => SharedSlot;
@@ -90,13 +92,17 @@ export class JobRunner implements Job {
     return this.call.trailers && { error: errorOf(this.call.trailers) };
   }
 
+  get scope(): Scope | undefined {
+    return this.#parts.scope;
+  }
+
   /** Those that its client may use. */
   get groups(): JobGroup[] {
     return this.#parts.groups();
   }
 
   repoOf(request: GatewaySolveRequest): RepoKey {
-    return repoFrom(withGatewaySolve(this.clues, request));
+    return this.#permitted(repoFrom(withGatewaySolve(this.clues, request)));
   }
 
   note(note: Note): void {
@@ -107,8 +113,10 @@ export class JobRunner implements Job {
   start(request?: GatewaySolveRequest): void {
     if (request) this.recovery.heed(request.frontendOpt);
     if (this.started) return;
-    if (request) [this.repo, this.clues] = [this.repoOf(request), withGatewaySolve(this.clues, request)];
-    if (request) this.#definition = request.definition;
+    if (request) {
+      const clues = withGatewaySolve(this.clues, request);
+      [this.repo, this.clues, this.#definition] = [repoFrom(clues), clues, request.definition];
+    }
     this.started = true;
     this.#start.resolve();
   }
@@ -116,6 +124,7 @@ export class JobRunner implements Job {
   /** Gives the reply for the client. `request` is the Solve as a builder is to get it. */
   async run(request: Uint8Array): Promise<Buffer> {
     await unlessAborted(this.over, this.#start.promise);
+    this.#permitted(this.repo);
     for (;;) {
       const reply = await this.#place(request);
       if (!reply) continue;
@@ -171,6 +180,13 @@ export class JobRunner implements Job {
     if (attempt.begun || ++this.#falseStarts > maxFalseStarts) return this.#recoverFrom(attempt);
     // No step can have run, so this takes no retry.
     return void this.attempts.pop();
+  }
+
+  /** A client's own chores, such as reading a remote bake file, name no repo, and keep nothing under its name. */
+  #permitted(repo: RepoKey): RepoKey {
+    const { scope, solve, client } = this;
+    if (!scope || isInScope(scope, repo.key) || (solve.internal && repo.source === 'client')) return repo;
+    throw notItsRepo(repo, client, scope);
   }
 
   #chooseGroup(): JobGroup {

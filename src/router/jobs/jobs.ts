@@ -1,9 +1,11 @@
-import type { Trust } from '../../api/group.ts';
-import type { Client, RouterConfig } from '../../api/router-config.ts';
+import type { Client, Rights, RouterConfig } from '../../api/router-config.ts';
 import { GrpcError, Header } from '../../buildkit/grpc.ts';
 import { decode, SolveRequestSchema, SubjectSchema, type SolveRequest } from '../../buildkit/messages.ts';
 import { sessionsOf, sharedSessionsIn } from '../../buildkit/named-sessions.ts';
+import { scopeOf } from '../../repo-key/scope.ts';
 import type { Call } from '../calls/call.ts';
+import type { ClientLimits } from '../placement/client-limits.ts';
+import type { Slot, SlotRequest } from '../placement/dispatcher.ts';
 import { openTo } from '../placement/group.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { cluesOf } from './clues.ts';
@@ -20,8 +22,8 @@ const historyAfterMs = 500;
 /** One connection of a client. */
 export interface Origin extends Carrier {
   client: Client;
-  /** The client's as it is now or, once it is revoked, as it last was. A job keeps the one that it began with. */
-  trust: Trust;
+  /** As they are now or, once the client is revoked, as they last were. A job keeps the trust and repos that it began with. */
+  rights: () => Rights;
   /** Says whether a call came on this connection. */
   carries: (call: Call) => boolean;
 }
@@ -30,6 +32,7 @@ interface Parts {
   config: () => Pick<RouterConfig, 'hostnames' | 'routing'>;
   groups: () => JobGroup[];
   sessions: Sessions;
+  clientLimits: ClientLimits;
   features: Feature[];
 }
 
@@ -118,9 +121,10 @@ export class Jobs {
 
   /** For a call that is no part of a build. */
   anyBuilder(origin: Origin): SharedSlot {
-    const [group] = openTo(origin.trust, this.#parts.groups());
-    if (!group) throw noGroup(origin.client, origin.trust);
-    const own = this.#where((job, run) => run.origin === origin && job.group.trust === origin.trust);
+    const { trust } = origin.rights();
+    const [group] = openTo(trust, this.#parts.groups());
+    if (!group) throw noGroup(origin.client, trust);
+    const own = this.#where((job, run) => run.origin === origin && job.group.trust === trust);
     const shared = own.findLast((job) => job.shared?.live)?.shared;
     return shared ?? new SharedSlot(group.dispatcher, { key: origin.client.name, internal: true }, 0);
   }
@@ -161,13 +165,15 @@ export class Jobs {
 
   #newJob(call: Call, solve: SolveRequest, run: Run): JobRunner | GrpcError {
     const { config, groups, sessions, features } = this.#parts;
-    const { client, owner, trust } = run.origin;
+    const { client, owner, rights } = run.origin;
+    const { trust, repos } = rights();
     const withRef = (ref: string): JobRunner[] => this.#where((job) => job.solve.ref === ref);
     try {
       if (withRef(solve.ref).some((job) => job.owner !== owner)) throw refIsTaken(solve.ref);
       sessions.requireOwn(sessionsOf(solve), owner);
       return new JobRunner({
         ...{ call, solve, client, owner, trust, sessions, features },
+        scope: scopeOf(repos, client.job?.repo),
         groups: () => openTo(trust, groups()),
         clues: cluesOf(solve, client, config().hostnames),
         retries: config().routing.retries,
@@ -193,7 +199,11 @@ export class Jobs {
       ? undefined
       : slots().find((slot) => slot.dispatcher === group.dispatcher && slot.takes(key));
     const waitsOn = (): boolean => slots().some(({ atWork }) => atWork);
-    const request = { key, internal, lost: lost.length > 0 ? lost : undefined, waitsOn };
+    const { rights } = run.origin;
+    const quota = { client: rights().id, maxBuilds: () => rights().maxBuilds ?? Infinity };
+    const reserve = (request: SlotRequest): Promise<Slot> =>
+      this.#parts.clientLimits.reserve(quota, request, group.dispatcher);
+    const request = { key, internal, lost: lost.length > 0 ? lost : undefined, waitsOn, reserve };
     return joined ?? new SharedSlot(group.dispatcher, request);
   }
 

@@ -2,6 +2,8 @@
 import type { Trust } from '../../api/group.ts';
 import type { Client } from '../../api/router-config.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
+import { describeTrespass, type RepoKey } from '../../repo-key/index.ts';
+import { describeScope, type Scope } from '../../repo-key/scope.ts';
 
 const oneRouter =
   "If a gRPC proxy stands before the pool, it has split this build's calls over several routers. Have it pass TCP through, or send all calls of a client to one router.";
@@ -29,6 +31,9 @@ export const refIsTaken = (ref: string): GrpcError =>
 
 export const sessionIsTaken = (): GrpcError =>
   new GrpcError(Code.permissionDenied, `a session of this build is in use by another client or router. ${oneRouter}`);
+
+export const notItsRepo = (repo: RepoKey, { name }: Client, scope: Scope): GrpcError =>
+  new GrpcError(Code.permissionDenied, describeTrespass(repo, name, describeScope(scope)));
 
 export const noGroup = ({ name }: Client, trust: Trust): GrpcError =>
   new GrpcError(

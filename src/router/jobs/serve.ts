@@ -9,7 +9,12 @@ import type { JobRunner } from './job.ts';
 import { obstacleOfGatewayCall, obstacles } from './retries.ts';
 
 /** Features have a part in these, so their replies are read whole. */
-const withHooks = new Set<string>([Method.gatewaySolve, Method.gatewayEvaluate, Method.gatewayReturn]);
+const withHooks = new Set<string>([
+  Method.gatewaySolve,
+  Method.gatewayEvaluate,
+  Method.gatewayNewContainer,
+  Method.gatewayReturn,
+]);
 
 export async function serveSolve(job: JobRunner, bytes: Buffer): Promise<void> {
   const isDriven = (job.needsNoMoreCalls = namesItsSteps(bytes));

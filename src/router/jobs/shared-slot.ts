@@ -8,7 +8,10 @@ export const lingerMs = 5000;
 /** A client that asks nothing for this long may be waiting for another build, which may be waiting for this place. */
 const idleAfterMs = 1000;
 
-type Request = Omit<SlotRequest, 'signal' | 'onWait'>;
+interface Request extends Omit<SlotRequest, 'signal' | 'onWait'> {
+  /** Takes the place of the dispatcher's own `reserve`. */
+  reserve?: (request: SlotRequest) => Promise<Slot>;
+}
 
 /**
  * The slot of a bake's targets that have one key, or of a single build. It takes a place only while one of them has the
@@ -33,7 +36,8 @@ export class SharedSlot {
   constructor(dispatcher: Dispatcher, request: Request, linger = lingerMs) {
     const { signal } = this.#closing;
     [this.dispatcher, this.#request, this.#lingerMs] = [dispatcher, request, linger];
-    this.ready = dispatcher.reserve({ ...request, signal, onWait: (wait) => (this.wait = wait) });
+    const { reserve = (whole) => dispatcher.reserve(whole), ...fields } = request;
+    this.ready = reserve({ ...fields, signal, onWait: (wait) => (this.wait = wait) });
     this.ready.then(
       (slot) => {
         this.slot = slot;

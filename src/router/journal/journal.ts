@@ -70,6 +70,7 @@ function viewOf(job: Job, { startedAt, retriedFrom }: { startedAt: number; retri
     ref: refOf(job),
     ...job.repo,
     client: client.name,
+    subject: client.job?.subject,
     group: unlessMain(job.group.name),
     ...stateOf(job),
     waitingFor: wait && describeWait(wait),

@@ -6,6 +6,7 @@ import type { Peer } from '../../api/router-config.ts';
 import { ports } from '../../api/router-contract.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { TlsMaterial } from '../../pki/tls-files.ts';
+import type { Claim, ClientLimits } from '../placement/client-limits.ts';
 import type { Reservations } from '../placement/reservations.ts';
 import type { Reservation } from '../placement/schedule.ts';
 import type { BuiltLayers } from '../routes/layer-book.ts';
@@ -28,6 +29,7 @@ export interface Notes extends GroupNotes {
   version: number;
   /** By the group's id. */
   groups?: Record<string, GroupNotes>;
+  claims?: Claim[];
 }
 
 type Group = GroupIdentity & { reservations: Reservations };
@@ -54,6 +56,7 @@ interface Parts {
   serverName: string;
   inner: () => TlsMaterial;
   groups: () => Group[];
+  clientLimits: ClientLimits;
   log: Logger;
 }
 
@@ -65,7 +68,9 @@ export class Peers {
   #version = Date.now() * 1000;
 
   constructor(parts: Parts) {
-    this.#parts = parts;
+    const { clientLimits } = (this.#parts = parts);
+    clientLimits.compareNotes = () => this.#exchangeWith(this.#heard);
+    clientLimits.on('own', () => void this.exchange());
     setInterval(() => this.#beat(), heartbeatMs).unref();
   }
 
@@ -135,7 +140,8 @@ export class Peers {
     const { [mainGroup]: main = { tickets: [] }, ...groups } = Object.fromEntries(
       this.#parts.groups().map((group) => [idOfGroup(group), notesOf(group)]),
     );
-    return { router: this.#parts.self, version: (this.#version += 1), ...main, groups };
+    const { self: router, clientLimits } = this.#parts;
+    return { router, version: (this.#version += 1), ...main, groups, claims: clientLimits.own };
   }
 
   #hear(notes: Notes): void {
@@ -150,10 +156,12 @@ export class Peers {
       const theirs = tickets.map(({ errand, ...rest }) => ({ ...rest, internal: errand }));
       group.reservations.hear(router, theirs, exporting, copying);
     }
+    this.#parts.clientLimits.hear(router, notes.claims);
   }
 
   #forget(router: string): void {
     for (const { reservations } of this.#parts.groups()) reservations.hear(router);
+    this.#parts.clientLimits.hear(router);
   }
 
   #beat(): void {

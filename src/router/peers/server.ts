@@ -4,13 +4,14 @@ import express from 'express';
 import { mainGroup } from '../../api/group.ts';
 import { ports, type BuilderFacts, type RouterDemand, type RouterReport } from '../../api/router-contract.ts';
 import { keepCurrent, type TlsMaterial } from '../../pki/tls-files.ts';
+import type { TokenCa } from '../../pki/token-ca.ts';
 import type { Group } from '../group.ts';
 import { wantedBy } from '../placement/place.ts';
 import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
 import { buildsPath, layersPath, notesPath, type Notes, type Peers } from './peers.ts';
 
-type Certificates = Record<'outer' | 'inner', () => TlsMaterial>;
+type Certificates = Record<'outer' | 'inner', () => TlsMaterial> & { token: () => TokenCa | undefined };
 
 interface ForController {
   onAsked: () => void;
@@ -47,11 +48,12 @@ export async function servePeers(
   await once(server.listen(ports.peer), 'listening');
 }
 
-function reportOf({ groups: { all } }: Router, { outer, inner }: Certificates): RouterReport {
+function reportOf({ groups: { all } }: Router, { outer, inner, token }: Certificates): RouterReport {
   // Of two groups with one name, the first is the one that stays.
   const demands = all.toReversed().map((group) => [group.name, demandOn(group)] as const);
   const { [mainGroup]: demand = noDemand, ...groupDemand } = Object.fromEntries(demands);
-  return { tls: { outer: outer().digest, inner: inner().digest }, builders: all.flatMap(rowsOf), demand, groupDemand };
+  const tls = { outer: outer().digest, inner: inner().digest, token: token()?.digest };
+  return { tls, builders: all.flatMap(rowsOf), demand, groupDemand };
 }
 
 const noDemand: RouterDemand = { running: 0, waiting: 0, wanted: [], idleMs: 0 };

@@ -13,6 +13,8 @@ const whyNotHome: Record<Presence, string> = {
 export function describeWait(wait: Wait): string {
   const { waitFor, home } = wait;
   if (waitFor === 'hand-over') return "this repo's cache mounts, which are being copied to its new home";
+  if (waitFor === 'client')
+    return `another build of this client to end: it may run ${wait.maxBuilds} at once (maxBuilds)`;
   if (waitFor === 'resume') return `a place on ${home?.name}, where this build has begun`;
   if (home && (waitFor === 'home' || wantedBy(wait))) {
     return `${home.name}, which has this repo's cache and ${whyNotHome[home.presence]}`;
@@ -21,9 +23,13 @@ export function describeWait(wait: Wait): string {
 }
 
 export function describeTimeout(wait: Wait | undefined, queueTimeout: string): string {
-  const remedy =
-    wait?.waitFor === 'room' || wait?.home?.presence === 'up'
-      ? 'Add builders, or raise maxBuilds or routing.queueTimeout.'
-      : "The pool's status, or a standalone router's log, says why.";
-  return `gave up after ${queueTimeout} (routing.queueTimeout) of waiting for ${wait ? describeWait(wait) : 'a builder'}. ${remedy}`;
+  return `gave up after ${queueTimeout} (routing.queueTimeout) of waiting for ${wait ? describeWait(wait) : 'a builder'}. ${remedyFor(wait)}`;
+}
+
+function remedyFor(wait: Wait | undefined): string {
+  if (wait?.waitFor === 'client')
+    return "Start fewer at once, or raise the client's maxBuilds or routing.queueTimeout.";
+  return wait?.waitFor === 'room' || wait?.home?.presence === 'up'
+    ? 'Add builders, or raise maxBuilds or routing.queueTimeout.'
+    : "The pool's status, or a standalone router's log, says why.";
 }

@@ -39,9 +39,11 @@ export interface Go {
 }
 
 export interface Wait {
-  /** `home`: others have room, but are cold. `room`: all that run are full. `builder`: none runs. */
-  waitFor: 'home' | 'room' | 'builder' | 'hand-over' | 'resume';
+  /** `home`: others have room, but are cold. `room`: all that run are full. `builder`: none runs. `client`: it is at its limit. */
+  waitFor: 'home' | 'room' | 'builder' | 'hand-over' | 'resume' | 'client';
   home?: BuilderState;
+  /** The client's. */
+  maxBuilds?: number;
   until: number;
 }
 

@@ -13,6 +13,7 @@ const whenTimeIsUp = {
   resume: 'goes on regardless',
   room: 'gives up',
   builder: 'gives up',
+  client: 'gives up',
 };
 
 /** The step that shows a wait. */

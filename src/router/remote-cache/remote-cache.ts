@@ -1,4 +1,6 @@
+import type { RemoteCache as Settings } from '../../api/cache.ts';
 import { keyOf, type Clues } from '../../repo-key/index.ts';
+import { isInScope } from '../../repo-key/scope.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { CounterFactory } from '../../telemetry/metrics.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -10,6 +12,7 @@ import { BackgroundExports } from './background-exports.ts';
 import { BuildCache } from './build-cache.ts';
 import type { BuildImport } from './build-import.ts';
 import { ExportQueue } from './export-queue.ts';
+import { remoteCacheGuard } from './guard.ts';
 import { borrow, lendingBackend } from './lending.ts';
 import { cacheNames, type CacheNames } from './names.ts';
 import { remoteMetrics, Store, type Metrics } from './store.ts';
@@ -25,7 +28,8 @@ interface Parts {
 /** All that imports and exports layers for one group. */
 export function remoteCacheFeatures(parts: Parts): Feature[] {
   const background = new BackgroundExports(parts.group.reservations);
-  return [new RemoteCache(parts, background), lending(parts, background)];
+  const stores = (): Settings[] => parts.groups().flatMap(({ config }) => config.cache.remote ?? []);
+  return [remoteCacheGuard(stores), new RemoteCache(parts, background), lending(parts, background)];
 }
 
 /** The group's shared cache of layers. An untrusted group also imports what a trusted one lends it. */
@@ -91,8 +95,9 @@ function lending({ groups, layers, counter, log }: Parts, background: Background
   };
 }
 
-function namesOf({ group, job: { repo, clues, solveClues, solve } }: Attempt): CacheNames {
-  const former = { key: formerKeyOf(solveClues), options: solve.frontendAttrs };
+function namesOf({ group, job: { repo, clues, solveClues, solve, scope } }: Attempt): CacheNames {
+  const formerKey = formerKeyOf(solveClues);
+  const former = { key: isInScope(scope, formerKey) ? formerKey : repo.key, options: solve.frontendAttrs };
   const build = { key: repo.key, options: clues.attrs, imageNames: clues.imageNames, former };
   return cacheNames(build, group.fleet.architecture);
 }

@@ -11,7 +11,8 @@ export const mountNamespaces: Feature = {
     const namespaceFor = ({ key }: RepoKey): string | undefined =>
       group.config.cache.mounts.scope === 'Repo' ? namespaceOf(key) : undefined;
     return {
-      addToSolve: () => namespaceMark(job.solve, namespaceFor(job.repo)),
+      // A client that has only some repos is shown only marked records, so it needs the mark even where mounts are shared.
+      addToSolve: () => namespaceMark(job.solve, job.scope ? namespaceOf(job.repo.key) : namespaceFor(job.repo)),
       sendSteps(request, send) {
         const option = namespaceOption(request, namespaceFor(job.repoOf(request)));
         return send(option).catch((error: unknown) => {

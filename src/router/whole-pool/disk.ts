@@ -1,17 +1,27 @@
 import { settleForPrune } from '../../buildkit/disk-usage.ts';
 import { maxMessageBytes } from '../../buildkit/framing.ts';
 import { Code, GrpcError } from '../../buildkit/grpc.ts';
+import { decode, DiskUsageResponseSchema, encode } from '../../buildkit/messages.ts';
+import type { Scope } from '../../repo-key/scope.ts';
 import type { Call } from '../calls/call.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import { askEachBuilder, onEachBuilder } from '../fleet/fan-out.ts';
+import { showsUsage, type Sight } from './sight.ts';
 import { usageReport } from './usage-report.ts';
 
 /** Each reply is a list of records, and lists that are put one after another are one list. */
-export async function serveDiskUsage(call: Call, daemons: () => Daemon[]): Promise<void> {
+export async function serveDiskUsage(call: Call, { daemons, scope }: Sight): Promise<void> {
   const request = await call.request();
   const replies = await askEachBuilder(daemons(), (link) => link.unary(call.method, request, { signal: call.over }));
-  call.reply(...usageReport(replies, maxMessageBytes, Date.now()));
+  const shown = replies.map((reply) => within(scope(), reply));
+  call.reply(...usageReport(shown, maxMessageBytes, Date.now()));
+}
+
+function within(scope: Scope | undefined, reply: Uint8Array): Uint8Array {
+  if (!scope) return reply;
+  const { records } = decode(DiskUsageResponseSchema, reply);
+  return encode(DiskUsageResponseSchema, { records: records.filter((record) => showsUsage(scope, record)) });
 }
 
 /** Limits such as --keep-storage hold for each builder on its own. `release` frees what the pool itself has in use there. */

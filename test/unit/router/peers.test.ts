@@ -1,4 +1,5 @@
 import { notesPath, Peers } from '../../../src/router/peers/peers.ts';
+import { ClientLimits } from '../../../src/router/placement/client-limits.ts';
 import { Reservations } from '../../../src/router/placement/reservations.ts';
 
 const { jest } = import.meta;
@@ -9,7 +10,11 @@ const onTheWire = (notes) => JSON.parse(JSON.stringify(notes));
 function routerWith(...own) {
   const reservations = new Reservations();
   for (const reservation of own) reservations.put(reservation);
-  const peers = new Peers({ self: 'new', groups: () => [{ name: 'main', trust: 'Trusted', reservations }] });
+  const peers = new Peers({
+    self: 'new',
+    clientLimits: new ClientLimits(),
+    groups: () => [{ name: 'main', trust: 'Trusted', reservations }],
+  });
   peers.update([{ name: 'released', host: '127.0.0.1' }]);
   const tell = (version, tickets) => onTheWire(peers.answer(onTheWire({ router: 'released', version, tickets })));
   return { occupancy: reservations.occupancy, tell };
@@ -37,6 +42,7 @@ test('notes have the path and the fields that released routers read', () => {
     exporting: [],
     copying: [],
     groups: {},
+    claims: [],
   });
 });
 

@@ -36,7 +36,11 @@ const repo: Column = {
     return html`${repoLink(key)}${group && html`<small>in the group ${group}</small>`}${retry}${error && html`<small>${error}</small>`}`;
   },
 };
-const client: Column = { head: 'Client', cell: (build) => build.client, style: 'extra' };
+const client: Column = {
+  head: 'Client',
+  cell: ({ client: name, subject }) => html`${name}${subject && html`<small>${subject}</small>`}`,
+  style: 'extra',
+};
 
 export const queue = (waiting: BuildView[]): Html =>
   table(waiting.toReversed(), [

@@ -1,0 +1,24 @@
+/** What passes between the router and the thread that serves its token port. */
+import type { SecureContextOptions } from 'node:tls';
+import type { TokenClient } from '../../api/router-config.ts';
+import type { KeyPair } from '../../pki/issue.ts';
+import type { Outcome } from './denial.ts';
+
+export interface Settings {
+  clients: TokenClient[];
+  signer: KeyPair;
+  /** The router's own. */
+  certificate: SecureContextOptions;
+}
+
+export interface Place {
+  address: { host?: string; port: number };
+  inCluster: boolean;
+}
+
+export type Start = Place & { settings: Settings };
+
+export type ToThread = Settings | 'close';
+
+export type FromThread =
+  'listening' | { level: 'error' | 'warn' | 'info'; message: string; fields: object } | { counts: [Outcome, number][] };
