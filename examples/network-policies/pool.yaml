@@ -9,8 +9,8 @@ spec:
     matchExpressions: [{ key: buildkitpool.dev/pool, operator: Exists }]
   policyTypes: [Ingress]
   ingress:
-    # From anywhere, since every client shows a certificate. Add `from` to narrow it.
-    - ports: [{ port: 1234 }]
+    # From anywhere, since every client shows a certificate, or at 1235 a token. Add `from` to narrow it.
+    - ports: [{ port: 1234 }, { port: 1235 }]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -72,6 +72,7 @@ spec:
   policyTypes: [Egress]
   egress:
     # `kubectl get endpointslice kubernetes -n default` shows the port, and the addresses for a `to`.
+    # With a `to`, allow DNS and the issuers of tokens too.
     - ports: [{ port: 443 }, { port: 6443 }]
 ---
 apiVersion: networking.k8s.io/v1

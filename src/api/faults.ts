@@ -45,6 +45,7 @@ function likelyValue(issue: z.core.$ZodIssue): string | undefined {
     return `"${input}", in quotes`;
   }
   if (typeof input !== 'string') return undefined;
+  if (issue.code === 'invalid_type' && issue.expected === 'array') return JSON.stringify([input.slice(0, 64)]);
   if (issue.code === 'invalid_value') return nearest(input, issue.values.map(String));
   const [, count, prefix] = /^([\d.]{1,10}) ?([MGT])i?B?$/i.exec(input) ?? [];
   return issue.path.at(-1) === 'size' && prefix ? `${count}${prefix.toUpperCase()}i` : undefined;

@@ -65,7 +65,7 @@ export const oidcFields = {
     .string()
     .max(256)
     .regex(
-      /^([^\s{}*:@]|:[0-9]|\{[^\s{}]+\})+$/,
+      /^([^\s{}*:@]|:[0-9]|\{[^\s{}]+\})*([^\s{}*:@/]|\{[^\s{}]+\})$/,
       'must be a key with claims in braces, such as github.com/{repository}',
     )
     .optional()

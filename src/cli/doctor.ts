@@ -24,7 +24,9 @@ export async function doctor(name: string | undefined, flags: DoctorFlags): Prom
     );
     results.push(result);
     const mark = result.ok ? ({ text: 'ok  ', colour: 'green' } as const) : ({ text: 'FAIL', colour: 'red' } as const);
-    if (!flags.output) print(mark, check.name.padEnd(11), result.message);
+    const [headline, ...details] = result.message.split('\n');
+    if (!flags.output) print(mark, check.name.padEnd(11), headline);
+    if (!flags.output) for (const line of details) print(' '.repeat(16), line);
     if (!result.ok) break;
   }
   if (flags.output) printData(results, flags.output);

@@ -25,7 +25,7 @@ jobs:
       # Where bkpool is installed, `bkpool login --addr "tcp://$POOL:1234" --tlscacert ca.crt` does all of this.
       - name: Log in to the pool
         run: |
-          cd "$(mktemp -d "$RUNNER_TEMP/pool.XXXXXX")"
+          cd "$(mktemp -d "$RUNNER_TEMP/pool.XXXXXX")" || exit
           printf '%s\n' "$BUILDKIT_CA" >ca.crt
           token=$(curl -fsS -H "Authorization: Bearer $ACTIONS_ID_TOKEN_REQUEST_TOKEN" \
             "$ACTIONS_ID_TOKEN_REQUEST_URL&audience=$POOL" | jq -r .value)

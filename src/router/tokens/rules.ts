@@ -54,7 +54,10 @@ function repoOf(template: string, claims: Claims, allowed?: string[]): Pick<Fit,
     return String(value);
   };
   // As the key of a git remote is.
-  const repo = template.replace(/\{([^{}]+)\}/g, fill).toLowerCase();
+  const repo = template
+    .replace(/\.git$/, '')
+    .replace(/\{([^{}]+)\}/g, fill)
+    .toLowerCase();
   if (faults.length > 0) return { faults };
   if (!isValidKey(repo)) return { faults: ['oidc.repo gives a key that is too long, or holds control characters'] };
   // A pattern such as `repo/*` leaves the job the keys below its repo.

@@ -6,6 +6,9 @@ import { isReady, readSecret, uidsOf } from '../../support/cluster/api.ts';
 import { overfill } from '../../support/cluster/disk.ts';
 import { signalProgram } from '../../support/cluster/node.ts';
 import { smallSpec, startPool, testSpec, withCollection } from '../../support/cluster/pool.ts';
+import { addTokenClient, tokenPortOf } from '../../support/cluster/tokens.ts';
+import { audience, newSigningKey } from '../../support/issuer.ts';
+import { logIn } from '../../support/tokens.ts';
 import { amidBuilds, holdBuild, placementOf } from '../../support/cluster/traffic.ts';
 import { isDraining } from './planned-changes.ts';
 
@@ -70,6 +73,25 @@ scenario('no build fails across a rollover of both CAs, and the old CA then coun
   expect(await tryBuild({ address: pool.address, tls: { ...pool.tls, ca: tls.ca } }, { context })).toMatchObject({
     code: 1,
   });
+  await pool.remove();
+});
+
+scenario('no job fails to log in and build, at either router, across a rollover of all three CAs', async () => {
+  const [pool, key] = [await startPool(testSpec({ replicas: 1 })), newSigningKey()];
+  const issuer = 'https://ci.example.com';
+  await addTokenClient(pool, 'jobs', { oidc: { issuer, audience, claims: { sub: ['main'] }, jwks: key.jwks } });
+  const job = async () => logIn(await tokenPortOf(pool), key.sign({ iss: issuer, sub: 'main' }));
+  const first = await pool.until(job);
+
+  async function rotate() {
+    await pool.annotate({ 'buildkitpool.dev/rotate-ca': 'now', 'buildkitpool.dev/ca-overlap': '60s' });
+    const isOver = (stored) => stored.status.lastRotation === 'now' && !stored.status.rollovers && isReady(stored);
+    await pool.until(isOver, 420_000);
+  }
+  await amidBuilds(pool, rotate, job);
+
+  const stale = { ...first, tls: { ...first.tls, ca: (await tokenPortOf(pool)).tls.ca } };
+  expect((await tryBuild(stale, { context })).output).toContain('"jobs" is not trusted');
   await pool.remove();
 });
 

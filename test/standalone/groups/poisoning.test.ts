@@ -1,11 +1,9 @@
 /** Each way in which one client of a daemon can choose what another's build contains. */
 import { join } from 'node:path';
-import { ExecMessage_MetaSchema, GraphSchema, OpSchema } from '../../../src/buildkit/generated/container_pb.ts';
-import { digestOf, imageDefinition } from '../../../src/buildkit/llb.ts';
-import { decode, encode } from '../../../src/buildkit/messages.ts';
 import { build, buildFiles, tryBuild } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { buildctl } from '../../support/clients.ts';
+import { definitionWithMount } from '../../support/definitions.ts';
 import { succeeded } from '../../support/process.ts';
 import { startRegistry } from '../../support/registry.ts';
 import { startS3 } from '../../support/stores/s3.ts';
@@ -13,21 +11,6 @@ import { mounts, printing, startPool, withPullRequests } from './pools.ts';
 
 const route = 'shop';
 const resultOf = async (endpoint, options) => (await buildFiles(endpoint, { route, ...options })).files.result.trim();
-
-/** Raw LLB that runs the script with the cache mount of this id at /c. */
-function definitionWithMount(id, script) {
-  const field = (number, bytes) => Buffer.concat([Buffer.of(number * 8 + 2, bytes.length), bytes]);
-  const [image] = decode(GraphSchema, imageDefinition('busybox')).ops;
-  const step = Buffer.concat([
-    encode(OpSchema, {
-      inputs: [{ digest: digestOf(image) }],
-      exec: { mounts: [{ dest: '/' }, { dest: '/c', input: -1n, type: 3, cache: { id } }] },
-    }),
-    // The router has no use for a step's command, so its schema has none.
-    field(2, field(1, encode(ExecMessage_MetaSchema, { args: ['/bin/sh', '-c', script], cwd: '/' }))),
-  ]);
-  return encode(GraphSchema, { ops: [image, step, encode(OpSchema, { inputs: [{ digest: digestOf(step) }] })] });
-}
 
 const byProxy = (name) => ({ context: printing(`echo "\${HTTP_PROXY:-clean}"; : ${name}`) });
 const poisoned = { buildArgs: { HTTP_PROXY: 'poison' } };

@@ -27,9 +27,8 @@ test('while the token port is flooded, builds pass, other addresses log in, and 
   const flood = start(process.execPath, [flooder, String(router.tokenPort), forged]);
   const seen = async () => (await Promise.all(['bad-token', 'too-many', 'dropped'].map(counted))).every(Boolean);
   await flood.until(seen);
-  // Through a whole window more, so that every kind of junk has been served.
-  const dropped = await counted('dropped');
-  await flood.until(async () => (await counted('dropped')) > dropped + 10 * tokenLimits.rate.inAll);
+  // Into a second window, so that every kind of junk has been served.
+  await flood.until(async () => (await counted('bad-token')) > tokenLimits.rate.perAddress);
 
   const another = await logIn(router, issuer.sign(), { localAddress: '127.0.0.2' });
   for (const tool of tools)

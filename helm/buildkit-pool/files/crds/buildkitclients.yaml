@@ -176,7 +176,7 @@ spec:
                       description: The job's own repo, such as `github.com/{repository}`. It may build only that key and those below it.
                       type: string
                       maxLength: 256
-                      pattern: ^([^\s{}*:@]|:[0-9]|\{[^\s{}]+\})+$
+                      pattern: ^([^\s{}*:@]|:[0-9]|\{[^\s{}]+\})*([^\s{}*:@/]|\{[^\s{}]+\})$
                     jwks:
                       description: The issuer's public keys, as a JSON Web Key Set or its text. With these, the issuer is never called.
                       x-kubernetes-preserve-unknown-fields: true
