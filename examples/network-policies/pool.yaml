@@ -72,8 +72,20 @@ spec:
   policyTypes: [Egress]
   egress:
     # `kubectl get endpointslice kubernetes -n default` shows the port, and the addresses for a `to`.
-    # With a `to`, allow DNS and the issuers of tokens too.
     - ports: [{ port: 443 }, { port: 6443 }]
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: routers-to-issuers
+spec:
+  podSelector:
+    matchLabels: { app.kubernetes.io/component: router }
+    matchExpressions: [{ key: buildkitpool.dev/pool, operator: Exists }]
+  policyTypes: [Egress]
+  egress:
+    # Only for clients with tokens from outside the cluster. Add `to` to narrow it.
+    - ports: [{ port: 53, protocol: UDP }, { port: 53 }, { port: 443 }]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -11,6 +11,7 @@ export interface KubeRequest {
   query?: Record<string, string | number | boolean | undefined>;
   body?: unknown;
   contentType?: string;
+  accept?: string;
   /** The exchange fails once the server has been silent for this long. */
   silenceMs?: number;
   signal?: AbortSignal;
@@ -81,7 +82,7 @@ export class Transport {
     const payload = body === undefined ? undefined : Buffer.from(JSON.stringify(body));
     const headers = {
       ...(access.headers as http.OutgoingHttpHeaders | undefined),
-      accept: 'application/json',
+      accept: request.accept ?? 'application/json',
       'user-agent': 'buildkit-pool',
       ...(payload && { 'content-type': contentType, 'content-length': payload.length }),
     };

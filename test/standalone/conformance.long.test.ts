@@ -8,12 +8,13 @@ import { startS3 } from '../support/stores/s3.ts';
 describe.each([
   ['the oldest supported daemon', { release: 'oldest' }],
   ['a remote cache', { hasRemoteCache: true }],
-])('with %s', (_, { release, hasRemoteCache }) => {
+  ['a client whose every option is checked', { clients: [{ name: 'ci', repos: ['*'], maxBuilds: 1 }] }],
+])('with %s', (_, { release, hasRemoteCache, clients }) => {
   let sides;
   beforeAll(async () => {
     const [site, s3] = await Promise.all([startSite('127.0.0.1'), startS3()]);
     const builder = { registries: site.registries, env: s3.env, release };
-    const config = hasRemoteCache && { cache: { remote: s3.remote } };
+    const config = { clients, ...(hasRemoteCache && { cache: { remote: s3.remote } }) };
     const [lone, elsewhere, { router }] = await Promise.all([
       startBuilder(builder),
       startBuilder(builder),

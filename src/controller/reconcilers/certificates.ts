@@ -9,7 +9,7 @@ import { tlsSecret, type Identity } from '../resources/secrets.ts';
 import { ensureAuthority, type StoredAuthority } from './authorities.ts';
 import { reconcileIssuer } from './issuer.ts';
 import { ensureLeaf } from './leaf.ts';
-import { refIn, type Pass } from './pass.ts';
+import { childrenOf, type Pass } from './pass.ts';
 
 export interface Certificates {
   clientCa: StoredAuthority;
@@ -32,7 +32,8 @@ export async function reconcileCertificates(
   const clientCa = await ensureAuthority(pass, pool, 'client');
   const innerCa = await ensureAuthority(pass, pool, 'inner');
   // It outlives the last such client, whose jobs are then told that they are revoked.
-  const hasTokenCa = takesTokens || pass.store.get(kinds.secret, refIn(pool, names.tokenCa(name)));
+  const hasTokenCa =
+    takesTokens || childrenOf(pass, kinds.secret, 'ca').some(({ metadata }) => metadata?.name === names.tokenCa(name));
   const tokenCa = hasTokenCa ? await ensureAuthority(pass, pool, 'token') : undefined;
   const peer = await ensureLeaf(pass, {
     owner: pool,

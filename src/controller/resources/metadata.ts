@@ -74,7 +74,7 @@ export const labelsOf = (pool: Pool, component: Component): Record<string, strin
   'app.kubernetes.io/instance': pool.metadata.name,
 });
 
-export function ownedBy({ apiVersion, kind, metadata }: Resource<unknown, unknown>): V1OwnerReference[] {
+function ownedBy({ apiVersion, kind, metadata }: Resource<unknown, unknown>): V1OwnerReference[] {
   return [{ apiVersion, kind, name: metadata.name, uid: metadata.uid, controller: true, blockOwnerDeletion: true }];
 }
 

@@ -41,7 +41,8 @@ export class Gatekeeper {
   }
 
   requireAllRepos(client: Client, action: string): void {
-    if (!scopeOf(this.rightsOf(client)?.repos, client.job?.repo)) return;
+    const rights = this.rightsOf(client);
+    if (rights && !scopeOf(rights.repos, client.job?.repo)) return;
     const lack = `${action} concerns every repo, and ${JSON.stringify(client.name)} has only some`;
     throw new GrpcError(Code.permissionDenied, `${lack}. Use a client that is not limited to repos.`);
   }

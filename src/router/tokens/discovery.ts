@@ -46,7 +46,12 @@ export async function withClusterKeys(otherwise: ReadKeys): Promise<ReadKeys> {
     if (rule.issuer !== ownIssuer) return otherwise(rule);
     const { timeoutMs, bytes } = tokenLimits.issuer;
     const signal = AbortSignal.timeout(timeoutMs);
-    const response = await transport.open({ method: 'GET', path: '/openid/v1/jwks', signal });
+    const response = await transport.open({
+      method: 'GET',
+      path: '/openid/v1/jwks',
+      accept: 'application/jwk-set+json',
+      signal,
+    });
     const content = await readUpTo(bytes, response).finally(() => response.destroy());
     return JSON.parse(String(content ?? null)) as KeySet;
   };

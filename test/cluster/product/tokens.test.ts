@@ -41,6 +41,18 @@ test.each(claimRules)('admission: for %s, the claims %j give the fault %s', asyn
   expect(outcome).toContain(fault ?? 'admitted');
 });
 
+test.each([
+  [{ secretName: 'certs' }, 'spec.secretName'],
+  [{ duration: '2h' }, 'spec.duration'],
+  [{ oidc: { issuer: 'http://ci.example.com' } }, 'spec.oidc.issuer'],
+  [{ oidc: { claims: {} } }, 'spec.oidc.claims'],
+  [{ oidc: { repo: 'https://github.com/{repository}' } }, 'spec.oidc.repo'],
+])('admission refuses tokens with %j', async (change, field) => {
+  const spec = { poolRef: { name: 'none' }, ...change, oidc: { ...oidc, ...change.oidc } };
+  const client = { metadata: { namespace: team, name: 'rule' }, spec };
+  await expect(kube.apply(clientKind, client, { dryRun: true })).rejects.toThrow(field);
+});
+
 test("a namespace's client has the issuer called only once the pool allows it, and its jobs get only the namespace's repos", async () => {
   const routers = await pool.routers();
   const ref = { namespace: team, name: 'jobs' };

@@ -4,6 +4,7 @@ import { routeKind } from '../../../src/api/kinds.ts';
 import { notes } from '../../../src/controller/resources/metadata.ts';
 import { kinds } from '../../../src/kube/kinds.ts';
 import { buildFiles, markCacheMount } from '../../support/build.ts';
+import { buildctl } from '../../support/clients.ts';
 import { clientKind, isReady, kube, uidsOf } from '../../support/cluster/api.ts';
 import { helm, release } from '../../support/cluster/chart.ts';
 import { startPool, testSpec, through } from '../../support/cluster/pool.ts';
@@ -28,7 +29,7 @@ COPY --from=layer /made /
 `,
 };
 
-let pool, team, image, before, outcomes, held;
+let pool, team, ops, image, before, outcomes, held;
 
 /** Builds each repo, and leaves `${repo}-${round}` in its cache mount. */
 async function buildRepos(round: string) {
@@ -76,6 +77,7 @@ beforeAll(async function useOldRelease() {
   // With the default patience for a home that restarts, as users have it.
   pool = await startPool(testSpec({ routing: {} }));
   team = await pool.addClient('team');
+  ops = await pool.addClient('ops', { role: 'admin' });
   expect((await pool.routers()).map(imageOf)).toEqual(Array(2).fill(`${oldRepository}:${OLD_VERSION}`));
 
   // Each builder has a busy repo and a resting one. The old routers place the other two.
@@ -140,4 +142,13 @@ test('each new router admits the certificates from before, and those that the Se
   expect(isReady(await kube.get(clientKind, { namespace: pool.namespace, name: 'team' }))).toBe(true);
   for (const endpoint of [pool, team, await pool.endpoint(), await pool.endpoint('team')])
     for (const router of routers) await buildFiles(through(router, endpoint), { context: layerProbe });
+});
+
+test('the certificates from before keep their rights, and gain none', async () => {
+  const { output } = succeeded(await buildctl(team, ['debug', 'histories', '--format', '{{json .Record}}']));
+  for (const repo of repos) expect(output).toContain(repo);
+  expect(succeeded(await buildctl(team, ['du', '--verbose'])).output).toContain('/proc/sys/kernel/random/uuid');
+  const prune = ['prune', '--filter', 'id==none'];
+  succeeded(await buildctl(ops, prune));
+  expect((await buildctl(team, prune)).output).toContain('needs the admin role');
 });

@@ -3,10 +3,11 @@ import { ContainerRequestSchema } from '../../../src/buildkit/generated/containe
 import { Method } from '../../../src/buildkit/grpc.ts';
 import { encode, SolveRequestSchema } from '../../../src/buildkit/messages.ts';
 import { build, buildFiles, checkout, markCacheMount, poolLines, tryBuild } from '../../support/build.ts';
-import { onCleanUp } from '../../support/cleanup.ts';
+import { onCleanUp, tempDir } from '../../support/cleanup.ts';
 import { buildctl, buildx, tools } from '../../support/clients.ts';
 import { definitionWithMount } from '../../support/definitions.ts';
 import { startFleet } from '../../support/fleet.ts';
+import { serveGit } from '../../support/git.ts';
 import { startIssuer } from '../../support/issuer.ts';
 import { libraryBuild } from '../../support/library-client.ts';
 import { succeeded } from '../../support/process.ts';
@@ -98,6 +99,13 @@ describe("a build's key", () => {
     succeeded(await buildx(team, ['bake', 'own'], { cwd }));
     expectRefusal(await buildx(team, ['bake', 'own', 'other'], { cwd }), 'may build only');
   });
+});
+
+test('a bake from a git URL passes, though reading its file names no repo', async () => {
+  const { url } = await serveGit({ ...trivial, 'docker-bake.hcl': 'target "default" {}' });
+  const own = await newRouter({ clients: [{ name: 'team', repos: ['127.0.0.1/shop'] }] });
+  const { output } = succeeded(await buildx(await own.as('team'), ['bake', url], { cwd: tempDir() }));
+  expect(output).toContain('pool] 127.0.0.1/shop');
 });
 
 describe("another repo's cache mount", () => {

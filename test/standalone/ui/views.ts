@@ -104,5 +104,14 @@ export const grouped = {
   ],
   builders: [...busy.builders, inGroup('arm', 0, { state: 'down' }), inGroup('prs', 0, { builds: 1, repos: 1 })],
   routes: [...routes, { ...routes[1], group: 'prs', builder: 'web-prs-builder-0' }],
-  builds: [{ ...builds[0], client: 'forks', group: 'prs', builder: 'web-prs-builder-0' }, ...builds.slice(1)],
+  builds: [
+    {
+      ...builds[0],
+      client: 'forks',
+      subject: `https://ci.example.com/<b>${'job/long'.repeat(40)}`,
+      group: 'prs',
+      builder: 'web-prs-builder-0',
+    },
+    ...builds.slice(1),
+  ],
 };

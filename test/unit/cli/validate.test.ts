@@ -77,3 +77,13 @@ test.each(
 )('a fault is reported as %s', async (message, content) => {
   expect(await outcome(content)).toMatch(message);
 });
+
+test.each(['github', 'gitlab', 'jenkins', 'pod'])('the clients of the example for %s are valid', async (system) => {
+  const text = readFileSync(`examples/tokens/${system}/clients.yaml`, 'utf8');
+  expect((await outcome(text, {})).match(/ is valid$/gm)).toHaveLength(2);
+});
+
+test('a rule that admits any repo is refused, with its line', async () => {
+  const text = readFileSync('examples/tokens/github/clients.yaml', 'utf8').replace("['4711']", "['*']");
+  expect(await outcome(text)).toMatch(/^f.yaml:\d+: spec.oidc.claims: would admit any repo/);
+});

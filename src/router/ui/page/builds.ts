@@ -38,7 +38,7 @@ const repo: Column = {
 };
 const client: Column = {
   head: 'Client',
-  cell: ({ client: name, subject }) => html`${name}${subject && html`<small>${subject}</small>`}`,
+  cell: ({ client: name, subject }) => html`${name}${subject && html`<small class="repo">${subject}</small>`}`,
   style: 'extra',
 };
 
