@@ -1,9 +1,9 @@
 import type { TokenRule } from '../../api/oidc.ts';
 import type { TokenClient } from '../../api/router-config.ts';
-import type { Logger } from '../../telemetry/logger.ts';
 import { Denial, quote } from './denial.ts';
 import type { ReadKeys } from './discovery.ts';
 import { IssuerKeys } from './issuer-keys.ts';
+import type { Log } from './messages.ts';
 import { describeMisfits, rank, type Fit } from './rules.ts';
 import { readToken, verifierOf, type TokenClaims, type Verifier } from './token.ts';
 
@@ -24,11 +24,11 @@ const sourceOf = ({ issuer, ca, jwks }: TokenRule): string => JSON.stringify([is
 /** Finds the client that a token is good for. */
 export class Admission {
   readonly #readKeys: ReadKeys;
-  readonly #log: Pick<Logger, 'info' | 'warn'>;
+  readonly #log: Log;
   #sources = new Map<string, Keys>();
   #keysOf = new Map<TokenClient, Keys>();
 
-  constructor(readKeys: ReadKeys, log: Pick<Logger, 'info' | 'warn'>) {
+  constructor(readKeys: ReadKeys, log: Log) {
     [this.#readKeys, this.#log] = [readKeys, log];
   }
 

@@ -6,10 +6,10 @@ import { certificatePath } from '../../api/router-contract.ts';
 import { tokenLimits } from '../../api/router-limits.ts';
 import { certify, issueCertificate, type CertificateRequest, type KeyPair } from '../../pki/issue.ts';
 import { keyOfRequest } from '../../pki/signing-request.ts';
-import type { Logger } from '../../telemetry/logger.ts';
 import { readUpTo } from '../../util/https.ts';
 import type { Admission, Admitted } from './admission.ts';
 import { Denial } from './denial.ts';
+import type { Log } from './messages.ts';
 
 /** It goes into every handshake, and into the record of every build. */
 const maxSubjectLength = 512;
@@ -17,7 +17,7 @@ const maxSubjectLength = 512;
 interface Parts {
   admission: Admission;
   signer: () => KeyPair;
-  log: Pick<Logger, 'info'>;
+  log: Log;
 }
 
 /** Gives PEM: a certificate, and then its key unless the request brought one. Throws a `Denial`. */

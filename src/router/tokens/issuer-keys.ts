@@ -1,8 +1,9 @@
 import type { KeySet } from '../../api/oidc.ts';
 import { tokenLimits } from '../../api/router-limits.ts';
-import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { messageOf } from '../../telemetry/logger.ts';
 import { pause } from '../../util/timing.ts';
 import { Denial } from './denial.ts';
+import type { Log } from './messages.ts';
 import { verifierOf, type Verifier } from './token.ts';
 
 const { refreshMs, pauseMs, keepMs } = tokenLimits.keys;
@@ -10,7 +11,7 @@ const { refreshMs, pauseMs, keepMs } = tokenLimits.keys;
 /** One issuer's keys. They are read before the first token comes, and outlast an outage of the issuer. */
 export class IssuerKeys {
   readonly #read: () => Promise<KeySet>;
-  readonly #log: Pick<Logger, 'info' | 'warn'>;
+  readonly #log: Log;
   readonly #issuer: string;
   readonly #timer: NodeJS.Timeout;
   #known: { verifies: Verifier; readAt: number } | undefined;
@@ -18,7 +19,7 @@ export class IssuerKeys {
   #triedAt = -Infinity;
   #reading: Promise<void> | undefined;
 
-  constructor(issuer: string, read: () => Promise<KeySet>, log: Pick<Logger, 'info' | 'warn'>) {
+  constructor(issuer: string, read: () => Promise<KeySet>, log: Log) {
     [this.#issuer, this.#read, this.#log] = [issuer, read, log];
     this.#timer = setInterval(() => void this.#refresh(), refreshMs).unref();
     void this.#refresh();

@@ -18,7 +18,10 @@ export interface Place {
 
 export type Start = Place & { settings: Settings };
 
+/** The thread's way into the router's log. */
+export type Log = Record<'error' | 'warn' | 'info', (message: string, fields: object) => void>;
+
 export type ToThread = Settings | 'close';
 
 export type FromThread =
-  'listening' | { level: 'error' | 'warn' | 'info'; message: string; fields: object } | { counts: [Outcome, number][] };
+  'listening' | { level: keyof Log; message: string; fields: object } | { counts: [Outcome, number][] };

@@ -5,8 +5,9 @@ import https from 'node:https';
 import net, { type Socket } from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
 import { tokenLimits } from '../../api/router-limits.ts';
-import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import { messageOf } from '../../telemetry/logger.ts';
 import { Denial, type Outcome } from './denial.ts';
+import type { Log } from './messages.ts';
 import { Rate } from './rate.ts';
 
 const { rate } = tokenLimits;
@@ -26,7 +27,7 @@ const headersFor: Partial<Record<Outcome, Record<string, string>>> = {
 interface Parts {
   exchange: (request: IncomingMessage) => Promise<string>;
   count: (outcome: Outcome) => void;
-  log: Pick<Logger, 'error' | 'warn'>;
+  log: Log;
 }
 
 export class TokenServer {

@@ -1,11 +1,10 @@
 /** The program of the token port's thread. */
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Logger } from '../../telemetry/logger.ts';
 import { Admission } from './admission.ts';
 import type { Outcome } from './denial.ts';
 import { discoverKeys, withClusterKeys } from './discovery.ts';
 import { exchange } from './exchange.ts';
-import type { FromThread, Settings, Start, ToThread } from './messages.ts';
+import type { FromThread, Log, Settings, Start, ToThread } from './messages.ts';
 import { TokenServer } from './server.ts';
 
 const reportEveryMs = 250;
@@ -13,9 +12,8 @@ const reportEveryMs = 250;
 const { address, inCluster, settings: first } = workerData as Start;
 const tell = (message: FromThread): void => parentPort?.postMessage(message);
 
-const logAt = (level: 'error' | 'warn' | 'info') => (message: string, fields: object) =>
-  tell({ level, message, fields });
-const log = { error: logAt('error'), warn: logAt('warn'), info: logAt('info') } as unknown as Logger;
+const logAt = (level: keyof Log) => (message: string, fields: object) => tell({ level, message, fields });
+const log: Log = { error: logAt('error'), warn: logAt('warn'), info: logAt('info') };
 
 // In batches, or a flood would reach the router's own thread after all.
 const counts = new Map<Outcome, number>();
