@@ -134,6 +134,8 @@ export interface Symptoms {
 /** The answer to `GET /report` on the peer port: from memory, so it is cheap to ask for. */
 export interface RouterReport {
   tls: { outer: string; inner: string; token?: string };
+  /** The URIs of the clients whose tokens it takes. */
+  tokenClients?: string[];
   /** Why it cannot follow its pool in the Kubernetes API. */
   apiFailure?: string;
   builders: (Symptoms & {

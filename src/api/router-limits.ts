@@ -32,7 +32,7 @@ export const limits = {
 export const tokenLimits = {
   /** From accepting a connection to the end of its one request. */
   requestMs: 20_000,
-  /** The oldest makes way for a new one. */
+  /** The oldest from the busiest address makes way for a new one. */
   connections: 512,
   headerBytes: 16 * 1024,
   bodyBytes: 16 * 1024,

@@ -33,6 +33,7 @@ const demand = z.object({ running: count, waiting: count, wanted: z.array(name),
 
 const reportSchema: z.ZodType<RouterReport> = z.object({
   tls: z.object({ outer: z.string(), inner: z.string(), token: z.string().optional() }),
+  tokenClients: z.array(name).optional(),
   apiFailure: text.optional(),
   builders: z.array(
     z.object({

@@ -48,12 +48,12 @@ export async function servePeers(
   await once(server.listen(ports.peer), 'listening');
 }
 
-function reportOf({ groups: { all } }: Router, { outer, inner, token }: Certificates): RouterReport {
+function reportOf({ groups: { all }, tokenPort }: Router, { outer, inner, token }: Certificates): RouterReport {
   // Of two groups with one name, the first is the one that stays.
   const demands = all.toReversed().map((group) => [group.name, demandOn(group)] as const);
   const { [mainGroup]: demand = noDemand, ...groupDemand } = Object.fromEntries(demands);
   const tls = { outer: outer().digest, inner: inner().digest, token: token()?.digest };
-  return { tls, builders: all.flatMap(rowsOf), demand, groupDemand };
+  return { tls, tokenClients: tokenPort.serving, builders: all.flatMap(rowsOf), demand, groupDemand };
 }
 
 const noDemand: RouterDemand = { running: 0, waiting: 0, wanted: [], idleMs: 0 };

@@ -23,5 +23,6 @@ export type Log = Record<'error' | 'warn' | 'info', (message: string, fields: ob
 
 export type ToThread = Settings | 'close';
 
+/** `serving` has the URIs of the clients whose tokens it takes from now on. It first comes when the port is open. */
 export type FromThread =
-  'listening' | { level: keyof Log; message: string; fields: object } | { counts: [Outcome, number][] };
+  { serving: string[] } | { level: keyof Log; message: string; fields: object } | { counts: [Outcome, number][] };

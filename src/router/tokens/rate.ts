@@ -24,3 +24,11 @@ export class Rate {
     return count > perAddress ? 'refuse' : 'serve';
   }
 }
+
+/** The connection that makes way for a new one. Were it simply the oldest, one address could push out all others. */
+export function oldestOfBusiest<Connection>(addresses: Map<Connection, string>): Connection | undefined {
+  const counts = new Map<string, number>();
+  for (const address of addresses.values()) counts.set(address, (counts.get(address) ?? 0) + 1);
+  const most = Math.max(...counts.values());
+  return [...addresses].find(([, address]) => counts.get(address) === most)?.[0];
+}

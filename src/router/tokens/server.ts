@@ -8,7 +8,7 @@ import { tokenLimits } from '../../api/router-limits.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { Denial, type Outcome } from './denial.ts';
 import type { Log } from './messages.ts';
-import { Rate } from './rate.ts';
+import { oldestOfBusiest, Rate } from './rate.ts';
 
 const { rate } = tokenLimits;
 
@@ -33,8 +33,8 @@ interface Parts {
 export class TokenServer {
   readonly #parts: Parts;
   readonly #rate = new Rate();
-  /** Oldest first. */
-  readonly #open = new Set<Socket>();
+  /** With their addresses, oldest first. */
+  readonly #open = new Map<Socket, string>();
   /** A connection gets to TLS only if its rate allows. */
   readonly #front = net.createServer({ pauseOnConnect: true }, (socket) => this.#meet(socket));
   readonly #serving = this.#secureServer((request) => this.#parts.exchange(request));
@@ -60,7 +60,8 @@ export class TokenServer {
 
   #meet(socket: Socket): void {
     socket.on('error', () => undefined);
-    const treatment = this.#rate.next(socket.remoteAddress ?? '', Date.now());
+    const address = socket.remoteAddress ?? '';
+    const treatment = this.#rate.next(address, Date.now());
     if (treatment === 'drop') return this.#drop(socket);
     // Node's own timeouts start again with each byte.
     const deadline = setTimeout(() => this.#drop(socket), tokenLimits.requestMs);
@@ -68,8 +69,8 @@ export class TokenServer {
       clearTimeout(deadline);
       this.#open.delete(socket);
     });
-    const [oldest] = this.#open.add(socket);
-    if (oldest && this.#open.size > tokenLimits.connections) this.#drop(oldest);
+    const surplus = this.#open.set(socket, address).size > tokenLimits.connections && oldestOfBusiest(this.#open);
+    if (surplus) this.#drop(surplus);
     (treatment === 'serve' ? this.#serving : this.#refusing).emit('connection', socket.setNoDelay());
   }
 

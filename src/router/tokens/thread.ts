@@ -36,9 +36,13 @@ function configure(settings: Settings): void {
   server.present(settings.certificate);
 }
 
+const confirm = ({ clients }: Settings): void => tell({ serving: clients.flatMap(({ uris }) => uris) });
+
 configure(first);
 await server.listen(address);
-tell('listening');
-parentPort?.on('message', (message: ToThread) =>
-  message === 'close' ? void server.close().then(() => process.exit()) : configure(message),
-);
+confirm(first);
+parentPort?.on('message', (message: ToThread) => {
+  if (message === 'close') return void server.close().then(() => process.exit());
+  configure(message);
+  confirm(message);
+});

@@ -15,6 +15,7 @@ interface Thread {
   worker: Worker;
   address: Place['address'];
   settings: Settings;
+  serving?: string[];
   exited: Promise<unknown>;
 }
 
@@ -35,6 +36,11 @@ export class TokenPort {
     [this.#wanted, this.#log] = [wanted, log];
     this.#requests = counter(registry, 'bkpool_token_requests_total', 'Requests at the token port.', 'outcome');
     startAtZero(this.#requests, 'outcome', outcomes);
+  }
+
+  /** The URIs of the clients whose tokens it takes just now. */
+  get serving(): string[] | undefined {
+    return this.#thread?.serving;
   }
 
   /** Follows the settings from now on. Rejects if the port is wanted now, and cannot be opened. */
@@ -61,10 +67,15 @@ export class TokenPort {
     const { address, settings } = workerData;
     const resourceLimits = { maxOldGenerationSizeMb: tokenLimits.heapMiB, maxYoungGenerationSizeMb: 4 };
     const worker = new Worker(new URL('./thread.js', import.meta.url), { workerData, resourceLimits });
+    const exited = new Promise((resolve) => worker.once('exit', resolve));
+    const thread: Thread = (this.#thread = { worker, address, settings, exited });
+    void exited.then(() => this.#thread === thread && (this.#thread = undefined));
+
     const listening = deferred();
     worker.on('message', (message: FromThread) => {
-      if (message !== 'listening') return this.#hear(message);
-      this.#log.info('taking tokens', { port: address.port });
+      if (!('serving' in message)) return this.#hear(message);
+      if (!thread.serving) this.#log.info('taking tokens', { port: address.port });
+      thread.serving = message.serving;
       listening.resolve();
     });
     worker.on('error', (cause) => {
@@ -72,9 +83,6 @@ export class TokenPort {
       this.#log.error('the token port has failed', { error: messageOf(cause) });
       listening.reject(new Error(`the token port cannot be opened: ${messageOf(cause)}`, { cause }));
     });
-    const exited = new Promise((resolve) => worker.once('exit', resolve));
-    void exited.then(() => this.#thread?.worker === worker && (this.#thread = undefined));
-    this.#thread = { worker, address, settings, exited };
     return listening.promise;
   }
 
@@ -85,7 +93,7 @@ export class TokenPort {
     await thread?.exited;
   }
 
-  #hear(message: Exclude<FromThread, string>): void {
+  #hear(message: Exclude<FromThread, { serving: string[] }>): void {
     if ('level' in message) this.#log[message.level](message.message, message.fields);
     else for (const [outcome, count] of message.counts) this.#requests.inc({ outcome }, count);
   }

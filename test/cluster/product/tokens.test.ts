@@ -111,7 +111,9 @@ test('a client that goes over to tokens loses its Secret, and its stored certifi
   expect(isReady(await addTokenClient(pool, 'as-text', { oidc: { ...rule, jwks: JSON.stringify(rule.jwks) } }))).toBe(
     true,
   );
-  await build(await pool.until(async () => logIn(await tokenPortOf(pool), issuer.sign())), { context: trivial });
+  const [port, query] = [await tokenPortOf(pool), `?client=${pool.namespace}/as-text`];
+  for (const pod of await pool.routers())
+    await build(await logIn(port.at(pod), issuer.sign(), { query }), { context: trivial });
 });
 
 test("a client's maxBuilds holds across routers, and holds up nobody else", async () => {

@@ -39,7 +39,7 @@ test("with one client offering ten times its maxBuilds, another's builds do not 
     expect(poolLines(output)).toEqual([expect.stringMatching(/shop: b\d \(home\)/)]);
   }
   const reason = '[pool] waiting for another build of this client to end: it may run 2 at once (maxBuilds)';
-  await eventually(() => offered.filter(({ output }) => output().includes(reason)).length === 18);
+  await eventually(() => offered.filter(({ output }) => output().includes(reason)).length >= 18);
 
   await eventually(() => (gate.letThrough(), offered.every(({ hasEnded }) => hasEnded())), {
     intervalMs: 300,

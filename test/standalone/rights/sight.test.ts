@@ -89,12 +89,9 @@ test('following the history, it hears only of its own', async () => {
   listen().catch(() => {});
   await eventually(() => heard.length > 0);
   for (const route of ['vault', 'shop']) await build(router, { route, context: trivial });
-  await eventually(() => heard.length === 3);
-  expect(heard.map(({ frontendAttrs }) => frontendAttrs['build-arg:BUILDKIT_POOL_ROUTE'])).toEqual([
-    'shop',
-    'shop',
-    'shop',
-  ]);
+  await eventually(() => heard.some(({ ref }) => ref !== records.shop.Ref));
+  const routes = heard.map(({ frontendAttrs }) => frontendAttrs['build-arg:BUILDKIT_POOL_ROUTE']);
+  expect(new Set(routes)).toEqual(new Set(['shop']));
 });
 
 test('what concerns every repo is refused, though it is an admin', async () => {

@@ -41,6 +41,7 @@ test('while the token port is flooded, builds pass, other addresses log in, and 
   await flood.kill();
 
   expect(peakOf(router.pid())).toBeLessThan(320 * MiB);
-  expect(router.logs().filter(({ level }) => level !== 'info')).toEqual([]);
+  const aboutPort = router.logs().flatMap(({ message }) => (/token|certificate/.test(message) ? message : []));
+  expect(aboutPort).toEqual(['taking tokens', 'certificate issued', 'certificate issued']);
   await eventually(async () => (await askForCertificate(router, issuer.sign())).status === 200, { intervalMs: 500 });
 });

@@ -1,5 +1,5 @@
 import { tokenLimits } from '../../../../src/api/router-limits.ts';
-import { Rate } from '../../../../src/router/tokens/rate.ts';
+import { oldestOfBusiest, Rate } from '../../../../src/router/tokens/rate.ts';
 import { describeMisfits, rank } from '../../../../src/router/tokens/rules.ts';
 
 const client = (oidc, more = {}) => ({
@@ -74,4 +74,9 @@ test("an address is served its share, then told why, then dropped, and takes not
   expect(rate.next('job', 1)).toBe('serve');
   expect(tally(10_000, String, windowMs)).toEqual({ serve: inAll, refuse: 0, drop: 10_000 - inAll });
   expect(rate.next('flood', 2 * windowMs)).toBe('serve');
+});
+
+test("a new connection takes the place of the busiest address's oldest", () => {
+  expect(oldestOfBusiest(new Map(['job', 'flood', 'other', 'flood'].entries()))).toBe(1);
+  expect(oldestOfBusiest(new Map(['a', 'b'].entries()))).toBe(0);
 });
