@@ -3,6 +3,7 @@ import { isLeaving, isReady, nameOf } from '../../api/pod-state.ts';
 import { ports } from '../../api/router-contract.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import type { Router } from './fleet.ts';
+import type { LastStatus } from './groups.ts';
 
 export type Availability = { status: 'True' } | ({ status: 'False' | 'Unknown' } & Problem);
 
@@ -55,4 +56,12 @@ export function availabilityOf(legs: Legs): Availability | undefined {
   if (silent && serving.length === 0) return cut(routerUnreachable(silent));
   if (routers.some(({ report }) => report) || legs.vouchedFor) return { status: 'True' };
   return silent && { status: 'Unknown', ...routerUnreachable(silent) };
+}
+
+/** The status alone proves nothing: a builder counts as Ready there if routers were too slow to object. */
+export function isSeenToWork({ available, builders }: LastStatus, routers: Router[]): boolean {
+  const reports = routers.flatMap(({ pod, report }) => (report && !isLeaving(pod) ? report : []));
+  const isReached = (builder: string): boolean =>
+    reports.every((report) => report.builders.some(({ name, up }) => up && name === builder));
+  return available === 'True' && builders.some(({ name, state }) => state === 'Ready' && isReached(name));
 }

@@ -3,6 +3,7 @@ import { durationMs } from '../../api/duration.ts';
 import { names, ordinalOf } from '../../api/names.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { autoscale, withinBounds, type Demand, type Scale, type ScalingPolicy } from '../decisions/autoscaler.ts';
+import { isSeenToWork } from '../decisions/availability.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
 import { aboutGroup, lastStatusOf } from '../decisions/groups.ts';
 import { isMain, type Group } from '../group.ts';
@@ -36,8 +37,7 @@ export async function nextScale(pass: GroupPass, routers: Router[]): Promise<Sca
   const [policy, last] = [policyOf(group), lastStatusOf(group)];
   const demand = { ...demandOn(group, routers), lost: memory.writtenOff };
   // Asleep, a group whose builders do not work would pass for a sound one. Awake, it shows when they do again.
-  const works = last.available === 'True' && last.builders.some(({ state }) => state === 'Ready');
-  if (!works && memory.writtenOff.length < scale.awake) demand.partial = true;
+  if (!isSeenToWork(last, routers) && memory.writtenOff.length < scale.awake) demand.partial = true;
   // A build stops naming its home once that wakes, and must not lose it to a scale-in if the start is slow.
   if (demand.waiting > 0 && (last.readyReplicas ?? 0) < scale.awake) demand.partial = true;
   const decision = policy && autoscale(policy, { scale, demand, history: memory.scaling }, now.getTime());

@@ -1,12 +1,12 @@
 import { troubleOf } from '../../../src/api/builder-troubles.ts';
 import { architecturesOf } from '../../../src/controller/decisions/architecture.ts';
-import { availabilityOf } from '../../../src/controller/decisions/availability.ts';
+import { availabilityOf, isSeenToWork } from '../../../src/controller/decisions/availability.ts';
 import { serviceCut } from '../../../src/controller/decisions/service-cut.ts';
 import { now } from './fixtures.ts';
 
 const pod = { metadata: { name: 'web-router-a' }, status: { conditions: [{ type: 'Ready', status: 'True' }] } };
 const leaving = { ...pod, metadata: { deletionTimestamp: now } };
-const reaching = (up: boolean, more = {}) => ({ pod, report: { builders: [{ uid: 'b0', up }], ...more } });
+const reaching = (up: boolean, more = {}) => ({ pod, report: { builders: [{ name: 'b0', uid: 'b0', up }], ...more } });
 const silent = { pod, failure: 'timed out' };
 const asleep = { serving: [], wakes: true };
 const fault = (reason: string) => [
@@ -47,6 +47,18 @@ test.each([
   const sound = { routers: [reaching(true)], routerProblems: [], serving: ['b0'], builderProblems: [], wakes: false };
   const { status, reason } = availabilityOf({ ...sound, ...legs }) ?? {};
   expect([status, reason].join(' ').trim()).toBe(expected);
+});
+
+test.each([
+  ['every router reaches a builder', {}, [reaching(true), reaching(true)], true],
+  ['a router that was slow to answer turns out to reach none', {}, [reaching(true), reaching(false)], false],
+  ['or not to know of it', {}, [{ pod, report: { builders: [] } }], false],
+  ['only one that is leaving reaches none', {}, [reaching(true), { ...reaching(false), pod: leaving }], true],
+  ['its builder is starting', { builders: [{ name: 'b0', state: 'Starting' }] }, [reaching(true)], false],
+  ['another leg is cut', { available: 'False' }, [reaching(true)], false],
+])('whether a group is seen to work, and so may sleep, when %s', (_name, status, routers, expected) => {
+  const last = { available: 'True', builders: [{ name: 'b0', state: 'Ready' }], ...status };
+  expect(isSeenToWork(last, routers)).toBe(expected);
 });
 
 describe('a Service that the controller cannot dial', () => {
