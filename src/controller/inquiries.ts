@@ -12,6 +12,7 @@ interface Inquiry {
   /** Absent once its answer has been given out. */
   answer?: Promise<Answer>;
   lastFailure?: string;
+  lastTls?: RouterReport['tls'];
 }
 
 /** A revocation waits for the pass that is under way, so that pass must not wait long. */
@@ -34,13 +35,21 @@ export class Inquiries {
     return answer;
   }
 
+  /** The certificates that the router last said it holds, even if no pass came for that answer. */
+  lastTlsOf(router: string): RouterReport['tls'] | undefined {
+    return this.#byRouter.get(router)?.lastTls;
+  }
+
   keepOnly(routers: string[]): void {
     for (const router of this.#byRouter.keys()) if (!routers.includes(router)) this.#byRouter.delete(router);
   }
 
   #begin(inquiry: Inquiry, ask: () => Promise<RouterReport>): Promise<Answer> {
     const answer = ask().then(
-      (report) => ({ report }),
+      (report) => {
+        inquiry.lastTls = report.tls;
+        return { report };
+      },
       (error: unknown) => ({ failure: messageOf(error) }),
     );
     const expire = (): void => {

@@ -7,6 +7,7 @@ import { tokenCaForRouters } from '../decisions/authority.ts';
 import { apiUnreachable, routerUnreachable } from '../decisions/availability.ts';
 import { nodeLost, podRejected, recentKill } from '../decisions/diagnosis.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
+import { nudgeFor } from '../decisions/nudge.ts';
 import type { Group } from '../group.ts';
 import { askForReport } from '../peer-client.ts';
 import { progressing, type Problem } from '../problem.ts';
@@ -32,7 +33,6 @@ export interface Routers {
 const askEveryMs = 10_000;
 /** Such a pod may linger for weeks, and must not slow every pass. */
 const patienceWithLostMs = 200;
-const nudgeIntervalMs = 5000;
 
 export const noteOnSettings = ({ store }: Pass, group: Group, note: string): string | undefined =>
   noteOn(
@@ -123,15 +123,19 @@ function rolloutOf({ metadata, spec, status = {} }: V1Deployment): Problem | und
   return progressing('waiting for the routers to roll out');
 }
 
-/** The kubelet refreshes a pod's Secrets once a minute or so, but at once when the pod changes. */
 async function nudge(pass: Pass, { pod, report, slow }: Router, digest: string): Promise<void> {
-  if (!isReady(pod) || slow) return;
+  if (!isReady(pod)) return;
   if (report && !isLeaving(pod)) {
     pass.findings.problems.push(progressing(`waiting for router ${refOf(pod).name} to load its new certificates`));
     pollRouters(pass);
   }
-  // A nudge may reach the kubelet before the Secret does, so it is repeated while it is known not to have worked.
-  const value = report ? `${digest}-${Math.floor(pass.now.getTime() / nudgeIntervalMs)}` : digest;
-  if (noteOn(pod, notes.certificates) === value) return;
-  await pass.writer.annotate(kinds.pod, pod, { [notes.certificates]: value });
+  const lastTls = pass.memory.routers.lastTlsOf(uidOf(pod));
+  const value = nudgeFor({
+    wanted: digest,
+    lastHeld: lastTls && digestOf(lastTls),
+    isSilent: !report && !slow,
+    now: pass.now,
+  });
+  if (value && noteOn(pod, notes.certificates) !== value)
+    await pass.writer.annotate(kinds.pod, pod, { [notes.certificates]: value });
 }
