@@ -386,6 +386,14 @@ spec:
                           default: true
                           description: Copy a repo's cache mounts to its new home when it moves.
                           type: boolean
+                        saveEvery:
+                          description: Save a repo's cache mounts in the remote cache, at most this often, and restore them on a builder that lacks them. Needs `s3` or `azblob`.
+                          type: string
+                          maxLength: 20
+                          pattern: ^([0-9]{1,6}[hms])+$
+                          x-kubernetes-validations:
+                            - rule: duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                              message: must be between 1s and 87600h
                         helperImage:
                           default: busybox:1.37
                           description: The BusyBox image with which builders copy cache mounts. They pull it without a login.
@@ -800,6 +808,14 @@ spec:
                               handOver:
                                 description: Copy a repo's cache mounts to its new home when it moves.
                                 type: boolean
+                              saveEvery:
+                                description: Save a repo's cache mounts in the remote cache, at most this often, and restore them on a builder that lacks them. Needs `s3` or `azblob`.
+                                type: string
+                                maxLength: 20
+                                pattern: ^([0-9]{1,6}[hms])+$
+                                x-kubernetes-validations:
+                                  - rule: duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                                    message: must be between 1s and 87600h
                               helperImage:
                                 description: The BusyBox image with which builders copy cache mounts. They pull it without a login.
                                 type: string

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { durationBetween } from './duration.ts';
+import { durationBetween, durationMs } from './duration.ts';
+import type { Fault } from './faults.ts';
 import { admission, dnsName, overridesOf } from './schema.ts';
 
 const text = z.string().min(1).max(1024);
@@ -21,6 +22,11 @@ const mountFields = z.strictObject({
     .default('336h')
     .describe('How long an unused cache mount stays, space permitting.'),
   handOver: z.boolean().default(true).describe("Copy a repo's cache mounts to its new home when it moves."),
+  saveEvery: durationBetween('1s', '87600h')
+    .optional()
+    .describe(
+      "Save a repo's cache mounts in the remote cache, at most this often, and restore them on a builder that lacks them. Needs `s3` or `azblob`.",
+    ),
   helperImage: text
     .regex(/^[a-z0-9][\w.:@/-]*$/, 'must be the name of an image')
     .default('busybox:1.37')
@@ -100,12 +106,41 @@ export const poolGroupCacheSchema = poolCacheSchema.extend({ mounts: groupMounts
 export type Cache = z.output<typeof cacheSchema>;
 export type RemoteCache = z.output<typeof remote>;
 
+interface GroupCache<Remote = RemoteCache> {
+  trust: string;
+  cache?: { mounts?: Partial<Cache['mounts']>; remote?: Remote };
+}
+
 export function inheritedCache<Whole extends Cache>(
   main: Whole,
-  { trust, cache }: { trust: string; cache?: { mounts?: Partial<Cache['mounts']>; remote?: Whole['remote'] } },
+  { trust, cache }: GroupCache<Whole['remote']>,
 ): Pick<Whole, 'mounts' | 'remote'> {
   const remote = cache?.remote ?? (trust === 'Trusted' ? main.remote : undefined);
   return { mounts: { ...main.mounts, ...cache?.mounts }, remote };
+}
+
+/** Only a builder can reach these stores with no client's help. */
+const holdsSaves = (store: RemoteCache | undefined): store is RemoteCache => Boolean(store?.s3 ?? store?.azblob);
+
+/** Nothing in a group that inherits `saveEvery` and cannot honour it, as an untrusted one without a store of its own. */
+export function savingOf({ mounts, remote: store }: Cache): { store: RemoteCache; everyMs: number } | undefined {
+  const { saveEvery, scope } = mounts;
+  return saveEvery && scope === 'Repo' && holdsSaves(store) ? { store, everyMs: durationMs(saveEvery) } : undefined;
+}
+
+/** For each place where `saveEvery` is set and can do nothing. */
+export function faultsOfSaves({ cache, groups = [] }: { cache: Cache; groups?: GroupCache[] }): Fault[] {
+  const faultsOf = ({ mounts, remote: store }: Cache, ...at: PropertyKey[]): Fault[] => {
+    const field = [...at, 'cache', 'mounts', 'saveEvery'];
+    if (!holdsSaves(store)) return [{ field, what: 'needs cache.remote with s3 or azblob. Add one, or remove this' }];
+    return mounts.scope === 'Repo' ? [] : [{ field, what: 'needs scope: Repo, since shared mounts belong to no repo' }];
+  };
+  return [
+    ...(cache.mounts.saveEvery ? faultsOf(cache) : []),
+    ...groups.flatMap((group, index) =>
+      group.cache?.mounts?.saveEvery ? faultsOf(inheritedCache(cache, group), 'groups', index) : [],
+    ),
+  ];
 }
 
 /** The path below which a cache keeps all of its objects. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { buildkitdSchema } from './buildkitd.ts';
-import { poolCacheSchema, poolGroupCacheSchema } from './cache.ts';
+import { faultsOfSaves, poolCacheSchema, poolGroupCacheSchema } from './cache.ts';
 import { roleSchema } from './client.ts';
 import { certificateLifetime, durationBetween } from './duration.ts';
 import { report } from './faults.ts';
@@ -202,7 +202,7 @@ export const poolSpecSchema = z
     tls: tls.prefault({}).describe("The pool's certificates."),
     clients: clients.prefault({}).describe('Who may ask for a certificate.'),
   })
-  .superRefine((spec, context) => report(faultsOfGroups(spec), context));
+  .superRefine((spec, context) => report([...faultsOfGroups(spec), ...faultsOfSaves(spec)], context));
 
 export type PoolSpec = z.output<typeof poolSpecSchema>;
 export type GroupSpec = z.output<typeof groupSpecSchema>;

@@ -46,6 +46,43 @@ export const handOverSchema = z.object({
 
 export type HandOver = z.output<typeof handOverSchema>;
 
+const time = z.string().meta({ format: 'date-time' });
+
+const savedSchema = z.object({
+  at: time.describe('When the mounts were read.'),
+  from: z.string().describe('The builder that they were read on.'),
+  mounts: z.int().describe('How many cache mounts the bucket holds of the repo.'),
+  bytes: z.int().describe('Their size on a builder.'),
+  storedBytes: z.int().describe('Their size in the bucket.'),
+});
+
+const restoredSchema = z.object({
+  at: time.describe('When it ended.'),
+  to: z.string().describe('The builder that lacked them.'),
+  mounts: z.int().describe('How many cache mounts came back.'),
+  bytes: z.int().describe('Their size.'),
+  savedAt: time.optional().describe('When the oldest of them was saved.'),
+  error: z.string().optional().describe('Why some or all did not.'),
+});
+
+export const emptiedSchema = z.object({
+  id: z.string().describe("The mount's id, with its namespace. Empty for all of the repo's mounts."),
+  at: time.describe('What was saved of it until then is not restored.'),
+});
+
+/** What a route says of the repo's saves. The saves themselves are found without it. */
+export const savesFields = {
+  saved: savedSchema.optional().describe('The last save of its cache mounts.'),
+  saveError: z.string().optional().describe('Why a later one failed.'),
+  restored: restoredSchema.optional().describe('The last time that a builder lacked them.'),
+  emptied: z.array(emptiedSchema).optional().describe('The mounts that a reset or `--no-cache` has emptied.'),
+};
+
+export type Saves = z.output<z.ZodObject<typeof savesFields>>;
+export type Saved = z.output<typeof savedSchema>;
+export type Restored = z.output<typeof restoredSchema>;
+export type Emptied = z.output<typeof emptiedSchema>;
+
 const status = z.object({
   lastBuildAt: z.string().meta({ format: 'date-time' }).optional().describe('The last build, to within ten minutes.'),
   lastHome: z.string().optional().describe("The repo's home at that time."),
@@ -66,6 +103,7 @@ const status = z.object({
     .optional()
     .describe('Its cache mounts with `uid`, `gid` or `mode`, which cannot be copied without knowing these.'),
   handOver: handOverSchema.optional().describe('The last time that its cache mounts were copied.'),
+  ...savesFields,
 });
 
 export type RouteRecord = Resource<z.output<typeof spec>, z.output<typeof status>>;

@@ -47,6 +47,8 @@ export interface DaemonSpec {
   draining: boolean;
   /** It leaves only for want of load. */
   willReturn?: boolean;
+  /** Its disk goes with it. */
+  ephemeral?: boolean;
   /** Its node does not answer. */
   lost?: boolean;
   /** It gets builds only once it has run a step of ours. */

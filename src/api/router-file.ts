@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { cacheSchema, groupCacheSchema } from './cache.ts';
+import { cacheSchema, faultsOfSaves, groupCacheSchema } from './cache.ts';
 import { rightsFields } from './client.ts';
 import { durationBetween, durationSchema } from './duration.ts';
 import { report, type Fault } from './faults.ts';
@@ -82,7 +82,10 @@ export type RouterFile = z.output<typeof fieldsSchema>;
 
 /** The file of `bkpool router --config`. */
 export const routerFileSchema = fieldsSchema.superRefine((file, context) =>
-  report([...faultsOfGroups(file), ...faultsOfBuilders(file), ...faultsOfClients(file)], context),
+  report(
+    [...faultsOfGroups(file), ...faultsOfBuilders(file), ...faultsOfClients(file), ...faultsOfSaves(file)],
+    context,
+  ),
 );
 
 function faultsOfClients({ clients, tokens }: RouterFile): Fault[] {

@@ -71,16 +71,24 @@ export async function measureSettled(link: Link, signal: AbortSignal): Promise<D
 }
 
 /**
- * One namespace's mounts. It waits for others who are measuring them, and leaves their sizes known, so that nobody has
- * cause to lock them for long before they are next used. `namespace` is URI-encoded.
+ * One namespace's mounts, and the one with the id `beside`. It waits for others who are measuring them, and leaves their
+ * sizes known, so that nobody has cause to lock them for long before they are next used. `namespace` is URI-encoded.
  */
-export async function measureMounts(link: Link, namespace: string, signal: AbortSignal): Promise<StoredMount[]> {
-  const filter = [`description~="with id .${namespace.replace(/\W/g, '[$&]')}/"`];
+export async function measureMounts(
+  link: Link,
+  namespace: string,
+  signal: AbortSignal,
+  beside?: string,
+): Promise<StoredMount[]> {
+  const filter = [`${namespace}/`, beside ?? []].flat().map((id) => `description~="with id .${literally(id)}"`);
+  const isMeant = (mount: StoredMount): boolean => mount.namespace === namespace || mount.id === beside;
   for (let tries = 1; ; tries++) {
-    const mounts = useOf(await ask(link, { filter }, signal)).mounts.filter((mount) => mount.namespace === namespace);
+    const mounts = useOf(await ask(link, { filter }, signal)).mounts.filter(isMeant);
     if (tries === maxTries || !mounts.some(({ locked }) => locked)) return mounts;
   }
 }
+
+const literally = (text: string): string => text.replace(/\W/g, '[$&]');
 
 /**
  * A prune passes over whatever is being measured. This waits for those who are at it, and leaves them no cause to
@@ -101,6 +109,13 @@ export async function pruneRecords(link: Link, mounts: StoredMount[], signal: Ab
   if (mounts.length === 0) return;
   const request = encode(PruneRequestSchema, { all: true, filter: mounts.map(({ record }) => `id==${record}`) });
   await link.unary(Method.prune, request, { signal });
+}
+
+/** Prunes the layers whose descriptions have one of these texts, unless they are in use. */
+export async function pruneLayers(link: Link, texts: string[], signal: AbortSignal): Promise<void> {
+  if (texts.length === 0) return;
+  const filter = [`type==regular,description~="${texts.map(literally).join('|')}"`];
+  await link.unary(Method.prune, encode(PruneRequestSchema, { all: true, filter }), { signal });
 }
 
 /**

@@ -13,13 +13,16 @@ export interface OwnedMount {
   mode: number;
 }
 
+/** What it takes to open a cache mount. */
+export type CacheMount = OwnedMount | { id: string };
+
 /** Where the Dockerfile frontend makes that directory. */
 export const ownedPath = '/cache';
 
 export const digestOf = (bytes: Uint8Array): string => `sha256:${createHash('sha256').update(bytes).digest('hex')}`;
 
-const definitionOfOp = (op: Uint8Array): Uint8Array =>
-  encode(GraphSchema, { ops: [op, encode(OpSchema, { inputs: [{ digest: digestOf(op) }] })] });
+export const definitionOfOp = (op: Uint8Array, ...inputs: Uint8Array[]): Uint8Array =>
+  encode(GraphSchema, { ops: [...inputs, op, encode(OpSchema, { inputs: [{ digest: digestOf(op) }] })] });
 
 const definitionOf = (fields: MessageInitShape<typeof OpSchema>): Uint8Array =>
   definitionOfOp(encode(OpSchema, fields));
@@ -71,10 +74,12 @@ export const sourcesIn = (definition: Uint8Array): Source[] =>
 export const directoriesFrom = (session: string, definition: Uint8Array): Uint8Array[] =>
   decode(GraphSchema, definition)
     .ops.filter((op) => decode(OpSchema, op).source?.attrs['local.session'] === session)
-    .map(definitionOfOp);
+    .map((op) => definitionOfOp(op));
 
-export const fileDefinition = (path: string, data: Uint8Array, mode: number): Uint8Array =>
-  definitionOf({ file: { actions: [{ input: -1n, secondaryInput: -1n, mkfile: { path, data, mode } }] } });
+export const fileOp = (path: string, data: Uint8Array, mode: number): Uint8Array =>
+  encode(OpSchema, { file: { actions: [{ input: -1n, secondaryInput: -1n, mkfile: { path, data, mode } }] } });
+
+export const fileDefinition = (...file: Parameters<typeof fileOp>): Uint8Array => definitionOfOp(fileOp(...file));
 
 /** Field for field what the frontend writes, so that a builder finds the same directory in its cache. */
 export function ownedDirectoryDefinition({ uid, gid, mode }: OwnedMount): Uint8Array {
@@ -82,20 +87,38 @@ export function ownedDirectoryDefinition({ uid, gid, mode }: OwnedMount): Uint8A
   return definitionOf({ file: { actions: [{ input: -1n, secondaryInput: -1n, mkdir }] } });
 }
 
-export function ownedMountsIn(definition: Uint8Array): OwnedMount[] {
-  const mentioning = (bytes: Uint8Array): boolean =>
-    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes(ownedPath);
-  // Most builds have none, and most of the rest few ops that are worth decoding.
-  if (!mentioning(definition)) return [];
-  const encoded = decode(GraphSchema, definition).ops.filter(mentioning);
-  const ops = new Map(encoded.map((op) => [digestOf(op), decode(OpSchema, op)]));
-  return [...ops.values()].flatMap(({ exec, inputs }) =>
-    (exec?.mounts ?? []).flatMap(({ cache, input, selector }) => {
-      const owner = selector === ownedPath && ownerOf(ops.get(inputs[Number(input)]?.digest ?? ''));
-      return cache && owner ? [{ id: cache.id, ...owner }] : [];
+export interface MountUse {
+  mount: CacheMount;
+  /** Its step ignores the cache, so the daemon empties every mount of this id. */
+  emptied: boolean;
+  /** A definition of the image that its step runs on. */
+  image: Uint8Array | undefined;
+}
+
+/** The cache mounts whose ids begin with `prefix`, except those that start from an image or a stage. */
+export function mountsUsedIn(definition: Uint8Array, prefix: string): MountUse[] {
+  // Many builds have none, and then nothing is worth decoding.
+  if (!Buffer.from(definition.buffer, definition.byteOffset, definition.length).includes(prefix)) return [];
+  const { ops: encoded, metadata } = decode(GraphSchema, definition);
+  const ops = new Map(encoded.map((bytes) => [digestOf(bytes), { ...decode(OpSchema, bytes), bytes }]));
+  const inputOf = ({ inputs }: Op, index = 0n): ReturnType<typeof ops.get> =>
+    ops.get(inputs[Number(index)]?.digest ?? '');
+  const imageBelow = (op: Op): Uint8Array | undefined => {
+    let below = inputOf(op);
+    while (below?.inputs.length) below = inputOf(below);
+    return below?.source?.identifier.startsWith('docker-image://') ? definitionOfOp(below.bytes) : undefined;
+  };
+  return [...ops].flatMap(([digest, op]) =>
+    (op.exec?.mounts ?? []).flatMap(({ cache, input, selector }) => {
+      const owner = input < 0n ? {} : selector === ownedPath && ownerOf(inputOf(op, input));
+      if (!cache?.id.startsWith(prefix) || !owner) return [];
+      const emptied = metadata[digest]?.ignoreCache === true;
+      return { mount: { id: cache.id, ...owner }, emptied, image: imageBelow(op) };
     }),
   );
 }
+
+export const isOwned = (mount: CacheMount): mount is OwnedMount => 'uid' in mount;
 
 function ownerOf(op: Op | undefined): Omit<OwnedMount, 'id'> | undefined {
   const [action, another] = op?.file?.actions ?? [];

@@ -4,7 +4,7 @@ import { Header, Method } from './grpc.ts';
 import type { CallOptions, Conversation, Link } from './link.ts';
 import { decode, emptyMessage, encode, GatewaySolveRequestSchema, GatewaySolveResponseSchema } from './messages.ts';
 import { ReturnRequestSchema, SolveRequestSchema, StatFileRequestSchema } from './messages.ts';
-import { SubjectSchema } from './messages.ts';
+import { DataSchema, SubjectSchema } from './messages.ts';
 import type { GatewayResultSchema, SolveRequest, StatusResponse } from './messages.ts';
 import { onceBegun } from './once-begun.ts';
 import { progressReader } from './progress.ts';
@@ -63,6 +63,11 @@ export class OwnBuild {
     const ref = await this.solve(steps, signal);
     await this.call(Method.gatewayStatFile, encode(StatFileRequestSchema, { ref, path: '/' }), signal);
     return ref;
+  }
+
+  async readFile(ref: string, path: string, signal?: AbortSignal): Promise<Buffer> {
+    const reply = await this.call(Method.gatewayReadFile, encode(StatFileRequestSchema, { ref, path }), signal);
+    return Buffer.from(decode(DataSchema, reply).data);
   }
 
   /** Goes on after the build was cancelled, until the daemon is done with it. */

@@ -10,6 +10,7 @@ import type { Logger } from '../telemetry/logger.ts';
 import { countersOf, groupLabelOf } from '../telemetry/metrics.ts';
 import { Fleet } from './fleet/fleet.ts';
 import { HandOvers } from './hand-over/hand-overs.ts';
+import { Saves } from './hand-over/saves/saves.ts';
 import type { Feature, JobGroup } from './jobs/feature.ts';
 import { Disks } from './placement/disks.ts';
 import { Dispatcher } from './placement/dispatcher.ts';
@@ -43,6 +44,7 @@ export class Group implements JobGroup {
   readonly dispatcher: Dispatcher;
   readonly disks: Disks;
   readonly handOvers: HandOvers;
+  readonly saves: Saves;
   readonly features: Feature[];
   readonly log: Logger;
   config: GroupConfig;
@@ -61,9 +63,11 @@ export class Group implements JobGroup {
     const dispatcher = (this.dispatcher = new Dispatcher({ fleet, routes, reservations, routing, isLeaving }));
     const disks = (this.disks = new Disks(fleet, reservations));
     this.handOvers = new HandOvers({ fleet, routes, reservations, dispatcher, settings, counter, record, log });
-    this.features = [this.handOvers, ...remoteCacheFeatures({ group: this, groups, layers, counter, log })];
+    this.saves = new Saves({ group: this, routing, counter, record, log });
+    this.features = [this.handOvers, this.saves, ...remoteCacheFeatures({ group: this, groups, layers, counter, log })];
 
     this.handOvers.start(leading, closed);
+    this.saves.start(closed);
     startUpkeep({ routes, dispatcher, disks }, leading, closed, log);
   }
 

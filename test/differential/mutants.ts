@@ -22,8 +22,8 @@ function routerWith(changes: [file: string, from: string, to: string][]) {
 
 export const mergingMounts = () =>
   routerWith([
-    ['hand-over/copy.js', '!(await discard(() => true))', 'false'],
-    ['hand-over/scripts.js', '[ -z "$(ls -A)" ] || fail', 'true || fail'],
+    ['hand-over/mounts.js', '!(await this.#remove(name, () => true))', 'false'],
+    ['hand-over/scripts.js', '[ -z "$(ls -A /cache)" ] || fail', 'true || fail'],
     ['hand-over/scripts.js', 'exec mv "$@" ../old/', 'true'],
     ['hand-over/scripts.js', 'exec mv "$@" /cache/', 'exec cp -a "$@" /cache/'],
   ]);

@@ -1,6 +1,7 @@
-import { chmodSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { Link } from '../../src/buildkit/link.ts';
-import { runTrialStep, trialProgram } from '../../src/buildkit/trial-step.ts';
+import { moveProgram, trialProgram } from '../../src/buildkit/programs.ts';
+import { runTrialStep } from '../../src/buildkit/trial-step.ts';
 import { startBuilder } from '../support/builder.ts';
 import { tempDir } from '../support/cleanup.ts';
 import { buildctl } from '../support/clients.ts';
@@ -20,8 +21,15 @@ function executable(content: string | Buffer) {
 test.each([
   ['amd64', 'qemu-x86_64'],
   ['arm64', 'qemu-aarch64'],
-])('the program for %s runs, and exits with 0', async (architecture, emulator) => {
+])('the programs for %s run', async (architecture, emulator) => {
   expect(await run(emulator, [executable(trialProgram(architecture))])).toMatchObject({ code: 0, output: '' });
+
+  const [content, program] = ['text'.repeat(2 ** 20), executable(moveProgram(architecture))];
+  const dir = tempDir({ from: content });
+  expect(await run(emulator, [program, `${dir}/from`, `${dir}/to`])).toMatchObject({ code: 0 });
+  expect([readdirSync(dir), readFileSync(`${dir}/to`, 'utf8') === content]).toEqual([['to'], true]);
+  expect((await run(emulator, [program, `${dir}/from`, `${dir}/other`])).code).toBeGreaterThan(0);
+  expect((await run(emulator, [program, `${dir}/to`, '/dev/full'])).code).toBeGreaterThan(0);
 });
 
 test.each([undefined, 'oldest'])(

@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file container.proto.
  */
 export const file_container: GenFile = /*@__PURE__*/
-  fileDesc("Cg9jb250YWluZXIucHJvdG8SEmJ1aWxka2l0LmNvbnRhaW5lciIUCgVHcmFwaBILCgNvcHMYASADKAwi+AUKAk9wEiwKBmlucHV0cxgBIAMoCzIcLmJ1aWxka2l0LmNvbnRhaW5lci5PcC5JbnB1dBIpCgRleGVjGAIgASgLMhsuYnVpbGRraXQuY29udGFpbmVyLk9wLkV4ZWMSLQoGc291cmNlGAMgASgLMh0uYnVpbGRraXQuY29udGFpbmVyLk9wLlNvdXJjZRIpCgRmaWxlGAQgASgLMhsuYnVpbGRraXQuY29udGFpbmVyLk9wLkZpbGUSKQoEZGlmZhgHIAEoCzIbLmJ1aWxka2l0LmNvbnRhaW5lci5PcC5EaWZmEjEKCHBsYXRmb3JtGAogASgLMh8uYnVpbGRraXQuY29udGFpbmVyLk9wLlBsYXRmb3JtGiYKBUlucHV0Eg4KBmRpZ2VzdBgBIAEoCRINCgVpbmRleBgCIAEoAxpLCgRFeGVjEikKBm1vdW50cxgCIAMoCzIZLmJ1aWxka2l0LmNvbnRhaW5lci5Nb3VudBIYChBzZWNyZXRfdmFyaWFibGVzGAUgAygMGoMBCgZTb3VyY2USEgoKaWRlbnRpZmllchgBIAEoCRI3CgVhdHRycxgCIAMoCzIoLmJ1aWxka2l0LmNvbnRhaW5lci5PcC5Tb3VyY2UuQXR0cnNFbnRyeRosCgpBdHRyc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaNwoERmlsZRIvCgdhY3Rpb25zGAIgAygLMh4uYnVpbGRraXQuY29udGFpbmVyLkZpbGVBY3Rpb24afwoERGlmZhIvCgVsb3dlchgBIAEoCzIgLmJ1aWxka2l0LmNvbnRhaW5lci5PcC5EaWZmLlNpZGUSLwoFdXBwZXIYAiABKAsyIC5idWlsZGtpdC5jb250YWluZXIuT3AuRGlmZi5TaWRlGhUKBFNpZGUSDQoFaW5wdXQYASABKAMaLAoIUGxhdGZvcm0SFAoMYXJjaGl0ZWN0dXJlGAEgASgJEgoKAm9zGAIgASgJIuADCgpGaWxlQWN0aW9uEg0KBWlucHV0GAEgASgDEhcKD3NlY29uZGFyeV9pbnB1dBgCIAEoAxI3CgZta2ZpbGUYBSABKAsyJy5idWlsZGtpdC5jb250YWluZXIuRmlsZUFjdGlvbi5NYWtlRmlsZRI7CgVta2RpchgGIAEoCzIsLmJ1aWxka2l0LmNvbnRhaW5lci5GaWxlQWN0aW9uLk1ha2VEaXJlY3RvcnkaGQoEVXNlchIRCgJpZBgCIAEoDUIFqgECCAEabgoFT3duZXISMQoEdXNlchgBIAEoCzIjLmJ1aWxka2l0LmNvbnRhaW5lci5GaWxlQWN0aW9uLlVzZXISMgoFZ3JvdXAYAiABKAsyIy5idWlsZGtpdC5jb250YWluZXIuRmlsZUFjdGlvbi5Vc2VyGnMKDU1ha2VEaXJlY3RvcnkSDAoEcGF0aBgBIAEoCRIMCgRtb2RlGAIgASgFEjMKBW93bmVyGAQgASgLMiQuYnVpbGRraXQuY29udGFpbmVyLkZpbGVBY3Rpb24uT3duZXISEQoJdGltZXN0YW1wGAUgASgDGjQKCE1ha2VGaWxlEgwKBHBhdGgYASABKAkSDAoEbW9kZRgCIAEoBRIMCgRkYXRhGAMgASgMItcCCgVNb3VudBINCgVpbnB1dBgBIAEoAxIQCghzZWxlY3RvchgCIAEoCRIMCgRkZXN0GAMgASgJEhAKCHJlYWRvbmx5GAUgASgIEiwKBHR5cGUYBiABKA4yHi5idWlsZGtpdC5jb250YWluZXIuTW91bnQuVHlwZRIuCgVjYWNoZRgUIAEoCzIfLmJ1aWxka2l0LmNvbnRhaW5lci5Nb3VudC5DYWNoZRIRCglyZXN1bHRfaWQYFyABKAkaRwoFQ2FjaGUSCgoCaWQYASABKAkSMgoHc2hhcmluZxgCIAEoDjIhLmJ1aWxka2l0LmNvbnRhaW5lci5Nb3VudC5TaGFyaW5nIjAKBFR5cGUSCAoEQklORBAAEgoKBlNFQ1JFVBABEgcKA1NTSBACEgkKBUNBQ0hFEAMiIQoHU2hhcmluZxIKCgZTSEFSRUQQABIKCgZMT0NLRUQQAiKqAQoQQ29udGFpbmVyUmVxdWVzdBIKCgJpZBgBIAEoCRIpCgZtb3VudHMYAiADKAsyGS5idWlsZGtpdC5jb250YWluZXIuTW91bnQSPQoHbmV0d29yaxgDIAEoDjIsLmJ1aWxka2l0LmNvbnRhaW5lci5Db250YWluZXJSZXF1ZXN0Lk5ldHdvcmsiIAoHTmV0d29yaxILCgdTQU5EQk9YEAASCAoETk9ORRACIqIECgtFeGVjTWVzc2FnZRISCgpwcm9jZXNzX2lkGAEgASgJEjIKBGluaXQYAiABKAsyJC5idWlsZGtpdC5jb250YWluZXIuRXhlY01lc3NhZ2UuSW5pdBIyCgRmaWxlGAMgASgLMiQuYnVpbGRraXQuY29udGFpbmVyLkV4ZWNNZXNzYWdlLkZpbGUSMgoEZXhpdBgGIAEoCzIkLmJ1aWxka2l0LmNvbnRhaW5lci5FeGVjTWVzc2FnZS5FeGl0EjIKBGRvbmUYByABKAsyJC5idWlsZGtpdC5jb250YWluZXIuRXhlY01lc3NhZ2UuRG9uZRouCgRNZXRhEgwKBGFyZ3MYASADKAkSCwoDZW52GAIgAygJEgsKA2N3ZBgDIAEoCRpdCgRJbml0EhQKDGNvbnRhaW5lcl9pZBgBIAEoCRIyCgRtZXRhGAIgASgLMiQuYnVpbGRraXQuY29udGFpbmVyLkV4ZWNNZXNzYWdlLk1ldGESCwoDZmRzGAMgAygNGi0KBEZpbGUSCgoCZmQYASABKA0SCwoDZW9mGAIgASgIEgwKBGRhdGEYAyABKAwaaQoERXhpdBIMCgRjb2RlGAEgASgNEjkKBWVycm9yGAIgASgLMiouYnVpbGRraXQuY29udGFpbmVyLkV4ZWNNZXNzYWdlLkV4aXQuRXJyb3IaGAoFRXJyb3ISDwoHbWVzc2FnZRgCIAEoCRoGCgREb25lQgeSAwQIAiADYghlZGl0aW9uc3DoBw");
+  fileDesc("Cg9jb250YWluZXIucHJvdG8SEmJ1aWxka2l0LmNvbnRhaW5lciLGAQoFR3JhcGgSCwoDb3BzGAEgAygMEjkKCG1ldGFkYXRhGAIgAygLMicuYnVpbGRraXQuY29udGFpbmVyLkdyYXBoLk1ldGFkYXRhRW50cnkaIAoITWV0YWRhdGESFAoMaWdub3JlX2NhY2hlGAEgASgIGlMKDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEjEKBXZhbHVlGAIgASgLMiIuYnVpbGRraXQuY29udGFpbmVyLkdyYXBoLk1ldGFkYXRhOgI4ASLmBgoCT3ASLAoGaW5wdXRzGAEgAygLMhwuYnVpbGRraXQuY29udGFpbmVyLk9wLklucHV0EikKBGV4ZWMYAiABKAsyGy5idWlsZGtpdC5jb250YWluZXIuT3AuRXhlYxItCgZzb3VyY2UYAyABKAsyHS5idWlsZGtpdC5jb250YWluZXIuT3AuU291cmNlEikKBGZpbGUYBCABKAsyGy5idWlsZGtpdC5jb250YWluZXIuT3AuRmlsZRIpCgRkaWZmGAcgASgLMhsuYnVpbGRraXQuY29udGFpbmVyLk9wLkRpZmYSMQoIcGxhdGZvcm0YCiABKAsyHy5idWlsZGtpdC5jb250YWluZXIuT3AuUGxhdGZvcm0aJgoFSW5wdXQSDgoGZGlnZXN0GAEgASgJEg0KBWluZGV4GAIgASgDGrgBCgRFeGVjEiwKB3Byb2Nlc3MYASABKAsyGy5idWlsZGtpdC5jb250YWluZXIuUHJvY2VzcxIpCgZtb3VudHMYAiADKAsyGS5idWlsZGtpdC5jb250YWluZXIuTW91bnQSPQoHbmV0d29yaxgDIAEoDjIsLmJ1aWxka2l0LmNvbnRhaW5lci5Db250YWluZXJSZXF1ZXN0Lk5ldHdvcmsSGAoQc2VjcmV0X3ZhcmlhYmxlcxgFIAMoDBqDAQoGU291cmNlEhIKCmlkZW50aWZpZXIYASABKAkSNwoFYXR0cnMYAiADKAsyKC5idWlsZGtpdC5jb250YWluZXIuT3AuU291cmNlLkF0dHJzRW50cnkaLAoKQXR0cnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjcKBEZpbGUSLwoHYWN0aW9ucxgCIAMoCzIeLmJ1aWxka2l0LmNvbnRhaW5lci5GaWxlQWN0aW9uGn8KBERpZmYSLwoFbG93ZXIYASABKAsyIC5idWlsZGtpdC5jb250YWluZXIuT3AuRGlmZi5TaWRlEi8KBXVwcGVyGAIgASgLMiAuYnVpbGRraXQuY29udGFpbmVyLk9wLkRpZmYuU2lkZRoVCgRTaWRlEg0KBWlucHV0GAEgASgDGiwKCFBsYXRmb3JtEhQKDGFyY2hpdGVjdHVyZRgBIAEoCRIKCgJvcxgCIAEoCSJ+CgdQcm9jZXNzEgwKBGFyZ3MYASADKAkSCwoDZW52GAIgAygJEgsKA2N3ZBgDIAEoCRIwCgVwcm94eRgFIAEoCzIhLmJ1aWxka2l0LmNvbnRhaW5lci5Qcm9jZXNzLlByb3h5GhkKBVByb3h5EhAKCG5vX3Byb3h5GAQgASgJIuADCgpGaWxlQWN0aW9uEg0KBWlucHV0GAEgASgDEhcKD3NlY29uZGFyeV9pbnB1dBgCIAEoAxI3CgZta2ZpbGUYBSABKAsyJy5idWlsZGtpdC5jb250YWluZXIuRmlsZUFjdGlvbi5NYWtlRmlsZRI7CgVta2RpchgGIAEoCzIsLmJ1aWxka2l0LmNvbnRhaW5lci5GaWxlQWN0aW9uLk1ha2VEaXJlY3RvcnkaGQoEVXNlchIRCgJpZBgCIAEoDUIFqgECCAEabgoFT3duZXISMQoEdXNlchgBIAEoCzIjLmJ1aWxka2l0LmNvbnRhaW5lci5GaWxlQWN0aW9uLlVzZXISMgoFZ3JvdXAYAiABKAsyIy5idWlsZGtpdC5jb250YWluZXIuRmlsZUFjdGlvbi5Vc2VyGnMKDU1ha2VEaXJlY3RvcnkSDAoEcGF0aBgBIAEoCRIMCgRtb2RlGAIgASgFEjMKBW93bmVyGAQgASgLMiQuYnVpbGRraXQuY29udGFpbmVyLkZpbGVBY3Rpb24uT3duZXISEQoJdGltZXN0YW1wGAUgASgDGjQKCE1ha2VGaWxlEgwKBHBhdGgYASABKAkSDAoEbW9kZRgCIAEoBRIMCgRkYXRhGAMgASgMIr0DCgVNb3VudBINCgVpbnB1dBgBIAEoAxIQCghzZWxlY3RvchgCIAEoCRIMCgRkZXN0GAMgASgJEg4KBm91dHB1dBgEIAEoAxIQCghyZWFkb25seRgFIAEoCBIsCgR0eXBlGAYgASgOMh4uYnVpbGRraXQuY29udGFpbmVyLk1vdW50LlR5cGUSLgoFY2FjaGUYFCABKAsyHy5idWlsZGtpdC5jb250YWluZXIuTW91bnQuQ2FjaGUSMAoGc2VjcmV0GBUgASgLMiAuYnVpbGRraXQuY29udGFpbmVyLk1vdW50LlNlY3JldBIRCglyZXN1bHRfaWQYFyABKAkaRwoFQ2FjaGUSCgoCaWQYASABKAkSMgoHc2hhcmluZxgCIAEoDjIhLmJ1aWxka2l0LmNvbnRhaW5lci5Nb3VudC5TaGFyaW5nGiIKBlNlY3JldBIKCgJpZBgBIAEoCRIMCgRtb2RlGAQgASgNIjAKBFR5cGUSCAoEQklORBAAEgoKBlNFQ1JFVBABEgcKA1NTSBACEgkKBUNBQ0hFEAMiIQoHU2hhcmluZxIKCgZTSEFSRUQQABIKCgZMT0NLRUQQAiKqAQoQQ29udGFpbmVyUmVxdWVzdBIKCgJpZBgBIAEoCRIpCgZtb3VudHMYAiADKAsyGS5idWlsZGtpdC5jb250YWluZXIuTW91bnQSPQoHbmV0d29yaxgDIAEoDjIsLmJ1aWxka2l0LmNvbnRhaW5lci5Db250YWluZXJSZXF1ZXN0Lk5ldHdvcmsiIAoHTmV0d29yaxILCgdTQU5EQk9YEAASCAoETk9ORRACIukDCgtFeGVjTWVzc2FnZRISCgpwcm9jZXNzX2lkGAEgASgJEjIKBGluaXQYAiABKAsyJC5idWlsZGtpdC5jb250YWluZXIuRXhlY01lc3NhZ2UuSW5pdBIyCgRmaWxlGAMgASgLMiQuYnVpbGRraXQuY29udGFpbmVyLkV4ZWNNZXNzYWdlLkZpbGUSMgoEZXhpdBgGIAEoCzIkLmJ1aWxka2l0LmNvbnRhaW5lci5FeGVjTWVzc2FnZS5FeGl0EjIKBGRvbmUYByABKAsyJC5idWlsZGtpdC5jb250YWluZXIuRXhlY01lc3NhZ2UuRG9uZRpUCgRJbml0EhQKDGNvbnRhaW5lcl9pZBgBIAEoCRIpCgRtZXRhGAIgASgLMhsuYnVpbGRraXQuY29udGFpbmVyLlByb2Nlc3MSCwoDZmRzGAMgAygNGi0KBEZpbGUSCgoCZmQYASABKA0SCwoDZW9mGAIgASgIEgwKBGRhdGEYAyABKAwaaQoERXhpdBIMCgRjb2RlGAEgASgNEjkKBWVycm9yGAIgASgLMiouYnVpbGRraXQuY29udGFpbmVyLkV4ZWNNZXNzYWdlLkV4aXQuRXJyb3IaGAoFRXJyb3ISDwoHbWVzc2FnZRgCIAEoCRoGCgREb25lQgeSAwQIAiADYghlZGl0aW9uc3DoBw");
 
 /**
  * @generated from message buildkit.container.Graph
@@ -24,6 +24,11 @@ export type Graph = Message<"buildkit.container.Graph"> & {
    * @generated from field: repeated bytes ops = 1;
    */
   ops: Uint8Array[];
+
+  /**
+   * @generated from field: map<string, buildkit.container.Graph.Metadata> metadata = 2;
+   */
+  metadata: { [key: string]: Graph_Metadata };
 };
 
 /**
@@ -32,6 +37,23 @@ export type Graph = Message<"buildkit.container.Graph"> & {
  */
 export const GraphSchema: GenMessage<Graph> = /*@__PURE__*/
   messageDesc(file_container, 0);
+
+/**
+ * @generated from message buildkit.container.Graph.Metadata
+ */
+export type Graph_Metadata = Message<"buildkit.container.Graph.Metadata"> & {
+  /**
+   * @generated from field: bool ignore_cache = 1;
+   */
+  ignoreCache: boolean;
+};
+
+/**
+ * Describes the message buildkit.container.Graph.Metadata.
+ * Use `create(Graph_MetadataSchema)` to create a new message.
+ */
+export const Graph_MetadataSchema: GenMessage<Graph_Metadata> = /*@__PURE__*/
+  messageDesc(file_container, 0, 0);
 
 /**
  * @generated from message buildkit.container.Op
@@ -102,9 +124,19 @@ export const Op_InputSchema: GenMessage<Op_Input> = /*@__PURE__*/
  */
 export type Op_Exec = Message<"buildkit.container.Op.Exec"> & {
   /**
+   * @generated from field: buildkit.container.Process process = 1;
+   */
+  process?: Process | undefined;
+
+  /**
    * @generated from field: repeated buildkit.container.Mount mounts = 2;
    */
   mounts: Mount[];
+
+  /**
+   * @generated from field: buildkit.container.ContainerRequest.Network network = 3;
+   */
+  network: ContainerRequest_Network;
 
   /**
    * @generated from field: repeated bytes secret_variables = 5;
@@ -220,6 +252,57 @@ export const Op_PlatformSchema: GenMessage<Op_Platform> = /*@__PURE__*/
   messageDesc(file_container, 1, 5);
 
 /**
+ * @generated from message buildkit.container.Process
+ */
+export type Process = Message<"buildkit.container.Process"> & {
+  /**
+   * @generated from field: repeated string args = 1;
+   */
+  args: string[];
+
+  /**
+   * @generated from field: repeated string env = 2;
+   */
+  env: string[];
+
+  /**
+   * @generated from field: string cwd = 3;
+   */
+  cwd: string;
+
+  /**
+   * @generated from field: buildkit.container.Process.Proxy proxy = 5;
+   */
+  proxy?: Process_Proxy | undefined;
+};
+
+/**
+ * Describes the message buildkit.container.Process.
+ * Use `create(ProcessSchema)` to create a new message.
+ */
+export const ProcessSchema: GenMessage<Process> = /*@__PURE__*/
+  messageDesc(file_container, 2);
+
+/**
+ * No part of a step's cache key.
+ *
+ * @generated from message buildkit.container.Process.Proxy
+ */
+export type Process_Proxy = Message<"buildkit.container.Process.Proxy"> & {
+  /**
+   * @generated from field: string no_proxy = 4;
+   */
+  noProxy: string;
+};
+
+/**
+ * Describes the message buildkit.container.Process.Proxy.
+ * Use `create(Process_ProxySchema)` to create a new message.
+ */
+export const Process_ProxySchema: GenMessage<Process_Proxy> = /*@__PURE__*/
+  messageDesc(file_container, 2, 0);
+
+/**
  * @generated from message buildkit.container.FileAction
  */
 export type FileAction = Message<"buildkit.container.FileAction"> & {
@@ -249,7 +332,7 @@ export type FileAction = Message<"buildkit.container.FileAction"> & {
  * Use `create(FileActionSchema)` to create a new message.
  */
 export const FileActionSchema: GenMessage<FileAction> = /*@__PURE__*/
-  messageDesc(file_container, 2);
+  messageDesc(file_container, 3);
 
 /**
  * @generated from message buildkit.container.FileAction.User
@@ -266,7 +349,7 @@ export type FileAction_User = Message<"buildkit.container.FileAction.User"> & {
  * Use `create(FileAction_UserSchema)` to create a new message.
  */
 export const FileAction_UserSchema: GenMessage<FileAction_User> = /*@__PURE__*/
-  messageDesc(file_container, 2, 0);
+  messageDesc(file_container, 3, 0);
 
 /**
  * @generated from message buildkit.container.FileAction.Owner
@@ -288,7 +371,7 @@ export type FileAction_Owner = Message<"buildkit.container.FileAction.Owner"> & 
  * Use `create(FileAction_OwnerSchema)` to create a new message.
  */
 export const FileAction_OwnerSchema: GenMessage<FileAction_Owner> = /*@__PURE__*/
-  messageDesc(file_container, 2, 1);
+  messageDesc(file_container, 3, 1);
 
 /**
  * @generated from message buildkit.container.FileAction.MakeDirectory
@@ -320,7 +403,7 @@ export type FileAction_MakeDirectory = Message<"buildkit.container.FileAction.Ma
  * Use `create(FileAction_MakeDirectorySchema)` to create a new message.
  */
 export const FileAction_MakeDirectorySchema: GenMessage<FileAction_MakeDirectory> = /*@__PURE__*/
-  messageDesc(file_container, 2, 2);
+  messageDesc(file_container, 3, 2);
 
 /**
  * @generated from message buildkit.container.FileAction.MakeFile
@@ -347,7 +430,7 @@ export type FileAction_MakeFile = Message<"buildkit.container.FileAction.MakeFil
  * Use `create(FileAction_MakeFileSchema)` to create a new message.
  */
 export const FileAction_MakeFileSchema: GenMessage<FileAction_MakeFile> = /*@__PURE__*/
-  messageDesc(file_container, 2, 3);
+  messageDesc(file_container, 3, 3);
 
 /**
  * @generated from message buildkit.container.Mount
@@ -369,6 +452,11 @@ export type Mount = Message<"buildkit.container.Mount"> & {
   dest: string;
 
   /**
+   * @generated from field: int64 output = 4;
+   */
+  output: bigint;
+
+  /**
    * @generated from field: bool readonly = 5;
    */
   readonly: boolean;
@@ -384,6 +472,11 @@ export type Mount = Message<"buildkit.container.Mount"> & {
   cache?: Mount_Cache | undefined;
 
   /**
+   * @generated from field: buildkit.container.Mount.Secret secret = 21;
+   */
+  secret?: Mount_Secret | undefined;
+
+  /**
    * @generated from field: string result_id = 23;
    */
   resultId: string;
@@ -394,7 +487,7 @@ export type Mount = Message<"buildkit.container.Mount"> & {
  * Use `create(MountSchema)` to create a new message.
  */
 export const MountSchema: GenMessage<Mount> = /*@__PURE__*/
-  messageDesc(file_container, 3);
+  messageDesc(file_container, 4);
 
 /**
  * @generated from message buildkit.container.Mount.Cache
@@ -416,7 +509,29 @@ export type Mount_Cache = Message<"buildkit.container.Mount.Cache"> & {
  * Use `create(Mount_CacheSchema)` to create a new message.
  */
 export const Mount_CacheSchema: GenMessage<Mount_Cache> = /*@__PURE__*/
-  messageDesc(file_container, 3, 0);
+  messageDesc(file_container, 4, 0);
+
+/**
+ * @generated from message buildkit.container.Mount.Secret
+ */
+export type Mount_Secret = Message<"buildkit.container.Mount.Secret"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: uint32 mode = 4;
+   */
+  mode: number;
+};
+
+/**
+ * Describes the message buildkit.container.Mount.Secret.
+ * Use `create(Mount_SecretSchema)` to create a new message.
+ */
+export const Mount_SecretSchema: GenMessage<Mount_Secret> = /*@__PURE__*/
+  messageDesc(file_container, 4, 1);
 
 /**
  * @generated from enum buildkit.container.Mount.Type
@@ -447,7 +562,7 @@ export enum Mount_Type {
  * Describes the enum buildkit.container.Mount.Type.
  */
 export const Mount_TypeSchema: GenEnum<Mount_Type> = /*@__PURE__*/
-  enumDesc(file_container, 3, 0);
+  enumDesc(file_container, 4, 0);
 
 /**
  * @generated from enum buildkit.container.Mount.Sharing
@@ -468,7 +583,7 @@ export enum Mount_Sharing {
  * Describes the enum buildkit.container.Mount.Sharing.
  */
 export const Mount_SharingSchema: GenEnum<Mount_Sharing> = /*@__PURE__*/
-  enumDesc(file_container, 3, 1);
+  enumDesc(file_container, 4, 1);
 
 /**
  * To make one, and with only the id, to release it.
@@ -497,7 +612,7 @@ export type ContainerRequest = Message<"buildkit.container.ContainerRequest"> & 
  * Use `create(ContainerRequestSchema)` to create a new message.
  */
 export const ContainerRequestSchema: GenMessage<ContainerRequest> = /*@__PURE__*/
-  messageDesc(file_container, 4);
+  messageDesc(file_container, 5);
 
 /**
  * @generated from enum buildkit.container.ContainerRequest.Network
@@ -518,7 +633,7 @@ export enum ContainerRequest_Network {
  * Describes the enum buildkit.container.ContainerRequest.Network.
  */
 export const ContainerRequest_NetworkSchema: GenEnum<ContainerRequest_Network> = /*@__PURE__*/
-  enumDesc(file_container, 4, 0);
+  enumDesc(file_container, 5, 0);
 
 /**
  * @generated from message buildkit.container.ExecMessage
@@ -555,34 +670,7 @@ export type ExecMessage = Message<"buildkit.container.ExecMessage"> & {
  * Use `create(ExecMessageSchema)` to create a new message.
  */
 export const ExecMessageSchema: GenMessage<ExecMessage> = /*@__PURE__*/
-  messageDesc(file_container, 5);
-
-/**
- * @generated from message buildkit.container.ExecMessage.Meta
- */
-export type ExecMessage_Meta = Message<"buildkit.container.ExecMessage.Meta"> & {
-  /**
-   * @generated from field: repeated string args = 1;
-   */
-  args: string[];
-
-  /**
-   * @generated from field: repeated string env = 2;
-   */
-  env: string[];
-
-  /**
-   * @generated from field: string cwd = 3;
-   */
-  cwd: string;
-};
-
-/**
- * Describes the message buildkit.container.ExecMessage.Meta.
- * Use `create(ExecMessage_MetaSchema)` to create a new message.
- */
-export const ExecMessage_MetaSchema: GenMessage<ExecMessage_Meta> = /*@__PURE__*/
-  messageDesc(file_container, 5, 0);
+  messageDesc(file_container, 6);
 
 /**
  * @generated from message buildkit.container.ExecMessage.Init
@@ -594,9 +682,9 @@ export type ExecMessage_Init = Message<"buildkit.container.ExecMessage.Init"> & 
   containerId: string;
 
   /**
-   * @generated from field: buildkit.container.ExecMessage.Meta meta = 2;
+   * @generated from field: buildkit.container.Process meta = 2;
    */
-  meta?: ExecMessage_Meta | undefined;
+  meta?: Process | undefined;
 
   /**
    * @generated from field: repeated uint32 fds = 3;
@@ -609,7 +697,7 @@ export type ExecMessage_Init = Message<"buildkit.container.ExecMessage.Init"> & 
  * Use `create(ExecMessage_InitSchema)` to create a new message.
  */
 export const ExecMessage_InitSchema: GenMessage<ExecMessage_Init> = /*@__PURE__*/
-  messageDesc(file_container, 5, 1);
+  messageDesc(file_container, 6, 0);
 
 /**
  * @generated from message buildkit.container.ExecMessage.File
@@ -636,7 +724,7 @@ export type ExecMessage_File = Message<"buildkit.container.ExecMessage.File"> & 
  * Use `create(ExecMessage_FileSchema)` to create a new message.
  */
 export const ExecMessage_FileSchema: GenMessage<ExecMessage_File> = /*@__PURE__*/
-  messageDesc(file_container, 5, 2);
+  messageDesc(file_container, 6, 1);
 
 /**
  * @generated from message buildkit.container.ExecMessage.Exit
@@ -658,7 +746,7 @@ export type ExecMessage_Exit = Message<"buildkit.container.ExecMessage.Exit"> & 
  * Use `create(ExecMessage_ExitSchema)` to create a new message.
  */
 export const ExecMessage_ExitSchema: GenMessage<ExecMessage_Exit> = /*@__PURE__*/
-  messageDesc(file_container, 5, 3);
+  messageDesc(file_container, 6, 2);
 
 /**
  * @generated from message buildkit.container.ExecMessage.Exit.Error
@@ -675,7 +763,7 @@ export type ExecMessage_Exit_Error = Message<"buildkit.container.ExecMessage.Exi
  * Use `create(ExecMessage_Exit_ErrorSchema)` to create a new message.
  */
 export const ExecMessage_Exit_ErrorSchema: GenMessage<ExecMessage_Exit_Error> = /*@__PURE__*/
-  messageDesc(file_container, 5, 3, 0);
+  messageDesc(file_container, 6, 2, 0);
 
 /**
  * @generated from message buildkit.container.ExecMessage.Done
@@ -688,5 +776,5 @@ export type ExecMessage_Done = Message<"buildkit.container.ExecMessage.Done"> & 
  * Use `create(ExecMessage_DoneSchema)` to create a new message.
  */
 export const ExecMessage_DoneSchema: GenMessage<ExecMessage_Done> = /*@__PURE__*/
-  messageDesc(file_container, 5, 4);
+  messageDesc(file_container, 6, 3);
 

@@ -1,18 +1,15 @@
 /** Which of the builders' copies of a mount is the one that a repo used last. */
 import type { StoredMount } from '../../buildkit/disk-usage.ts';
-import type { OwnedMount } from '../../buildkit/llb.ts';
+import type { CacheMount, OwnedMount } from '../../buildkit/llb.ts';
 import { minimum } from '../../util/minimum.ts';
 
 /** What a daemon tells of a mount. Those that differ only in their owner look alike, and move together. */
 export type MountName = Pick<StoredMount, 'id' | 'hasBase'>;
 
-/** What it takes to open one. */
-export type CacheMount = OwnedMount | { id: string };
-
-export const copiesOf = <T extends StoredMount>({ id, hasBase }: MountName, stored: T[]): T[] =>
+export const copiesOf = <T extends MountName>({ id, hasBase }: MountName, stored: T[]): T[] =>
   stored.filter((one) => one.id === id && one.hasBase === hasBase);
 
-export const namesIn = (stored: StoredMount[]): MountName[] => [
+export const namesIn = (stored: MountName[]): MountName[] => [
   ...new Map(stored.map(({ id, hasBase }) => [`${hasBase} ${id}`, { id, hasBase }])).values(),
 ];
 

@@ -1,5 +1,5 @@
-import type { Cache } from '../../api/cache.ts';
-import { ownedMountsIn } from '../../buildkit/llb.ts';
+import { savingOf, type Cache } from '../../api/cache.ts';
+import { isOwned, mountsUsedIn } from '../../buildkit/llb.ts';
 import type { Occurrence } from '../../kube/event-recorder.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import { startAtZero, type CounterFactory, type GroupCounter } from '../../telemetry/metrics.ts';
@@ -88,12 +88,10 @@ export class HandOvers implements Feature {
 
   /** A builder does not tell with which owner a mount was made. The build's definition does. */
   #learnMounts(key: string, definitions: Uint8Array[]): void {
-    if (!this.#enabled) return;
-    const mounts = definitions.flatMap(ownedMountsIn);
-    this.#parts.routes.noteMounts(
-      key,
-      mounts.filter(({ id }) => id.startsWith(`${namespaceOf(key)}/`)),
-    );
+    const { routes, settings } = this.#parts;
+    if (!this.#enabled && !savingOf(settings())) return;
+    const uses = definitions.flatMap((definition) => mountsUsedIn(definition, `${namespaceOf(key)}/`));
+    routes.noteMounts(key, uses.map(({ mount }) => mount).filter(isOwned));
   }
 
   get #enabled(): boolean {
@@ -150,7 +148,7 @@ export class HandOvers implements Feature {
     const [source, target] = [fleet.daemon(from), fleet.daemon(route.builder)];
     if (!target?.up || !this.#isDue(route)) return undefined;
     if (!this.#enabled) return { mounts: 0, bytes: 0 };
-    const move = { route, target, helperImage: settings().mounts.helperImage };
+    const move = { repo: { ...route, helperImage: settings().mounts.helperImage }, target };
     if (!source?.spec.ready) return giveUp(move, `${from} is not running`);
     if (source.stuck) return giveUp(move, `${from} makes no progress`);
     const names = new Set([route.lastBuilder ?? from, ...fleet.ring.choicesFor(route.key)]);

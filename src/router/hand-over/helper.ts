@@ -1,12 +1,13 @@
 import { Mount_Sharing as Sharing, Mount_Type as MountType } from '../../buildkit/generated/container_pb.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { imageDefinition, ownedDirectoryDefinition, ownedPath } from '../../buildkit/llb.ts';
+import { imageDefinition, isOwned, ownedDirectoryDefinition, ownedPath, type CacheMount } from '../../buildkit/llb.ts';
 import { ContainerRunner, type Batch, type ExecOptions, type Mount } from '../../buildkit/container-runner.ts';
 import { messageOf } from '../../telemetry/logger.ts';
-import type { CacheMount } from './copies.ts';
 import * as scripts from './scripts.ts';
 
-/** The scripts print a word or a number. */
+export type { Mount };
+
+/** The scripts print a few words or numbers. */
 const maxOutputLength = 1024;
 
 /** A container that holds its mounts until it is closed, and runs one script at most. */
@@ -17,7 +18,8 @@ export interface Container {
 
 /** The helper image on one builder. */
 export class Helper {
-  readonly #runner: ContainerRunner;
+  /** The build in which its containers run. Only results of this one can be mounted in them. */
+  readonly build: ContainerRunner;
   readonly #root: Mount;
 
   static async on(link: Link, image: string, signal: AbortSignal): Promise<Helper> {
@@ -29,26 +31,29 @@ export class Helper {
   }
 
   private constructor(runner: ContainerRunner, root: Mount) {
-    this.#runner = runner;
+    this.build = runner;
     this.#root = root;
-  }
-
-  /** Waits for any other router that is copying this repo here. The lock ends with the link, however that ends. */
-  async lock(namespace: string): Promise<void> {
-    await this.open({ id: `/bkpool-hand-over/${namespace}` });
   }
 
   /**
    * Takes a copy of the mount that nobody else has, or makes one if there is none. No build sees it until it is closed:
    * one with `sharing=locked` waits, and any other is given a second, empty copy.
    */
-  async open(mount: CacheMount, { readonly } = { readonly: false }): Promise<Container> {
-    return this.#container({ ...(await this.#mountFor(mount, Sharing.LOCKED)), readonly });
+  async open(
+    mount: CacheMount,
+    { readonly = false, beside = [] }: { readonly?: boolean; beside?: Mount[] } = {},
+  ): Promise<Container> {
+    return this.#container({ ...(await this.#mountFor(mount, Sharing.LOCKED)), readonly }, ...beside);
+  }
+
+  /** Runs a script that needs none of a repo's mounts, and gives what it printed. */
+  async run(script: string, ...mounts: Mount[]): Promise<string> {
+    return outputOf(await this.#container(...mounts), script);
   }
 
   /** Resolves once the builder has closed every container. */
   end(): Promise<void> {
-    return this.#runner.end();
+    return this.build.end();
   }
 
   /** Frees what a copy that broke off has left. False if nothing else is there. */
@@ -59,20 +64,20 @@ export class Helper {
 
   /** How much can be written before less than a tenth of the builder's disk is free. */
   async spareBytes(): Promise<number> {
-    return Number(await outputOf(await this.#container(), scripts.spareBytes));
+    return Number(await this.run(scripts.spareBytes));
   }
 
   async #container(...mounts: Mount[]): Promise<Container> {
-    const id = await this.#runner.container([this.#root, ...mounts]);
+    const id = await this.build.container([this.#root, ...mounts]);
     return {
-      run: (script, options) => this.#runner.exec(id, ['sh', '-c', script], options),
-      close: () => this.#runner.release(id),
+      run: (script, options) => this.build.exec(id, ['sh', '-c', script], options),
+      close: () => this.build.release(id),
     };
   }
 
   async #mountFor(mount: CacheMount, sharing: Sharing): Promise<Mount> {
-    const base = 'uid' in mount && {
-      resultId: await this.#runner.solve({ definition: ownedDirectoryDefinition(mount) }),
+    const base = isOwned(mount) && {
+      resultId: await this.build.solve({ definition: ownedDirectoryDefinition(mount) }),
       selector: ownedPath,
     };
     return { dest: '/cache', type: MountType.CACHE, cache: { id: mount.id, sharing }, ...base };
@@ -80,10 +85,10 @@ export class Helper {
 }
 
 /** Runs the script, and closes the container. */
-export async function outputOf(container: Container, script: string, input?: AsyncIterable<Batch>): Promise<string> {
+export async function outputOf(container: Container, script: string, options?: ExecOptions): Promise<string> {
   let output = '';
   try {
-    for await (const batch of container.run(script, { input })) {
+    for await (const batch of container.run(script, options)) {
       output = (output + Buffer.concat(batch).toString()).slice(0, maxOutputLength);
     }
   } finally {

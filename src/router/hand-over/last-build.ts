@@ -5,15 +5,24 @@ import { namespaceArgument } from '../../repo-key/namespace.ts';
 
 const maxRecords = 1000;
 
-/** When a repo's last build on this builder ended, by the builder's clock. Infinity while one runs. */
-export async function lastBuildEnd(link: Link, namespace: string, signal: AbortSignal): Promise<number | undefined> {
+export interface LastBuild {
+  /** One runs now. The rest is about the last that has ended, if the history still tells of one. */
+  running: boolean;
+  /** By the builder's clock. */
+  endedAt?: number;
+  passed?: boolean;
+}
+
+export async function lastBuildOf(link: Link, namespace: string, signal: AbortSignal): Promise<LastBuild> {
   const request = encode(HistoryRequestSchema, { earlyExit: true, limit: maxRecords });
-  let end: number | undefined;
+  const last: LastBuild = { running: false };
   for await (const { record } of historyEvents(link, request, signal)) {
     if (record?.frontendAttrs[namespaceArgument] !== namespace) continue;
-    end = Math.max(end ?? 0, record.completedAt ? millisecondsOf(record.completedAt) : Infinity);
+    const endedAt = millisecondsOf(record.completedAt);
+    last.running ||= !record.completedAt;
+    if (endedAt > (last.endedAt ?? 0)) Object.assign(last, { endedAt, passed: !record.error });
   }
-  return end;
+  return last;
 }
 
 /** True when a build of the repo runs on this builder, now or later. False when the link closes first. */

@@ -1,16 +1,9 @@
-import type { Link } from '../../buildkit/link.ts';
-import { namespaceOf } from '../../repo-key/namespace.ts';
+import type { StoredMount } from '../../buildkit/disk-usage.ts';
 import { unlessAborted } from '../../util/abort.ts';
 import { within } from '../../util/timing.ts';
-import type { Daemon } from '../fleet/daemon.ts';
-import type { BuilderGroup } from '../placement/group.ts';
-import { nextBuildOf } from './last-build.ts';
-import { copyMounts, GaveWay, hasAny, Mounts, usedByTrusted, type Task } from './warm-mounts.ts';
-
-export interface Place {
-  group: BuilderGroup;
-  daemon: Daemon;
-}
+import { copiesOf, namesIn, usedLast, type MountName } from './copies.ts';
+import { announced, betweenBuilds, GaveWay, hasBuild, repoAt, type Place } from './give-way.ts';
+import { copyMount, Mounts } from './mounts.ts';
 
 export interface Order {
   key: string;
@@ -30,38 +23,29 @@ export interface WarmResult {
 
 const timeoutMs = 30 * 60_000;
 const lookEveryMs = 100;
-/** For the source to close its mounts. */
-export const letGoMs = 3000;
 const cleanUpMs = 60_000;
 /** An older copy is nearly as warm, so a build waits for a newer one only if that is quick. */
 const quickBytes = 32 * 2 ** 20;
 
-export const hasBuild = ({ group, daemon }: Place, key: string): boolean =>
-  group.reservations.occupancy.buildersRunning(key).includes(daemon.name);
-
 /**
- * One copy of a repo's cache mounts for untrusted builds. A build that finds a mount open gets an empty one, so the copy
- * gives way to any trusted build at once, and to an untrusted one that should wait no longer.
+ * One copy of a repo's cache mounts for untrusted builds. It gives way to any trusted build at once, and to an untrusted
+ * one that should wait no longer. No word of the target's reaches the source.
  */
 export class WarmCopy {
   readonly order: Order;
   /** Never rejects. */
   readonly ended: Promise<WarmResult>;
-  /** Resolves when the trusted builder's mounts are closed. */
-  sourceIsFree: Promise<unknown> = Promise.resolve();
 
   readonly #stopping = new AbortController();
-  readonly #task: Task;
+  readonly #deadline = AbortSignal.timeout(timeoutMs);
   readonly #result: WarmResult = { mounts: 0, bytes: 0 };
   #isWorthWaiting = true;
   #awaitedSince: number | undefined;
 
   constructor(order: Order) {
-    const { key, source, target } = (this.order = order);
-    const [owned, stopped] = [source.group.routes.get(key)?.ownedMounts, this.#stopping.signal];
-    this.#task = { namespace: namespaceOf(key), owned, stopped, deadline: AbortSignal.timeout(timeoutMs) };
+    const [{ key, target }, stopped] = [(this.order = order), this.#stopping.signal];
     const timer = setInterval(() => this.#look(), lookEveryMs);
-    this.ended = this.#at(target, (link) => this.#write(link))
+    this.ended = announced(target, key, () => this.#run())
       .then(
         () => this.#result,
         (error: unknown) => ({ ...this.#result, error: stopped.aborted ? (stopped.reason as unknown) : error }),
@@ -75,66 +59,56 @@ export class WarmCopy {
 
   #look(): void {
     const { key, source, target, patienceMs } = this.order;
-    if (hasBuild(source, key)) this.stop(usedByTrusted);
     if (!source.daemon.up || !target.daemon.up) this.stop('a builder is leaving');
     if (!hasBuild(target, key)) return;
     const waitedMs = Date.now() - (this.#awaitedSince ??= Date.now());
     if (!this.#isWorthWaiting || waitedMs > patienceMs) this.stop('the copy takes longer than a build waits');
   }
 
-  /** First we tell the other routers, and then we look: whichever of us was second has seen the other. */
-  async #at({ group: { reservations }, daemon }: Place, task: (link: Link) => Promise<void>): Promise<void> {
-    const forget = reservations.noteCopy(daemon.name, this.order.key);
-    try {
-      await reservations.compareNotes?.();
+  #run(): Promise<void> {
+    const { key, source, target } = this.order;
+    this.#look();
+    this.#stopping.signal.throwIfAborted();
+    // The owners are those that trusted builds have declared.
+    const repo = { ...repoAt(source.group, key), helperImage: target.group.config.cache.mounts.helperImage };
+    return target.daemon.use(async (link) => {
+      const to = new Mounts(link, repo, this.#deadline);
+      await this.#write(to).finally(() => within(cleanUpMs, to.close()));
+    });
+  }
+
+  async #write(to: Mounts): Promise<void> {
+    const { key, source, refresh } = this.order;
+    const present = await unlessAborted(this.#stopping.signal, to.settle());
+    if (!refresh && present.length > 0) return;
+    let copying: Promise<unknown> = Promise.resolve();
+    const reading = { stopping: this.#stopping, deadline: this.#deadline };
+    await betweenBuilds(source, key, reading, (from, originals) => {
+      const copied = this.#copy(from, to, originals, present);
+      copying = copied.catch(() => undefined);
+      return copied;
+      // The target cleans up only after that. It may stall on purpose, and must not keep the source's mounts open.
+    }).finally(() => within(cleanUpMs, copying));
+  }
+
+  /** Those that the target lacks come first. Any other stays as it is until its replacement has arrived whole. */
+  async #copy(from: Mounts, to: Mounts, originals: StoredMount[], present: StoredMount[]): Promise<void> {
+    const { signal } = this.#stopping;
+    const isMissing = (name: MountName): boolean => copiesOf(name, present).length === 0;
+    const names = namesIn(originals).filter((name) => !copiesOf(name, present).some(({ inUse }) => inUse));
+    const bytes = names.reduce((sum, name) => sum + (usedLast(copiesOf(name, originals))?.bytes ?? 0), 0);
+
+    for (const name of [...names.filter(isMissing), ...names.filter((one) => !isMissing(one))]) {
+      this.#isWorthWaiting = isMissing(name) || bytes <= quickBytes;
       this.#look();
-      this.#task.stopped.throwIfAborted();
-      await daemon.use(task);
-    } finally {
-      forget();
-    }
-  }
-
-  #mountsAt({ group }: Place, link: Link, { locked }: { locked: boolean }): Mounts {
-    return new Mounts(link, this.#task, { helperImage: group.config.cache.mounts.helperImage, locked });
-  }
-
-  async #write(link: Link): Promise<void> {
-    const { stopped } = this.#task;
-    const target = this.#mountsAt(this.order.target, link, { locked: true });
-    if (!this.order.refresh && (await unlessAborted(stopped, hasAny(target)))) return;
-
-    let copying = Promise.resolve();
-    const reading = this.#at(this.order.source, async (from) => {
-      // Routers that do not know of each other, and clients that go round us, show only in the builder's history.
-      void nextBuildOf(from, this.#task.namespace).then((began) => began && this.stop(usedByTrusted));
-      const source = this.#mountsAt(this.order.source, from, { locked: false });
-      copying = this.#copy(source, target);
-      // The target may stall on purpose, and must not keep the source's mounts open by that.
-      await unlessAborted(stopped, copying).catch(() => undefined);
-      await within(letGoMs, source.close());
-    });
-    this.sourceIsFree = reading.catch(() => undefined);
-    await reading;
-    if (
-      !(await within(
-        cleanUpMs,
-        copying.then(() => true),
-      ))
-    )
-      stopped.throwIfAborted();
-  }
-
-  #copy(source: Mounts, target: Mounts): Promise<void> {
-    return copyMounts(source, target, {
-      onNext: ({ isMissing, bytes }) => {
-        this.#isWorthWaiting = isMissing || bytes <= quickBytes;
-        this.#look();
-      },
-      onCopied: (bytes) => {
+      for (const mount of from.waysToOpen(name)) {
+        signal.throwIfAborted();
+        await unlessAborted(signal, Promise.all([to.lock(), from.helper()]));
+        const original = await from.read(mount, copiesOf(name, originals));
+        if (!original) continue;
+        this.#result.bytes += await copyMount(original, mount, to, { replace: true, signal });
         this.#result.mounts += 1;
-        this.#result.bytes += bytes;
-      },
-    });
+      }
+    }
   }
 }

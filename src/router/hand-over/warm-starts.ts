@@ -1,14 +1,15 @@
 import type { Registry } from 'prom-client';
+import { savingOf } from '../../api/cache.ts';
 import { durationMs } from '../../api/duration.ts';
 import type { Routing } from '../../api/routing.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import { countersOf, groupLabelOf } from '../../telemetry/metrics.ts';
-import { pause, within } from '../../util/timing.ts';
+import { within } from '../../util/timing.ts';
 import type { Attempt, Feature, Hooks } from '../jobs/feature.ts';
 import { warmedBy, type BuilderGroup } from '../placement/group.ts';
 import type { LayerBook } from '../routes/layer-book.ts';
-import { letGoMs, type WarmCopy } from './warm-copy.ts';
-import { usedByTrusted } from './warm-mounts.ts';
+import { untilFalse, untilLetGo } from './give-way.ts';
+import type { WarmCopy } from './warm-copy.ts';
 import { WarmUps } from './warm-ups.ts';
 
 interface Parts {
@@ -20,7 +21,6 @@ interface Parts {
 }
 
 const advanceEveryMs = 250;
-const lookEveryMs = 20;
 const explainAfterMs = 1000;
 /** For a copy that has been stopped to clean up. */
 const graceMs = 5000;
@@ -46,7 +46,7 @@ export class WarmStarts implements Feature {
     const warmed = this.#warmedBy(group);
     if (warmed.length === 0) return undefined;
 
-    await this.#clearTheWay(attempt);
+    await untilLetGo(attempt);
     return {
       beforeEnd: async (succeeded) => {
         if (!succeeded) return;
@@ -93,15 +93,6 @@ export class WarmStarts implements Feature {
     return durationMs(this.#parts.routing().waitForHome);
   }
 
-  /** Other routers stop their copies when they hear of the build. */
-  async #clearTheWay({ job, group, slot: { daemon }, over }: Attempt): Promise<void> {
-    const { key } = job.repo;
-    const copies = this.#copies.filter(({ order }) => order.key === key && order.source.daemon === daemon);
-    for (const copy of copies) copy.stop(usedByTrusted);
-    const others = untilFalse(() => group.reservations.othersCopy(daemon.name, key), letGoMs, over);
-    await within(letGoMs, Promise.all([others, ...copies.map(({ sourceIsFree }) => sourceIsFree)]));
-  }
-
   async #warm(attempt: Attempt): Promise<void> {
     const {
       job,
@@ -110,9 +101,9 @@ export class WarmStarts implements Feature {
       over,
     } = attempt;
     const [{ key }, warmUps, startedAt] = [job.repo, this.#warmUpsOf(group), Date.now()];
-    const isUnderWay = (): boolean =>
-      [...warmUps.copies].some(({ order }) => order.key === key && order.target.daemon === daemon) ||
-      group.reservations.othersCopy(daemon.name, key);
+    const isUnderWay = (): boolean => group.reservations.anyCopies(daemon.name, key);
+    // It may be a save, which gives way at once, and must not take the place of a copy.
+    if (isUnderWay() && savingOf(group.config.cache)) await untilLetGo(attempt);
     if (!isUnderWay()) warmUps.copyIfDue(key, { group, daemon });
 
     const note = { text: "waiting for a copy of this repo's trusted cache mounts", startedAt };
@@ -121,11 +112,4 @@ export class WarmStarts implements Feature {
     await untilFalse(isUnderWay, this.#patienceMs + graceMs, over);
     job.note({ ...note, completedAt: Date.now() });
   }
-}
-
-/** False if it still holds after that time. */
-async function untilFalse(holds: () => boolean, limitMs: number, over: AbortSignal): Promise<boolean> {
-  const deadline = Date.now() + limitMs;
-  while (holds() && Date.now() < deadline && !over.aborted) await pause(lookEveryMs);
-  return !holds();
 }

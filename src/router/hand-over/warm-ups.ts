@@ -1,14 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import { chainsOf } from '../../buildkit/cache-manifest.ts';
-import { messageOf, type Logger } from '../../telemetry/logger.ts';
+import type { Logger } from '../../telemetry/logger.ts';
 import { startAtZero, type CounterFactory, type GroupCounter } from '../../telemetry/metrics.ts';
 import { warmerOf, type BuilderGroup } from '../placement/group.ts';
 import { newHomeFor } from '../placement/place.ts';
 import { heldPartsOf } from './chains.ts';
+import { explain } from './explain.ts';
+import { GaveWay, hasBuild, type Place } from './give-way.ts';
 import { copyChains } from './layers.ts';
-import { hasBuild, WarmCopy, type Order, type Place } from './warm-copy.ts';
+import { WarmCopy, type Order } from './warm-copy.ts';
 import { Debts, type Debt } from './warm-debts.ts';
-import { GaveWay } from './warm-mounts.ts';
 
 const layersTimeoutMs = 10 * 60_000;
 /** Looking at a builder's mounts takes time, and locks them. So it is not done for each build. */
@@ -109,7 +110,7 @@ export class WarmUps {
   #isBusy(key: string, source: Place, target: Place): boolean {
     const isBeingCopied =
       [...this.copies].some(({ order }) => order.key === key) ||
-      target.group.reservations.othersCopy(target.daemon.name, key);
+      target.group.reservations.anyCopies(target.daemon.name, key);
     return isBeingCopied || hasBuild(source, key) || hasBuild(target, key);
   }
 
@@ -155,5 +156,3 @@ export class WarmUps {
 /** Mounts that all repos share belong to none. */
 const haveMountsByRepo = (...groups: BuilderGroup[]): boolean =>
   groups.every(({ config }) => config.cache.mounts.scope === 'Repo');
-
-const explain = (error: unknown): string => messageOf(error).slice(0, 300);

@@ -58,8 +58,9 @@ function reportOf({ groups: { all }, tokenPort }: Router, { outer, inner, token 
 
 const noDemand: RouterDemand = { running: 0, waiting: 0, wanted: [], idleMs: 0 };
 
-function rowsOf({ fleet, reservations, handOvers }: Group): RouterReport['builders'] {
+function rowsOf({ fleet, reservations, handOvers, saves }: Group): RouterReport['builders'] {
   const [builds, owed] = [buildsByBuilder(reservations.own), handOvers.owed()];
+  const unsaved = saves.owed();
   return fleet.daemons.map(({ spec: { name, uid, draining }, up, symptoms, work }) => ({
     name,
     uid,
@@ -68,7 +69,7 @@ function rowsOf({ fleet, reservations, handOvers }: Group): RouterReport['builde
     draining,
     builds: builds.get(name) ?? 0,
     work,
-    handOvers: owed.get(name) ?? 0,
+    handOvers: (owed.get(name) ?? 0) + (unsaved.get(name) ?? 0),
   }));
 }
 

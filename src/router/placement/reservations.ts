@@ -10,7 +10,7 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   lastActivity = Date.now();
   /** The builders on which this router has an export that outlasts its build. */
   exporting: string[] = [];
-  /** The repos whose cache mounts this router is copying for untrusted builds, each with a builder that it has them open on. */
+  /** The repos whose cache mounts this router is saving, or copying for untrusted builds, each with a builder that it has them open on. */
   copying: string[] = [];
   readonly occupancy = new Occupancy<Reservation>();
 
@@ -44,8 +44,8 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
     this.emit('own');
   }
 
-  othersCopy(builder: string, key: string): boolean {
-    return [...this.#othersCopying.values()].some((copies) => copies.includes(`${builder} ${key}`));
+  anyCopies(builder: string, key: string): boolean {
+    return [this.copying, ...this.#othersCopying.values()].some((copies) => copies.includes(`${builder} ${key}`));
   }
 
   /** Tells the other routers, until the returned function is called. */

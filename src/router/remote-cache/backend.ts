@@ -1,6 +1,6 @@
 import type { RemoteCache as Settings } from '../../api/cache.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { entryFor, spareEntryFor, withAttrs, type CacheEntry } from './entries.ts';
+import { entryFor, spareEntryFor, withAttrs, type CacheEntry } from '../../buildkit/cache-entries.ts';
 import type { CacheNames } from './names.ts';
 import type { Operation } from './store.ts';
 

@@ -9,7 +9,7 @@ import type { Hooks } from '../jobs/feature.ts';
 import { BuildExport, type ExportParts } from './build-export.ts';
 import { BuildImport, type ImportParts } from './build-import.ts';
 import { Definitions, type Solved } from './definitions.ts';
-import type { CacheEntry } from './entries.ts';
+import type { CacheEntry } from '../../buildkit/cache-entries.ts';
 import { Output } from './output.ts';
 import type { LastBuild } from './store.ts';
 

@@ -8,7 +8,7 @@ import { isRepeatable } from './definitions.ts';
 import type { ExportEnd, ExportQueue, OwedExport } from './export-queue.ts';
 import { Hold, runExport, type BuildResult } from './export.ts';
 import type { CacheParts } from './parts.ts';
-import { patienceMs, StoreIsSilent } from './transfers.ts';
+import { patienceMs, StoreIsSilent } from '../../buildkit/cache-transfers.ts';
 
 /** After that the export is given up, and the next one resumes its uploads. */
 const maxClientWaitMs = 5 * 60_000;

@@ -4,10 +4,10 @@ import { onAbort } from '../../util/abort.ts';
 import { pause } from '../../util/timing.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import { ignoresCache, type Solved } from './definitions.ts';
-import type { CacheEntry } from './entries.ts';
+import type { CacheEntry } from '../../buildkit/cache-entries.ts';
 import type { CacheParts } from './parts.ts';
 import { Rehearsal } from './rehearsal.ts';
-import { Downloads, StoreIsSilent } from './transfers.ts';
+import { Downloads, StoreIsSilent } from '../../buildkit/cache-transfers.ts';
 
 /** Another build may still hold the steps that have failed. It will let go of them as we do, though not at once. */
 const maxTries = 6;

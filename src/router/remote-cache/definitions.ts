@@ -3,7 +3,7 @@ import { sourcesIn } from '../../buildkit/llb.ts';
 import { decode, DefinitionSchema } from '../../buildkit/messages.ts';
 import type { DefinitionSources_Source as Source, GatewaySolveRequest } from '../../buildkit/messages.ts';
 import type { GatewayResult_Ref as Ref } from '../../buildkit/messages.ts';
-import { importsIn, type CacheEntry } from './entries.ts';
+import { importsIn, type CacheEntry } from '../../buildkit/cache-entries.ts';
 
 /** For one build. Its result is nearly always of the last definitions. */
 const maxBytes = 32 * 2 ** 20;

@@ -5,7 +5,7 @@ import { Code, GrpcError } from '../../buildkit/grpc.ts';
 import type { GatewaySolveRequest, SolveRequest } from '../../buildkit/messages.ts';
 import { imageKey } from '../../repo-key/image.ts';
 import type { Feature } from '../jobs/feature.ts';
-import { importsIn, type CacheEntry } from './entries.ts';
+import { importsIn, type CacheEntry } from '../../buildkit/cache-entries.ts';
 
 /** Keeps a client that has only some repos from naming the cache itself. `stores` are those of all groups. */
 export const remoteCacheGuard = (stores: () => RemoteCache[]): Feature => ({

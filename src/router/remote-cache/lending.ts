@@ -15,7 +15,7 @@ import type { Attempt } from '../jobs/feature.ts';
 import type { BuilderGroup } from '../placement/group.ts';
 import type { BuiltLayers, LayerBook } from '../routes/layer-book.ts';
 import { noBackend, type Backend } from './backend.ts';
-import type { CacheEntry } from './entries.ts';
+import type { CacheEntry } from '../../buildkit/cache-entries.ts';
 import type { CacheNames } from './names.ts';
 
 /** To find out what there is to borrow. */

@@ -1,12 +1,13 @@
+import { Manifests } from '../../buildkit/cache-import.ts';
 import type { Link } from '../../buildkit/link.ts';
-import { invalidDefinition, stepsIn } from '../../buildkit/llb.ts';
+import { stepsIn } from '../../buildkit/llb.ts';
 import type { SolveRequest, StatusResponse } from '../../buildkit/messages.ts';
 import type { StatusResponse_Vertex as Vertex } from '../../buildkit/messages.ts';
 import { onBehalfOf, OwnBuild } from '../../buildkit/own-build.ts';
 import { within } from '../../util/timing.ts';
 import type { Solved } from './definitions.ts';
-import type { CacheEntry } from './entries.ts';
-import { Downloads, patienceMs, StoreIsSilent } from './transfers.ts';
+import type { CacheEntry } from '../../buildkit/cache-entries.ts';
+import { Downloads, StoreIsSilent } from '../../buildkit/cache-transfers.ts';
 
 const lookEveryMs = 200;
 const endTimeoutMs = 5000;
@@ -32,18 +33,15 @@ interface Parts {
  */
 export class Rehearsal {
   readonly downloads: Downloads;
-  /** Why a manifest could not be read. */
-  readonly errors: string[] = [];
 
   readonly #build: OwnBuild;
   readonly #stopping = new AbortController();
   readonly #following: Promise<void>;
-  readonly #manifests = new Set<string>();
+  readonly #manifests = new Manifests();
   /** For each definition, how to ask for one of its steps. */
   readonly #steps = new Map<Solved, ReturnType<typeof stepsIn>>();
   readonly #fetched = new Set<string>();
   #imports: CacheEntry[] = [];
-  #onManifest: (() => void) | undefined;
   #ending: Promise<unknown> | undefined;
 
   constructor({ link, solve, over, show, downloads }: Parts) {
@@ -56,17 +54,15 @@ export class Rehearsal {
       .finally(() => clearInterval(timer));
   }
 
-  /**
-   * Reads the manifests before any step depends on them: the daemon's one scheduler would wait for them, and with it
-   * every build there. This build's steps then find them in memory. False if there are none.
-   */
+  /** Why a manifest could not be read. */
+  get errors(): string[] {
+    return this.#manifests.errors;
+  }
+
+  /** False if there is nothing to import. */
   async import(entries: CacheEntry[]): Promise<boolean> {
-    const allRead = new Promise<true>((resolve) => {
-      this.#onManifest = () => this.#manifests.size >= entries.length && resolve(true);
-    });
-    this.#build.solve({ definition: invalidDefinition, cacheImports: entries }).catch(() => undefined);
-    if (!(await within(patienceMs, allRead))) throw new StoreIsSilent();
-    [this.#imports, this.#onManifest] = [entries, undefined];
+    await this.#manifests.read(this.#build, entries);
+    this.#imports = entries;
     return this.errors.length < entries.length;
   }
 
@@ -80,7 +76,7 @@ export class Rehearsal {
   async end(): Promise<void> {
     this.#stopping.abort();
     // A manifest that never comes keeps the progress open, but then no step was loaded.
-    const shown = this.#onManifest ? undefined : this.#following;
+    const shown = this.#manifests.awaited ? undefined : this.#following;
     await (this.#ending ??= within(endTimeoutMs, Promise.allSettled([this.#build.end(), shown])));
   }
 
@@ -107,17 +103,12 @@ export class Rehearsal {
   async #follow(show: Parts['show'], over: AbortSignal): Promise<void> {
     for await (const status of this.#build.progress(over)) {
       this.downloads.see(status, Date.now());
-      if (!this.#onManifest) {
-        for (const vertex of status.vertexes.filter(wasLoaded)) this.#fetchAtOnce(vertex);
-        await show(status);
+      if (this.#manifests.awaited) {
+        this.#manifests.see(status);
         continue;
       }
-      for (const { digest, completed, error } of status.vertexes) {
-        if (!completed || this.#manifests.has(digest)) continue;
-        this.#manifests.add(digest);
-        if (error) this.errors.push(error);
-      }
-      this.#onManifest();
+      for (const vertex of status.vertexes.filter(wasLoaded)) this.#fetchAtOnce(vertex);
+      await show(status);
     }
   }
 }

@@ -6,6 +6,8 @@ import type { Link } from '../../buildkit/link.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import { namespaceOf } from '../../repo-key/namespace.ts';
 import type { Fleet } from '../fleet/fleet.ts';
+import { allMounts } from './emptied.ts';
+import type { RouteBook } from './route-book.ts';
 import type { RouteRecords } from './route-records.ts';
 
 const everyMs = 2000;
@@ -16,7 +18,7 @@ const timeoutMs = 300_000;
  * done so, those that sleep too: the repo may have spilled to any of them.
  */
 export function startResets(
-  { fleet, closed }: { fleet: Fleet; closed: AbortSignal },
+  { fleet, routes, closed }: { fleet: Fleet; routes: RouteBook; closed: AbortSignal },
   records: RouteRecords,
   leading: () => boolean,
   log: Logger,
@@ -25,12 +27,16 @@ export function startResets(
   let progress = new Map<string, Set<string>>();
 
   const advance = async (record: RouteRecord, done: Set<string>): Promise<void> => {
+    const { key } = record.spec;
     for (const daemon of fleet.daemons.filter(({ up, name }) => up && !done.has(name))) {
-      if (await daemon.use((link) => empty(link, record.spec.key))) done.add(daemon.name);
+      if (!(await daemon.use((link) => empty(link, key)))) continue;
+      done.add(daemon.name);
+      // Until now that builder could have saved them once more.
+      routes.noteEmptied(key, [allMounts], daemon.name);
     }
     if ([...fleet.builders.keys()].some((name) => !done.has(name))) return;
     await records.resetDone(record);
-    log.info('cache mounts reset', { key: record.spec.key });
+    log.info('cache mounts reset', { key });
   };
 
   const run = async (): Promise<void> => {
@@ -42,6 +48,7 @@ export function startResets(
         const id = `${record.metadata.uid} ${record.metadata.annotations?.[requests.reset]}`;
         const done = before.get(id) ?? new Set<string>();
         progress.set(id, done);
+        if (!before.has(id)) routes.noteEmptied(record.spec.key, [allMounts], record.spec.builder);
         await advance(record, done).catch((error: unknown) =>
           log.warn('cache mounts not reset yet', { key: record.spec.key, error: messageOf(error) }),
         );

@@ -1,6 +1,6 @@
-import { unescape } from 'node:querystring';
 import { measureAll } from '../../buildkit/disk-usage.ts';
 import { isValidKey } from '../../repo-key/index.ts';
+import { keyOfNamespace } from '../../repo-key/namespace.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -18,7 +18,7 @@ export function followRing({ fleet, routes }: { fleet: Fleet; routes: RouteBook 
   const discover = async (dropped: Daemon, before: Ring): Promise<void> => {
     const { name } = dropped;
     const { mounts } = await dropped.use((link) => measureAll(link, AbortSignal.timeout(measureTimeoutMs)));
-    for (const key of mounts.map(({ namespace }) => unescape(namespace))) {
+    for (const key of mounts.flatMap(({ namespace }) => keyOfNamespace(namespace) ?? [])) {
       if (!isValidKey(key) || routes.isFull) continue;
       if (routes.get(key) || before.choicesFor(key)[0] !== name) continue;
       routes.save({ key, builder: homeOf(key), pinned: false, lastHome: name, cacheAt: name, lastBuildAt: Date.now() });

@@ -1,5 +1,7 @@
-import type { HandOver } from '../../api/route.ts';
+import { EventEmitter } from 'node:events';
+import type { HandOver, Saves } from '../../api/route.ts';
 import type { OwnedMount } from '../../buildkit/llb.ts';
+import { latestOf } from './emptied.ts';
 
 export interface Home {
   builder: string;
@@ -8,7 +10,7 @@ export interface Home {
   lastHome?: string;
 }
 
-export interface Route extends Home {
+export interface Route extends Home, Saves {
   key: string;
   lastBuildAt: number;
   lastBuilder?: string;
@@ -33,13 +35,13 @@ export interface RouteStore {
 export const maxRoutes = 50_000;
 
 /** How far behind a record's last build may be, so that a stream of builds is not a stream of writes. */
-const maxStalenessMs = 600_000;
+export const maxStalenessMs = 600_000;
 
 const maxOwnedMounts = 32;
 const maxMountIdLength = 1024;
 
 /** Where each repo is at home in one group. */
-export class RouteBook {
+export class RouteBook extends EventEmitter<{ emptied: [key: string, builder: string] }> {
   /** Without one, the routes only mirror the ring, and last as long as the router. */
   store: RouteStore | undefined;
 
@@ -48,6 +50,7 @@ export class RouteBook {
   readonly #repos = new Map<string, number>();
 
   constructor(keepForMs: () => number) {
+    super();
     this.#keepForMs = keepForMs;
   }
 
@@ -108,6 +111,19 @@ export class RouteBook {
     const seen = mounts.filter(({ id }) => id.length <= maxMountIdLength).slice(0, maxOwnedMounts);
     const all = [...byValue([...seen, ...known]).values()];
     if (route && all.length > known.length) this.save({ ...route, ownedMounts: all.slice(0, maxOwnedMounts) });
+  }
+
+  /** Does nothing for a repo that has no route. */
+  noteSaves(key: string, saves: Saves): void {
+    const route = this.#routes.get(key);
+    if (route) this.save({ ...route, ...saves });
+  }
+
+  /** So that no earlier save brings back what these mounts held. */
+  noteEmptied(key: string, ids: string[], builder: string): void {
+    const marks = ids.map((id) => ({ id, at: new Date().toISOString() }));
+    this.noteSaves(key, { emptied: latestOf([...marks, ...(this.#routes.get(key)?.emptied ?? [])]) });
+    this.emit('emptied', key, builder);
   }
 
   save(route: Route): void {

@@ -165,11 +165,17 @@ export function routeOf({ metadata, spec: { key, builder, pinned }, status }: Ro
 }
 
 function statusOf(route: Route): Record<string, unknown> {
-  const { lastHome, lastBuilder, switchedAt, cacheAt, ownedMounts, handOver } = route;
+  const { lastHome, lastBuilder, switchedAt, cacheAt, ownedMounts, saved, saveError = null, emptied } = route;
   const lastBuildAt = new Date(route.lastBuildAt).toISOString();
-  // In a merge patch only null removes a field, and an old error must not outlive its hand-over.
-  const whole = handOver && { ...handOver, error: handOver.error ?? null };
-  return { lastHome, lastBuilder, switchedAt, lastBuildAt, cacheAt, ownedMounts, handOver: whole };
+  // In a merge patch only null removes a field, and an old error must not outlive its copy.
+  const handOver = route.handOver && { ...route.handOver, error: route.handOver.error ?? null };
+  const restored = route.restored && {
+    ...route.restored,
+    error: route.restored.error ?? null,
+    savedAt: route.restored.savedAt ?? null,
+  };
+  const saves = { saved, saveError, restored, emptied };
+  return { lastHome, lastBuilder, switchedAt, lastBuildAt, cacheAt, ownedMounts, handOver, ...saves };
 }
 
 const changesBetween = (before: Record<string, unknown> | undefined, after: Record<string, unknown>): object =>

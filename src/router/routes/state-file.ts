@@ -1,7 +1,7 @@
 import { open, readFile, rename } from 'node:fs/promises';
 import { z } from 'zod';
 import { idOfGroup, mainGroup, type GroupIdentity } from '../../api/group.ts';
-import { handOverSchema, ownedMountSchema } from '../../api/route.ts';
+import { handOverSchema, ownedMountSchema, savesFields } from '../../api/route.ts';
 import { decodeText } from '../../api/yaml-file.ts';
 import type { DaemonInfo } from '../../buildkit/queries.ts';
 import { messageOf, type Logger } from '../../telemetry/logger.ts';
@@ -21,6 +21,7 @@ const groupSchema = z.object({
       cacheAt: z.string().optional(),
       ownedMounts: z.array(ownedMountSchema).optional(),
       handOver: handOverSchema.optional(),
+      ...savesFields,
       lastBuildAt: z.iso.datetime().transform(Date.parse).default(Date.now),
     }),
   ),

@@ -115,11 +115,8 @@ test("an archive that ends early, as a dead router's does, leaves the mount empt
 
   // Whole as far as it goes, so that tar does not complain.
   const archive = execFileSync('tar', ['-c', '-C', tempDir({ 'cache/file': 'text' }), 'cache']);
-  const unpacking = outputOf(
-    await helper.open(mount),
-    scripts.unpack(0, { replace: false }),
-    Readable.from([[archive]]),
-  );
+  const input = Readable.from([[Buffer.from('0\n'), archive]]);
+  const unpacking = outputOf(await helper.open(mount), scripts.unpack({ bytes: 0, replace: false }), { input });
   await expect(unpacking).rejects.toThrow('broke off');
   expect(await outputOf(await helper.open(mount), 'ls -A /cache')).toBe('');
 });

@@ -165,3 +165,77 @@ spec:
                     error:
                       description: Why some or all were not.
                       type: string
+                saved:
+                  description: The last save of its cache mounts.
+                  type: object
+                  required:
+                    - at
+                    - from
+                    - mounts
+                    - bytes
+                    - storedBytes
+                  properties:
+                    at:
+                      type: string
+                      format: date-time
+                      description: When the mounts were read.
+                    from:
+                      type: string
+                      description: The builder that they were read on.
+                    mounts:
+                      type: integer
+                      description: How many cache mounts the bucket holds of the repo.
+                    bytes:
+                      type: integer
+                      description: Their size on a builder.
+                    storedBytes:
+                      type: integer
+                      description: Their size in the bucket.
+                saveError:
+                  description: Why a later one failed.
+                  type: string
+                restored:
+                  description: The last time that a builder lacked them.
+                  type: object
+                  required:
+                    - at
+                    - to
+                    - mounts
+                    - bytes
+                  properties:
+                    at:
+                      type: string
+                      format: date-time
+                      description: When it ended.
+                    to:
+                      type: string
+                      description: The builder that lacked them.
+                    mounts:
+                      type: integer
+                      description: How many cache mounts came back.
+                    bytes:
+                      type: integer
+                      description: Their size.
+                    savedAt:
+                      description: When the oldest of them was saved.
+                      type: string
+                      format: date-time
+                    error:
+                      description: Why some or all did not.
+                      type: string
+                emptied:
+                  description: The mounts that a reset or `--no-cache` has emptied.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - id
+                      - at
+                    properties:
+                      id:
+                        type: string
+                        description: The mount's id, with its namespace. Empty for all of the repo's mounts.
+                      at:
+                        type: string
+                        format: date-time
+                        description: What was saved of it until then is not restored.

@@ -1,6 +1,6 @@
 import { create } from '@bufbuild/protobuf';
-import { StatusResponseSchema } from '../../../../src/buildkit/messages.ts';
-import { Downloads, Uploads } from '../../../../src/router/remote-cache/transfers.ts';
+import { StatusResponseSchema } from '../../../src/buildkit/messages.ts';
+import { Downloads, Uploads } from '../../../src/buildkit/cache-transfers.ts';
 
 const MiB = 2 ** 20;
 const status = (fields) => create(StatusResponseSchema, fields);

@@ -1,5 +1,5 @@
 /** A daemon sets the store no deadline. These read from a build's progress how long the store has kept it waiting. */
-import type { StatusResponse } from '../../buildkit/messages.ts';
+import type { StatusResponse } from './messages.ts';
 
 /** For each answer, and for each layer. */
 export const patienceMs = 8000;
@@ -70,8 +70,12 @@ const exporting = 'exporting cache to ';
 
 /** An upload reports only its beginning and its end. */
 export class Uploads {
-  /** The layers that were written, and that the builder holds. */
-  readonly blobs = new Set<string>();
+  /** The layers that were written, and that the builder holds, with their sizes. */
+  readonly blobs = new Map<string, number>();
+  /** Those that it was to write, and does not hold. */
+  readonly unwritten = new Set<string>();
+  /** When the last entry's layers were compressed. */
+  preparedAt = 0;
   /** Why the first entry to fail did. */
   error: string | undefined;
 
@@ -103,10 +107,14 @@ export class Uploads {
     }
     for (const { id, vertex, completed } of statuses) {
       this.#lastNewsAt = now;
-      if (id === compressing && completed) this.#prepared.add(vertex);
+      if (id === compressing && completed) {
+        this.#prepared.add(vertex);
+        this.preparedAt = now;
+      }
       const digest = id.startsWith(writing) ? id.slice(writing.length) : undefined;
       const bytes = digest && (await this.#sizeOf(digest));
-      if (digest && bytes) this.blobs.add(digest);
+      if (digest && bytes) this.blobs.set(digest, bytes);
+      else if (digest) this.unwritten.add(digest);
       if (completed) this.#open.delete(`${vertex} ${id}`);
       else this.#open.set(`${vertex} ${id}`, id === compressing ? Infinity : (bytes || 0) * msPerByte);
     }

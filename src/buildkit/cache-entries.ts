@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { RemoteCache } from '../../api/cache.ts';
+import type { RemoteCache } from '../api/cache.ts';
 
 /** A cache import or export, as BuildKit takes it. */
 export interface CacheEntry {

@@ -1,0 +1,134 @@
+import { LRUCache } from 'lru-cache';
+import { durationMs } from '../../../api/duration.ts';
+import type { Restored } from '../../../api/route.ts';
+import type { Routing } from '../../../api/routing.ts';
+import { describeRestore } from '../../../api/saves.ts';
+import { StoreIsSilent } from '../../../buildkit/cache-transfers.ts';
+import type { CacheMount, MountUse } from '../../../buildkit/llb.ts';
+import type { GatewaySolveRequest } from '../../../buildkit/messages.ts';
+import { onAbort, unlessAborted } from '../../../util/abort.ts';
+import { within } from '../../../util/timing.ts';
+import type { Attempt, Note } from '../../jobs/feature.ts';
+import { copiesOf } from '../copies.ts';
+import { nameOf } from '../mounts.ts';
+import { labelOf, savedOf, type Catalog, type Figures } from './catalog.ts';
+import { prefetch } from './prefetch.ts';
+import type { Reports } from './reports.ts';
+import { Restore, type Outcome } from './restore.ts';
+import { current, type Site } from './site.ts';
+import type { Shelf, Survey } from './stock.ts';
+
+/** For a restore that is stopped to take back what it has begun. */
+const graceMs = 5000;
+/** So that only one build in this time waits to find out that the store is still silent. */
+const restMs = 30_000;
+/** Only routers that share no routes can save without our hearing of it. */
+const knownForMs = 600_000;
+
+interface Parts {
+  routing: () => Routing;
+  reports: Reports;
+  noteFigures: (key: string, mount: CacheMount, figures: Figures) => void;
+}
+
+/** A build that is about to use these mounts. */
+export interface Need {
+  attempt: Attempt;
+  site: Site;
+  shelf: Shelf;
+  request: GatewaySolveRequest;
+  uses: MountUse[];
+}
+
+/** Makes builds wait for the saved mounts that their builders lack. */
+export class Restores {
+  readonly #parts: Parts;
+  /** By key, the catalog as it was last read, and the time of the save that the route knew of then. */
+  readonly #catalogs = new LRUCache<string, { catalog: Catalog; savedAt?: string }>({ max: 1000, ttl: knownForMs });
+  readonly #running = new Set<Promise<void>>();
+  #restingUntil = 0;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  settled(): Promise<unknown> {
+    return Promise.all(this.#running);
+  }
+
+  /** Gives the mounts that the build will find empty. Never rejects: without them it is only cold. */
+  async provide(need: Need): Promise<CacheMount[]> {
+    const { attempt, shelf, uses } = need;
+    const patienceMs = durationMs(this.#parts.routing().waitForHome);
+    const [timeIsUp, stopping] = [new Error('it took longer than routing.waitForHome'), new AbortController()];
+    const timer = setTimeout(() => stopping.abort(timeIsUp), Math.max(patienceMs, 1000));
+    onAbort(attempt.over, () => stopping.abort(attempt.over.reason));
+    try {
+      const survey = await unlessAborted(stopping.signal, shelf.survey);
+      const mounts = [...new Map(uses.map(({ mount }) => [labelOf(mount), mount])).values()];
+      const wanted = mounts.filter((mount) => !shelf.tried.has(labelOf(mount)));
+      const isDue = patienceMs > 0 && wanted.length > 0 && this.#mayLack(need, wanted, survey);
+      const restoring = isDue ? this.#restore(need, wanted, { patienceMs, signal: stopping.signal }) : undefined;
+      for (const mount of restoring ? wanted : []) shelf.tried.set(labelOf(mount), Promise.resolve(restoring));
+      // Other builds of this router may be restoring the rest.
+      await Promise.all(mounts.flatMap((mount) => shelf.tried.get(labelOf(mount)) ?? []));
+      const restored = ((await restoring)?.restored ?? []).map(({ mount }) => labelOf(mount));
+      return wanted.filter((mount) => isAbsent(mount, survey) && !restored.includes(labelOf(mount)));
+    } catch {
+      return [];
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** False where it is plain, without a word to the store, that there is nothing to restore. */
+  #mayLack({ attempt, site }: Need, wanted: CacheMount[], survey: Survey): boolean {
+    const { group, key, daemon } = site;
+    const route = group.routes.get(key);
+    // They are on their way from its old home, and the build has waited for that as long as it will.
+    if (route?.builder === daemon.name && group.dispatcher.handingOver?.(key)) return false;
+    if (survey.unsettled) return true;
+    if (Date.now() < this.#restingUntil) return false;
+    const [known, absent] = [this.#catalogs.get(key), wanted.filter((mount) => isAbsent(mount, survey))];
+    const isLatest = route?.saved?.from === daemon.name || route?.handOver?.to === daemon.name;
+    if (attempt.slot.placement !== 'home') return true;
+    if (!known || known.savedAt !== route?.saved?.at) return absent.length > 0 || !isLatest;
+    return absent.some((mount) => savedOf(current(site, known.catalog), mount));
+  }
+
+  async #restore(
+    need: Need,
+    wanted: CacheMount[],
+    limits: { patienceMs: number; signal: AbortSignal },
+  ): Promise<Outcome> {
+    const { attempt, site, request, uses } = need;
+    const [startedAt, savedAt] = [Date.now(), site.group.routes.get(site.key)?.saved?.at];
+    let waiting: Note | undefined;
+    const onBegin = (mounts: CacheMount[]): void => {
+      attempt.job.note((waiting = { text: `restoring the cache mounts of ${site.key}`, startedAt }));
+      const images = uses.flatMap(({ mount, image }) => (mounts.some(({ id }) => id === mount.id) && image) || []);
+      void prefetch(attempt, request, images);
+    };
+    const restore = new Restore({ ...site, ...limits, wanted, onBegin, isSpill: attempt.slot.placement === 'spill' });
+    this.#running.add(restore.ended);
+    void restore.ended.then(() => this.#running.delete(restore.ended));
+    await unlessAborted(limits.signal, restore.ready).catch(() => within(graceMs, restore.ready));
+    if (waiting) attempt.job.note({ ...waiting, completedAt: Date.now() });
+
+    const { outcome } = restore;
+    if (outcome.catalog) this.#catalogs.set(site.key, { catalog: outcome.catalog, savedAt });
+    if (outcome.error instanceof StoreIsSilent) this.#restingUntil = Date.now() + restMs;
+    if (limits.signal.aborted && outcome.failed.length > 0) outcome.error ??= limits.signal.reason;
+    for (const { mount, tookMs } of outcome.restored) this.#parts.noteFigures(site.key, mount, { restoreMs: tookMs });
+    const restored = !attempt.over.aborted && this.#parts.reports.restored(site, outcome, Date.now() - startedAt);
+    if (restored) this.#announce(need, restored);
+    return outcome;
+  }
+
+  #announce({ attempt, site }: Need, restored: Restored): void {
+    const text = `${site.key}: ${describeRestore(restored)}`;
+    if (this.#parts.routing().announce) attempt.job.note({ text, startedAt: Date.now(), completedAt: Date.now() });
+  }
+}
+
+const isAbsent = (mount: CacheMount, { copies }: Survey): boolean => copiesOf(nameOf(mount), copies).length === 0;
