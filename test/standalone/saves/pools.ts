@@ -1,9 +1,12 @@
 /** Builders that can lose their disks, a bucket, and routers that save to it. */
+import { execFileSync } from 'node:child_process';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildFiles, poolLines } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { eventually } from '../../support/eventually.ts';
 import { startFleet } from '../../support/fleet.ts';
+import { busybox, pushImage } from '../../support/images.ts';
 
 export const MiB = 2 ** 20;
 
@@ -61,3 +64,25 @@ export async function saving(router, key, script, options?) {
   const result = await inMount(router, key, script, options);
   return { ...result, save: await savedAfter(router, key) };
 }
+
+export const random = (MiBs: number, name = 'random') => `head -c ${MiBs * MiB} /dev/urandom >${name}`;
+
+/** Of each entry: its kind, mode, owner, time, content, target, and the other names of the same file. */
+export const describe = `find . -exec stat -c '%N %A %u:%g %Y' {} + | sort
+find . -type f -exec md5sum {} + | sort
+find . -type f -links +1 | sort | while IFS= read -r name; do echo "$name" is $(find . -samefile "$name" | sort); done`;
+
+/** The helper image `slow`, whose tar takes 5 s more while the mount, or what is unpacked, has a file of that name. */
+export function pushSlowHelper(registry) {
+  const image = busybox();
+  const tar = `tar() { /bin/tar "$@" && if [ -e "cache/slow$1" ]; then touch /is-slow; sleep 5; fi; }`;
+  rmSync(join(image.rootfs, 'bin/sh'));
+  writeFileSync(join(image.rootfs, 'bin/sh'), `#!/bin/ash\nexec /bin/ash -c '${tar};'"$2"\n`, { mode: 0o755 });
+  return pushImage(registry, 'library/slow', image);
+}
+
+const filesNamed = ({ root }, name: string) =>
+  execFileSync('sh', ['-c', 'find "$0" -name "$1" 2>/dev/null || true', root, name], { encoding: 'utf8' });
+
+/** Waits until that tar has done its work, and the script has not. */
+export const inMidCopy = (builder) => eventually(() => filesNamed(builder, 'is-slow') !== '');

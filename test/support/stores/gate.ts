@@ -22,6 +22,8 @@ interface GateOptions {
 /** What a store does with each request. `about` limits a fault to layers or to manifests. */
 export interface Fault {
   about?: 'blobs' | 'manifests';
+  /** And to the objects whose names match. */
+  only?: RegExp;
   method?: string;
   status?: number;
   /** Infinity: it never answers, until it is mended. */
@@ -61,6 +63,8 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
   const damaged = new Map<string, 'missing' | 'corrupt'>();
   let current: { fault: Fault; mended: Promise<void> } | undefined;
 
+  let held: { request: RegExp; count: number; released: Promise<void> } | undefined;
+
   function write(object: string) {
     damaged.delete(object);
     written.add(object);
@@ -70,9 +74,11 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     const { method, headers, url } = request;
     requests.push(`${method} ${url}`);
     if (refuse?.(request, response)) return;
+    if (held?.request.test(`${method} ${url}`) && --held.count === 0) await held.released;
     const object = objectOf(url);
-    const { about = '', method: only = method } = current?.fault ?? {};
-    const { fault = {} as Fault, mended } = (object.includes(`/${about}`) && method === only && current) || {};
+    const { about = '', method: verb = method, only = /./ } = current?.fault ?? {};
+    const applies = object.includes(`/${about}`) && method === verb && only.test(object);
+    const { fault = {} as Fault, mended } = (applies && current) || {};
     if (fault.status) return answerWith(response, fault.status);
     if (fault.delayMs) await (fault.delayMs === Infinity ? mended : Promise.race([mended, sleep(fault.delayMs)]));
     if (response.destroyed) return;
@@ -111,6 +117,15 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     fail,
     /** Uploads hang until the result is called. */
     holdUploads: () => fail({ method: 'PUT', delayMs: Infinity }),
+    /** The `count`th such request from now on waits until the result is called. */
+    holdOnce(request: RegExp, count = 1) {
+      let release: () => void;
+      held = { request, count, released: new Promise((resolve) => (release = resolve)) };
+      return () => release();
+    },
+    /** The names of the objects that it was sent, in order. */
+    written,
+    damageOne: (object: string, how: 'missing' | 'corrupt') => damaged.set(object, how),
     /** Lasts, for each of those that it has now, until that one is written again. */
     damage(what: `blobs${string}` | 'manifests', how: 'missing' | 'corrupt') {
       for (const object of written) if (object.includes(`/${what}`)) damaged.set(object, how);

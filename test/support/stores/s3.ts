@@ -19,8 +19,20 @@ export async function startS3() {
     },
   });
 
+  const bucket = `http://127.0.0.1:${port}/cache`;
+  async function objects(about = '') {
+    const listing = await (await fetch(`${bucket}?max-keys=100000`)).text();
+    const all = [...listing.matchAll(/<Key>(.*?)<\/Key>.*?<Size>(\d+)<\/Size>/gs)];
+    return all.map(([, key, size]) => ({ key, size: Number(size) })).filter(({ key }) => key.includes(about));
+  }
+
   return {
     ...gate,
+    /** Those whose keys have this text. */
+    objects,
+    /** As a lifecycle rule does. */
+    remove: (chosen: { key: string }[]) =>
+      Promise.all(chosen.map(({ key }) => fetch(`${bucket}/${key}`, { method: 'DELETE' }))),
     /** For a builder. */
     env: { AWS_ACCESS_KEY_ID: keyId, AWS_SECRET_ACCESS_KEY: secret, AWS_EC2_METADATA_DISABLED: 'true' },
     secrets: [keyId, secret],

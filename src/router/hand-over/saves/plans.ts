@@ -1,5 +1,6 @@
 /** Whether a mount is saved or restored, and on top of what. */
 import type { StoredMount } from '../../../buildkit/disk-usage.ts';
+import { usedLast } from '../copies.ts';
 import { maxPacks, sum, type Pack, type SavedMount } from './catalog.ts';
 
 const MiB = 2 ** 20;
@@ -13,9 +14,16 @@ const quickMs = 2000;
 /** The name of the listing that a builder keeps of a pack, for the copy that it was made from or restored to. */
 export const listingOf = ({ id }: Pick<Pack, 'id'>, record: string): string => `${id}.${record.replace(/\W/g, '')}`;
 
-/** Nothing has used the copy since it was read for this save. */
-export const isAsSaved = (saved: SavedMount | undefined, { record, lastUsedAt }: StoredMount): boolean =>
-  saved?.record === record && saved.leftAt === lastUsedAt;
+/**
+ * To open a mount is to use it, and one that was opened for every save would never be collected. Nor would one that was
+ * saved anew whenever its save expired, so a copy is left alone that has not been used since `unusedBefore`.
+ */
+export function mayHaveChanged(saved: SavedMount | undefined, copies: StoredMount[], unusedBefore: number): boolean {
+  const itsOwn = copies.find(({ record }) => record === saved?.record);
+  const latest = usedLast(copies.filter(({ base }) => !itsOwn || base === itsOwn.base));
+  const isAsSaved = latest === itsOwn && saved?.leftAt === latest?.lastUsedAt;
+  return latest !== undefined && latest.lastUsedAt > unusedBefore && !isAsSaved;
+}
 
 export interface SavePlan {
   /** The packs that stay. The new one has what has changed since the last of them. */

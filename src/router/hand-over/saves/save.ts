@@ -1,3 +1,4 @@
+import { durationMs } from '../../../api/duration.ts';
 import type { Emptied } from '../../../api/route.ts';
 import type { Link } from '../../../buildkit/link.ts';
 import { minimum } from '../../../util/minimum.ts';
@@ -99,7 +100,8 @@ class Save {
 
   /** What was staged before a build came is saved all the same. Gives nothing if no mount was looked at. */
   async #stage(catalog: Catalog, deadline: AbortSignal): Promise<Staged[] | undefined> {
-    const { key, reason, signal } = this.#order;
+    const { group, key, reason, signal } = this.#order;
+    const unusedBefore = Date.now() - durationMs(group.config.cache.mounts.keepFor) / 2;
     const [staged, stopping] = [[] as Staged[], new AbortController()];
     const stop = (): void => stopping.abort(signal.reason);
     const onFailure = (error: unknown): void => void (stopping.signal.aborted || note(error, this.#outcome));
@@ -111,7 +113,14 @@ class Save {
       if (running) throw new GaveWay('a build is running');
       // A step that was cut short may have left half a file. The next build that passes has the repo saved.
       isDue = passed !== false || reason === 'stop';
-      const staging = { mounts, files: this.#bucket.files, catalog, lastBuildEnd, signal: stopping.signal };
+      const staging = {
+        mounts,
+        files: this.#bucket.files,
+        catalog,
+        lastBuildEnd,
+        unusedBefore,
+        signal: stopping.signal,
+      };
       if (isDue) await stageAll(copies, { ...staging, onStaged: (one) => staged.push(one), onFailure });
     }).catch((error: unknown) => {
       note(error, this.#outcome);

@@ -2,13 +2,13 @@
 import { randomBytes } from 'node:crypto';
 import type { StoredMount } from '../../../buildkit/disk-usage.ts';
 import type { CacheMount } from '../../../buildkit/llb.ts';
-import { asUsedUntil, copiesOf, namesIn, usedLast } from '../copies.ts';
+import { asUsedUntil, copiesOf, namesIn } from '../copies.ts';
 import { outputOf } from '../helper.ts';
 import type { Mounts } from '../mounts.ts';
 import { maxParts, savedOf, type Catalog, type Pack, type SavedMount } from './catalog.ts';
 import * as changes from './changes.ts';
 import type { Files } from './files.ts';
-import { isAsSaved, listingOf, planSave } from './plans.ts';
+import { listingOf, mayHaveChanged, planSave } from './plans.ts';
 
 const maxIdLength = 1024;
 
@@ -24,6 +24,7 @@ interface Staging {
   catalog: Catalog;
   /** When the repo's last build there ended. */
   lastBuildEnd: number;
+  unusedBefore: number;
   signal: AbortSignal;
   /** One mount's failure does not keep the others from being saved. */
   onStaged: (staged: Staged) => void;
@@ -38,10 +39,7 @@ export async function stageAll(copies: StoredMount[], staging: Staging): Promise
     for (const mount of mounts.waysToOpen(name)) {
       signal.throwIfAborted();
       const saved = savedOf(catalog, mount);
-      // To open a mount is to use it, and one that is opened for every save would never be collected.
-      const like = originals.find(({ record }) => record === saved?.record);
-      const latest = usedLast(originals.filter(({ base }) => base === like?.base));
-      if (latest && isAsSaved(saved, latest)) continue;
+      if (!mayHaveChanged(saved, originals, staging.unusedBefore)) continue;
       const staged = await stage(mount, asUsedUntil(lastBuildEnd, originals), staging).catch(onFailure);
       if (!staged || signal.aborted) continue;
       all.push(staged);
