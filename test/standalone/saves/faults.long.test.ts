@@ -58,9 +58,9 @@ describe.each([
         await killed
       )();
 
-      expect(await inMount(router, key, `${sums}; rm -f slow-c; false`).catch(({ message }) => message)).toContain(
-        second.found.split('\n').at(-1),
-      );
+      // It fails, so that the bucket stays as the kill has left it.
+      const look = inMount(router, key, `{ ${sums}; } >&2; false`);
+      await expect(look).rejects.toThrow(second.found.split('\n').at(-1));
       await loseDisk(builder);
       expect([first.found, second.found]).toContain((await inMount(router, key, `${sums}; rm -f slow-c`)).found);
       const third = await saving(router, key, `touch third; ${sums}`);

@@ -49,13 +49,16 @@ COPY --from=probe /found /
   return { found: files.found.trim(), said: poolLines(output).find((line) => line.includes('restored')), output };
 }
 
-/** Waits for a save that has read the mounts after this moment, and gives its record. */
-export async function savedAfter(router, key, moment = Date.now()) {
-  const isIt = ({ message, timestamp, durationMs, ...record }) =>
-    record.key === key &&
-    /^cache mounts (not )?saved$/.test(message) &&
-    Date.parse(timestamp) - durationMs >= moment - 100;
-  const record = await eventually(() => router.logs().find(isIt) ?? false);
+/** Waits for a save that began after the repo's last build through this router, and gives its record. */
+export async function savedAfter(router, key) {
+  // A build's record may come a moment after its client has ended.
+  await eventually(async () => (await router.metric('bkpool_builds_running')) === 0);
+  const record = await eventually(() => {
+    const records = router.logs().filter((one) => one.key === key);
+    const { startedAt, durationMs } = records.findLast(({ message }) => message === 'build');
+    const isLater = (one) => Date.parse(one.timestamp) - one.durationMs >= Date.parse(startedAt) + durationMs / 2;
+    return records.find((one) => /^cache mounts (not )?saved$/.test(one.message) && isLater(one)) ?? false;
+  });
   expect([record.message, record.error]).toEqual(['cache mounts saved', undefined]);
   return record;
 }
@@ -85,4 +88,12 @@ const filesNamed = ({ root }, name: string) =>
   execFileSync('sh', ['-c', 'find "$0" -name "$1" 2>/dev/null || true', root, name], { encoding: 'utf8' });
 
 /** Waits until that tar has done its work, and the script has not. */
-export const inMidCopy = (builder) => eventually(() => filesNamed(builder, 'is-slow') !== '');
+export function inMidCopy(builder) {
+  // A builder that was killed keeps its containers' files.
+  const old = filesNamed(builder, 'is-slow').split('\n');
+  return eventually(() =>
+    filesNamed(builder, 'is-slow')
+      .split('\n')
+      .some((path) => !old.includes(path)),
+  );
+}

@@ -33,8 +33,7 @@ test('a warm build asks the store nothing, and one whose mounts were collected g
 test.each(['shared', 'locked'])('a save gives way to a build, which finds its %s mount', async (sharing) => {
   const [key, options] = [`hurries-${sharing}`, `,sharing=${sharing}`];
   const stopped = await router.metric('bkpool_mount_saves_total', { result: 'stopped' });
-  await inMount(router, key, 'touch slow-c first', { options });
-  await inMidCopy(builder);
+  await Promise.all([inMidCopy(builder), inMount(router, key, 'touch slow-c first', { options })]);
 
   expect((await inMount(router, key, 'rm slow-c; ls', { options })).found).toBe('first');
   await savedAfter(router, key);
