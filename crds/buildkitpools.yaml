@@ -53,7 +53,7 @@ spec:
             - rule: "!has(self.spec.groups) || self.spec.groups.all(group, self.metadata.name.size() + group.name.size() < 44)"
               fieldPath: .spec.groups
               message: "a spec.groups[].name is too long: with the pool's name it may have 43 characters, since pods are named after both"
-            - rule: "self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(has(oldSelf.status) && has(oldSelf.status.volumeSize) ? oldSelf.status.volumeSize : oldSelf.spec.storage.size)) >= 0"
+            - rule: "self.spec.storage.type == 'Ephemeral' || oldSelf.spec.storage.type == 'Ephemeral' || self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(has(oldSelf.status) && has(oldSelf.status.volumeSize) ? oldSelf.status.volumeSize : oldSelf.spec.storage.size)) >= 0"
               fieldPath: .spec.storage.size
               message: volumes cannot shrink; for smaller ones, make another pool
             - rule: has(oldSelf.spec.builder.architecture) || !has(self.spec.builder.architecture) || !has(oldSelf.status) || !has(oldSelf.status.architectures) || self.spec.builder.architecture in oldSelf.status.architectures
@@ -108,26 +108,33 @@ spec:
                         - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
                           message: must be between 1s and 168h
                 storage:
-                  description: The builders' volumes.
+                  description: Where the builders keep their caches.
                   default: {}
                   type: object
                   properties:
+                    type:
+                      default: Volume
+                      description: "`Volume`: a claim for each builder. `Ephemeral`: the node's own disk, gone with the pod."
+                      type: string
+                      enum:
+                        - Volume
+                        - Ephemeral
                     size:
                       default: 50Gi
-                      description: The size of each builder's volume. It may grow, but not shrink.
+                      description: The size of each builder's volume, which may grow but not shrink. With `Ephemeral`, what it requests of its node's disk.
                       type: string
                       maxLength: 16
                       x-kubernetes-validations:
                         - rule: self.matches('^[1-9][0-9]{0,5}([.][0-9]{1,3})?[MGT]i?$')
                           message: must be a size such as 50Gi, in M, Mi, G, Gi, T or Ti
                     storageClassName:
-                      description: "The class of new volumes. Default: the cluster's."
+                      description: "The class of new volumes. Default: the cluster's. Ignored with `Ephemeral`."
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     whenDeleted:
                       default: Retain
-                      description: What becomes of the volumes when the pool is deleted. Scaling in always keeps them.
+                      description: What becomes of the volumes when the pool is deleted. Scaling in and a change of `type` always keep them.
                       type: string
                       enum:
                         - Retain
@@ -549,20 +556,26 @@ spec:
                         description: Any fields of `storage`. The others are the main group's.
                         type: object
                         properties:
+                          type:
+                            description: "`Volume`: a claim for each builder. `Ephemeral`: the node's own disk, gone with the pod."
+                            type: string
+                            enum:
+                              - Volume
+                              - Ephemeral
                           size:
-                            description: The size of each builder's volume. It may grow, but not shrink.
+                            description: The size of each builder's volume, which may grow but not shrink. With `Ephemeral`, what it requests of its node's disk.
                             type: string
                             maxLength: 16
                             x-kubernetes-validations:
                               - rule: self.matches('^[1-9][0-9]{0,5}([.][0-9]{1,3})?[MGT]i?$')
                                 message: must be a size such as 50Gi, in M, Mi, G, Gi, T or Ti
                           storageClassName:
-                            description: "The class of new volumes. Default: the cluster's."
+                            description: "The class of new volumes. Default: the cluster's. Ignored with `Ephemeral`."
                             type: string
                             maxLength: 253
                             pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           whenDeleted:
-                            description: What becomes of the volumes when the pool is deleted. Scaling in always keeps them.
+                            description: What becomes of the volumes when the pool is deleted. Scaling in and a change of `type` always keep them.
                             type: string
                             enum:
                               - Retain
@@ -1208,7 +1221,7 @@ spec:
                   description: The number of its builders that take new builds.
                   type: integer
                 volumeSize:
-                  description: The size that its claims ask for, below which `storage.size` cannot go.
+                  description: The size that its claims ask for, below which `storage.size` cannot go. With `Ephemeral` storage, just `storage.size`.
                   type: string
                 architectures:
                   description: What its builders build for. The first is the group's, and a builder of any other gets no builds.
@@ -1256,7 +1269,7 @@ spec:
                         description: The number of its builders that take new builds.
                         type: integer
                       volumeSize:
-                        description: The size that its claims ask for, below which `storage.size` cannot go.
+                        description: The size that its claims ask for, below which `storage.size` cannot go. With `Ephemeral` storage, just `storage.size`.
                         type: string
                       architectures:
                         description: What its builders build for. The first is the group's, and a builder of any other gets no builds.

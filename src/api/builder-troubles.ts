@@ -5,7 +5,7 @@ import { ports, type Symptoms } from './router-contract.ts';
 export const oldestSupported = 'v0.20.0';
 
 type Trouble = { reason: Reason; message: string };
-type Check = (name: string, symptoms: Symptoms) => Trouble | undefined;
+type Check = (name: string, symptoms: Symptoms, ephemeral: boolean) => Trouble | undefined;
 
 const noProgress: Check = (name, { stuck }) =>
   stuck
@@ -23,13 +23,23 @@ const otherArchitecture: Check = (name, { architecture, foreign }) =>
       }
     : undefined;
 
+export const outOfSpace = /no space left on device|disk quota exceeded/;
+
+/** For a builder whose cache is on its node's disk, which others fill too. */
+export const remedyForFullNode = 'Give the nodes larger disks, or lower spec.storage.size so that it keeps less';
+
 /** The first match wins. */
-const remediesForSteps: [sign: RegExp, remedy: string][] = [
+const remediesForSteps = (ephemeral: boolean): [sign: RegExp, remedy: string][] => [
   [
     /(unshare|namespace|clone).*no space left on device|max_user_namespaces/i,
     'Raise user.max_user_namespaces on its node, or choose another spec.builder.security.',
   ],
-  [/no space left on device|disk quota exceeded/, 'Its volume is full: raise spec.storage.size, or reset the builder.'],
+  [
+    outOfSpace,
+    ephemeral
+      ? `Its node's disk is full. ${remedyForFullNode}, or reset the builder.`
+      : 'Its volume is full: raise spec.storage.size, or reset the builder.',
+  ],
   [
     /selinux|keycreate|devpts.*permission denied/i,
     "Its node's SELinux policy forbids it: set spec.builder.seLinuxOptions.type, as to spc_t.",
@@ -39,9 +49,9 @@ const remediesForSteps: [sign: RegExp, remedy: string][] = [
 const remedyForAnyNode =
   'Its node or an admission policy forbids nested containers. Under SELinux set spec.builder.seLinuxOptions.type, as to spc_t; under AppArmor set kernel.apparmor_restrict_unprivileged_userns=0 on the node; or choose another spec.builder.security.';
 
-const noSteps: Check = (name, { failure }) => {
+const noSteps: Check = (name, { failure }, ephemeral) => {
   if (failure?.of !== 'step') return undefined;
-  const remedy = remediesForSteps.find(([sign]) => sign.test(failure.error))?.[1] ?? remedyForAnyNode;
+  const remedy = remediesForSteps(ephemeral).find(([sign]) => sign.test(failure.error))?.[1] ?? remedyForAnyNode;
   return {
     reason: 'StepsCannotRun',
     message: `builder ${name} cannot run a step (${failure.error}), so it gets no builds. ${remedy}`,
@@ -67,5 +77,5 @@ const tooOld: Check = (name, { unsupported }) =>
 const gravestFirst = [otherArchitecture, noSteps, noProgress, noAnswer, tooOld];
 
 /** The gravest thing that any router sees. */
-export const troubleOf = (name: string, seen: Symptoms[]): Trouble | undefined =>
-  gravestFirst.flatMap((check) => seen.flatMap((symptoms) => check(name, symptoms) ?? []))[0];
+export const troubleOf = (name: string, seen: Symptoms[], ephemeral = false): Trouble | undefined =>
+  gravestFirst.flatMap((check) => seen.flatMap((symptoms) => check(name, symptoms, ephemeral) ?? []))[0];

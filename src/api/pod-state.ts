@@ -38,6 +38,13 @@ export const isReady = (pod: V1Pod): boolean => conditionOf(pod, 'Ready')?.statu
 
 export const isLeaving = (pod: V1Pod): boolean => pod.metadata?.deletionTimestamp !== undefined;
 
+/** The name of the emptyDir in which a builder without a claim keeps its state. */
+export const ephemeralVolume = 'cache-ephemeral';
+
+/** By the pod and not by the spec, since a group has both kinds while its `storage.type` changes. */
+export const isEphemeral = (pod: V1Pod): boolean =>
+  pod.spec?.volumes?.some(({ name, emptyDir }) => name === ephemeralVolume && emptyDir) ?? false;
+
 export const msSince = (time: Date | string | undefined, now: Date): number =>
   now.getTime() - new Date(time ?? now).getTime();
 

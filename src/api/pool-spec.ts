@@ -10,7 +10,7 @@ import { patternsSchema } from './patterns.ts';
 import { builderPodFields, podFields, resourcesSchema } from './pod.ts';
 import { routingSchema } from './routing.ts';
 import { admission, dnsLabel, dnsName, keyedBy, overridesOf, stringMap } from './schema.ts';
-import { sizeSchema } from './size.ts';
+import { faultsOfStorage, storageSchema } from './storage.ts';
 
 const drainTimeout = durationBetween('1s', '168h').default('1h');
 
@@ -36,15 +36,6 @@ const withMinimumInBounds = <Fields extends z.ZodType<{ minReplicas?: number; ma
     .meta(admission({ rule, fieldPath: '.minReplicas', message: aboveMax }));
 
 const autoscaling = withMinimumInBounds(autoscalingFields, 'self.minReplicas <= self.maxReplicas');
-
-const storage = z.strictObject({
-  size: sizeSchema.default('50Gi').describe("The size of each builder's volume. It may grow, but not shrink."),
-  storageClassName: dnsName.optional().describe("The class of new volumes. Default: the cluster's."),
-  whenDeleted: z
-    .enum(['Retain', 'Delete'])
-    .default('Retain')
-    .describe('What becomes of the volumes when the pool is deleted. Scaling in always keeps them.'),
-});
 
 const builder = z
   .strictObject({
@@ -157,7 +148,7 @@ export const groupSpecSchema = z.strictObject({
   autoscaling: autoscaling
     .optional()
     .describe('Follows the running and waiting builds. With it, `replicas` is only where a new pool starts.'),
-  storage: storage.prefault({}).describe("The builders' volumes."),
+  storage: storageSchema.prefault({}).describe('Where the builders keep their caches.'),
   builder: builder.prefault({}).describe("The builders' pods."),
   buildkitd: buildkitdSchema.prefault({}).describe("The daemon's configuration."),
   cache: poolCacheSchema.prefault({}).describe('Cache mounts and the remote cache.'),
@@ -179,7 +170,7 @@ const group = z
     )
       .optional()
       .describe(asAbove('autoscaling')),
-    storage: overridesOf(storage).optional().describe(asAbove('storage')),
+    storage: overridesOf(storageSchema).optional().describe(asAbove('storage')),
     builder: overridesOf(builder).optional().describe(asAbove('builder')),
     buildkitd: overridesOf(buildkitdSchema).optional().describe(asAbove('buildkitd')),
     cache: poolGroupCacheSchema.optional().describe(asAbove('cache')),
@@ -202,7 +193,7 @@ export const poolSpecSchema = z
     tls: tls.prefault({}).describe("The pool's certificates."),
     clients: clients.prefault({}).describe('Who may ask for a certificate.'),
   })
-  .superRefine((spec, context) => report(faultsOfGroups(spec), context));
+  .superRefine((spec, context) => report([...faultsOfGroups(spec), ...faultsOfStorage(spec)], context));
 
 export type PoolSpec = z.output<typeof poolSpecSchema>;
 export type GroupSpec = z.output<typeof groupSpecSchema>;

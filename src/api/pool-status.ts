@@ -30,7 +30,12 @@ export const maxArchitectures = 8;
 const groupFigures = z.object({
   replicas: z.int().optional().describe("The number of the group's pods."),
   readyReplicas: z.int().optional().describe('The number of its builders that take new builds.'),
-  volumeSize: z.string().optional().describe('The size that its claims ask for, below which `storage.size` cannot go.'),
+  volumeSize: z
+    .string()
+    .optional()
+    .describe(
+      'The size that its claims ask for, below which `storage.size` cannot go. With `Ephemeral` storage, just `storage.size`.',
+    ),
   architectures: z
     .array(z.string().max(32))
     .max(maxArchitectures)

@@ -41,7 +41,7 @@ export const poolDefinition: ResourceDefinition = {
           message: `a spec.groups[].name ${longGroupName}`,
         },
         {
-          rule: `self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(${sizeFloor})) >= 0`,
+          rule: `self.spec.storage.type == 'Ephemeral' || oldSelf.spec.storage.type == 'Ephemeral' || self.spec.storage.size == oldSelf.spec.storage.size || !isQuantity(self.spec.storage.size) || quantity(self.spec.storage.size).compareTo(quantity(${sizeFloor})) >= 0`,
           fieldPath: '.spec.storage.size',
           message: 'volumes cannot shrink; for smaller ones, make another pool',
         },

@@ -45,8 +45,10 @@ export interface DaemonSpec {
   address: Address;
   ready: boolean;
   draining: boolean;
-  /** It leaves only for want of load. */
+  /** It leaves only for want of load, and will have its cache mounts again when it is back. */
   willReturn?: boolean;
+  /** Its disk goes with its pod. */
+  ephemeral?: boolean;
   /** Its node does not answer. */
   lost?: boolean;
   /** It gets builds only once it has run a step of ours. */

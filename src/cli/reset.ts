@@ -1,6 +1,8 @@
+import type { V1Pod } from '@kubernetes/client-node';
 import { mainGroup } from '../api/group.ts';
 import { routeKind } from '../api/kinds.ts';
 import { requests } from '../api/names.ts';
+import { isEphemeral } from '../api/pod-state.ts';
 import type { StoredPool } from '../api/pool.ts';
 import { settingOf } from '../api/pool-groups.ts';
 import type { RouteRecord } from '../api/route.ts';
@@ -28,20 +30,23 @@ export async function reset(builder: string | undefined, flags: ResetFlags): Pro
   throw new Error('name either a builder, or a repo with --repo');
 }
 
+const claimOf = (pod: V1Pod | undefined): string | undefined =>
+  pod?.spec?.volumes?.find(({ persistentVolumeClaim }) => persistentVolumeClaim)?.persistentVolumeClaim?.claimName;
+
 async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): Promise<void> {
   const { pod, pool } = await findBuilder(cluster, name);
   const timeoutMs = patienceOf(flags, pool, pod);
   if (!flags.yes)
     await confirm(
       describeCluster(cluster),
-      `deletes the volume of ${cluster.namespace}/${name}, with every layer and cache mount on it`,
+      `deletes the ${isEphemeral(pod) ? 'cache' : 'volume'} of ${cluster.namespace}/${name}, with every layer and cache mount on it`,
     );
   const volume = async (): Promise<string | undefined> => {
-    const claimName = pod.spec?.volumes?.find(({ persistentVolumeClaim }) => persistentVolumeClaim)
-      ?.persistentVolumeClaim?.claimName;
+    const claimName = claimOf(pod);
+    if (!claimName) return undefined;
     const claim = await cluster.client.get(kinds.persistentVolumeClaim, {
       namespace: cluster.namespace,
-      name: claimName ?? name,
+      name: claimName,
     });
     return claim?.metadata?.deletionTimestamp ? undefined : claim?.metadata?.uid;
   };
@@ -58,7 +63,12 @@ async function resetBuilder(cluster: Cluster, name: string, flags: ResetFlags): 
     const hasStarted = current?.status?.containerStatuses?.every(({ ready }) => ready);
     return hasStarted && row?.state === 'Ready' ? undefined : (row?.message ?? `waiting for ${name} to start`);
   });
-  print(`${name} is ready, on an empty volume`);
+  // In the middle of a change of storage, the new pod may get a claim that the old one did not have.
+  const claim = claimOf(await cluster.client.get(kinds.pod, refOf(pod)));
+  if (!claim || claim === claimOf(pod)) return print(`${name} is ready, on an empty volume`);
+  print(
+    `${name} is ready, and has moved to the volume ${claim}. If that has been used before, reset it again to empty it.`,
+  );
 }
 
 /** Where repos share their cache mounts, none has its own to empty. `except` names those groups, for a message. */

@@ -1,5 +1,7 @@
 import type { Condition } from '../api/conditions.ts';
+import { mainGroup } from '../api/group.ts';
 import type { StoredPool } from '../api/pool.ts';
+import { settingOf } from '../api/pool-groups.ts';
 import type { BuilderRow, GroupRow } from '../api/pool-status.ts';
 import type { PoolView } from '../api/pool-view.ts';
 import { messageOf } from '../telemetry/logger.ts';
@@ -39,22 +41,30 @@ export async function status(name: string | undefined, flags: ClusterFlags & { o
 }
 
 /** The controller knows why a builder is down; the routers know its load. Either may be away. */
-function summarize({ metadata, status: stored }: StoredPool, view: PoolView | undefined, gaps: string[]): Summary {
+function summarize(
+  { metadata, spec, status: stored }: StoredPool,
+  view: PoolView | undefined,
+  gaps: string[],
+): Summary {
   const rows = stored?.builders ?? [];
   const names = new Set([...rows, ...(view?.builders ?? [])].map(({ name }) => name));
   const builders = [...names].map((name): Builder => {
     const [row, live] = [rows.find((each) => each.name === name), view?.builders.find((each) => each.name === name)];
     const state = row?.state ?? (live?.state === 'asleep' ? 'Asleep' : 'Starting');
+    const group = row?.group ?? live?.group;
+    // Routers remember the last disk of a builder that is away, though it may have gone with its pod.
+    const isEphemeral = settingOf(spec, group ?? mainGroup, ({ storage }) => storage?.type) === 'Ephemeral';
+    const disk = isEphemeral && row?.diskUsed === undefined ? undefined : live;
     return {
       ...row,
       name,
-      group: row?.group ?? live?.group,
+      group,
       state: state === 'Ready' && live?.state === 'down' ? 'Down' : state,
       builds: live?.builds ?? row?.builds,
       maxBuilds: live?.maxBuilds,
       repos: live?.repos,
-      diskUsed: size(live?.diskBytes) ?? row?.diskUsed,
-      cacheMountsUsed: size(live?.cacheMountBytes) ?? row?.cacheMountsUsed,
+      diskUsed: size(disk?.diskBytes) ?? row?.diskUsed,
+      cacheMountsUsed: size(disk?.cacheMountBytes) ?? row?.cacheMountsUsed,
     };
   });
   const isStale = stored?.observedGeneration !== metadata.generation;

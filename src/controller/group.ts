@@ -20,3 +20,6 @@ export const groupIn = (pool: Pool, description: GroupDescription, { leaving } =
 });
 
 export const isMain = ({ name }: { name: string }): boolean => name === mainGroup;
+
+/** Whether the builders that it starts from now on have claims. Those that it has may be of the other kind. */
+export const hasClaims = ({ spec }: Group): boolean => spec.storage.type === 'Volume';

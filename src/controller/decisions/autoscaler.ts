@@ -5,6 +5,8 @@ export interface ScalingPolicy {
   maxReplicas: number;
   idleTimeoutMs: number;
   maxBuilds: number;
+  /** A builder that sleeps loses its cache mounts for good. */
+  sleepForgets?: boolean;
 }
 
 export interface Scale {
@@ -74,6 +76,12 @@ function buildersFor(
   return Math.max(pastTheLost, wantedOrdinal + 1);
 }
 
+/** Where a home would wake empty, its repos are better off on the builders that stay, with their mounts handed over. */
+const asleep = ({ sleepForgets, minReplicas }: ScalingPolicy, { homes }: Scale): Scale => ({
+  awake: minReplicas,
+  homes: sleepForgets && minReplicas > 0 ? minReplicas : homes,
+});
+
 function decide(policy: ScalingPolicy, scale: Scale, demand: Demand, history: ScalingHistory, now: number): Scale {
   const { awake, homes } = scale;
   const needed = history.peaks.at(-1)?.builders ?? 0;
@@ -81,7 +89,8 @@ function decide(policy: ScalingPolicy, scale: Scale, demand: Demand, history: Sc
   if (demand.partial) return scale;
 
   // With no work at all, builders are not taken one by one: that would cost their repos the homes that sleep keeps.
-  if (demand.running + demand.waiting === 0) return demand.idleMs >= policy.idleTimeoutMs ? { awake: 0, homes } : scale;
+  if (demand.running + demand.waiting === 0)
+    return demand.idleMs >= policy.idleTimeoutMs ? asleep(policy, scale) : scale;
 
   const peak = Math.max(history.peaks[0]?.builders ?? 0, policy.minReplicas);
   const hasRested = now - history.changedAt >= policy.idleTimeoutMs / stepsPerTimeout;

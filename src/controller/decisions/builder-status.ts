@@ -36,11 +36,12 @@ export function builderRow(builder: Builder, disk: Disk, problem: Problem | unde
   return { name: builder.name, state: stateOf(builder), builds: builder.builds, ...disk, ...trouble };
 }
 
-export function slowSnapshotter(name: string, { snapshotter }: Disk): Problem | undefined {
+export function slowSnapshotter({ name, ephemeral }: Builder, { snapshotter }: Disk): Problem | undefined {
   if (snapshotter !== 'native') return undefined;
+  const disk = ephemeral ? "a node with a kubelet's directory" : 'a volume';
   return {
     reason: 'NativeSnapshotter',
-    message: `builder ${name} uses the native snapshotter, which copies every layer whole and soon fills its volume. Give it a volume (ext4 or xfs) and a kernel (5.11 or later) on which overlayfs works.`,
+    message: `builder ${name} uses the native snapshotter, which copies every layer whole and soon fills its volume. Give it ${disk} (ext4 or xfs) and a kernel (5.11 or later) on which overlayfs works.`,
   };
 }
 

@@ -1,5 +1,5 @@
 import type { CoreV1Event, V1ContainerStatus, V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
-import { isLeaving, isOnLostNode, isReady, msSince, nameOf, type Role } from '../../api/pod-state.ts';
+import { isEphemeral, isLeaving, isOnLostNode, isReady, msSince, nameOf, type Role } from '../../api/pod-state.ts';
 import { progressing, type Problem } from '../problem.ts';
 import { guardContainer } from '../resources/builder-pod.ts';
 import { noteOn } from '../resources/metadata.ts';
@@ -82,7 +82,7 @@ const crash: Check = ({ pod, role, now }) => {
   // One that has stayed up since is loading its cache.
   if (!exit || msSince(state?.running?.startedAt, now) > patienceMs) return undefined;
   if (exit.reason === 'OOMKilled') return outOfMemory(role);
-  const known = role === 'builder' ? faultInLog(exit.message ?? '', nameOf(pod)) : undefined;
+  const known = role === 'builder' ? faultInLog(exit.message ?? '', nameOf(pod), isEphemeral(pod)) : undefined;
   if (known || restartCount < 2) return known;
   return {
     reason: 'CannotStart',
@@ -113,10 +113,13 @@ const scheduling: Check = ({ pod, role, claim, events }) => {
       remedy: `Bring that node back, add one in the volume's zone, or give up that cache: ${resetCommand(nameOf(pod))}`,
     };
   }
+  const lacksDisk = isEphemeral(pod) && /Insufficient ephemeral-storage/.test(refusal.message ?? '');
   return {
     reason: 'Unschedulable',
     cause: `no node can take it (${clause(refusal.message)})`,
-    remedy: `Add a node, or change the resources, nodeSelector, affinity or tolerations in spec.${role}.`,
+    remedy: lacksDisk
+      ? 'Add a node with that much room on its own disk, or lower spec.storage.size.'
+      : `Add a node, or change the resources, nodeSelector, affinity or tolerations in spec.${role}.`,
   };
 };
 
@@ -148,6 +151,7 @@ const oftenPassing = [scheduling, kubelet];
 
 export function nodeLost(role: Role, pod: V1Pod): Problem {
   const node = pod.spec?.nodeName;
+  if (isEphemeral(pod)) return progressing(`replacing builder ${nameOf(pod)}, whose node ${node} does not answer`);
   const remedy =
     role === 'builder'
       ? `Its daemon may still run, so no other is started on its volume. Bring the node back. If it is off for good: kubectl delete node ${node}. If the volume is tied to that node or its zone, give up that cache: ${resetCommand(nameOf(pod))}`
@@ -157,7 +161,7 @@ export function nodeLost(role: Role, pod: V1Pod): Problem {
 
 export const nodeGivenUp = (pod: V1Pod): Problem => ({
   reason: 'NodeLost',
-  message: `builder ${nameOf(pod)} has left its volume on node ${pod.spec?.nodeName}, which does not answer, and starts cold on a new one. If that node is off for good: kubectl delete node ${pod.spec?.nodeName}`,
+  message: `builder ${nameOf(pod)} has left its ${isEphemeral(pod) ? 'cache' : 'volume'} on node ${pod.spec?.nodeName}, which does not answer, and starts cold on a new one. If that node is off for good: kubectl delete node ${pod.spec?.nodeName}`,
 });
 
 /** Why a pod is not ready, as far as that is known. */

@@ -2,7 +2,7 @@
 import type { V1ContainerStatus, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { troubleOf } from '../../api/builder-troubles.ts';
 import { ordinalOf, requests } from '../../api/names.ts';
-import { conditionOf, isLeaving, isOnLostNode, isReady, msSince } from '../../api/pod-state.ts';
+import { conditionOf, hasEnded, isEphemeral, isLeaving, isOnLostNode, isReady, msSince } from '../../api/pod-state.ts';
 import { drainAnnotation, type RouterReport } from '../../api/router-contract.ts';
 import type { Problem } from '../problem.ts';
 import { daemonContainer } from '../resources/builder-pod.ts';
@@ -34,12 +34,16 @@ export interface Builder {
   failed: boolean;
   /** Its node does not answer. */
   lost: boolean;
+  /** Its disk goes with its pod. */
+  ephemeral: boolean;
+  /** It has no volume to keep from a successor, and its pod, which serves nobody, may never go by itself. */
+  abandoned: boolean;
   stranded: boolean;
   longDown: boolean;
   /** Whether it was started from the present spec, and with the present certificates. */
   hasSpec: boolean;
   hasCertificates: boolean;
-  /** Whether its claim is of the present security mode. */
+  /** Whether it has the claim that its set would give it, if that gives any. */
   hasVolume: boolean;
   request?: 'drain' | 'reset';
   drainingSince?: Date;
@@ -65,12 +69,22 @@ export const isStranded = (pod: V1Pod): boolean =>
 /** Ordinary waits for a node or a volume are over by then. */
 const longDownMs = 300_000;
 
+/** A node that only stumbled has its pods ready again by then, and a kubelet that lives has removed one that ended. */
+const abandonedMs = 15_000;
+
+function isAbandoned(pod: V1Pod, now: Date): boolean {
+  // A node may die while it removes the files of a pod that has ended, which then stays too.
+  const isStuck = isOnLostNode(pod, now) || (isLeaving(pod) && hasEnded(pod));
+  const since = conditionOf(pod, 'Ready')?.lastTransitionTime ?? pod.metadata?.creationTimestamp;
+  return isEphemeral(pod) && isStuck && msSince(since, now) > abandonedMs;
+}
+
 export interface Surroundings {
   template: V1PodTemplateSpec;
   /** The set's own name for that template, once it has it. */
   setRevision?: string;
-  /** The name of the set's claim template. */
-  volume: string;
+  /** The name of the set's claim template, if it has one. */
+  volume?: string;
   routers: Router[];
   now: Date;
 }
@@ -97,11 +111,13 @@ export function readBuilder(pod: V1Pod, failed: boolean, surroundings: Surroundi
     terminating: isLeaving(pod),
     failed,
     lost,
+    ephemeral: isEphemeral(pod),
+    abandoned: isAbandoned(pod, now),
     stranded: isStranded(pod),
     longDown: !isReady(pod) && msSince(changedAt, now) > longDownMs,
     hasSpec: matches(notes.revision),
     hasCertificates: matches(notes.certificates),
-    hasVolume: claimNameOf(pod) === `${volume}-${name}`,
+    hasVolume: volume === undefined || claimNameOf(pod) === `${volume}-${name}`,
     request: (['reset', 'drain'] as const).find((request) => noteOn(pod, requests[request]) === 'true'),
     drainingSince: Number.isNaN(since) ? undefined : new Date(since),
     ...work,
@@ -119,7 +135,7 @@ export function reportedTrouble(builder: V1Pod, routers: Router[]): Problem | un
     .map((row) =>
       row.failure?.of === 'call' && row.failure.forMs < unreachedMs ? { ...row, failure: undefined } : row,
     );
-  return troubleOf(builder.metadata?.name ?? '', rows);
+  return troubleOf(builder.metadata?.name ?? '', rows, isEphemeral(builder));
 }
 
 /** A router that is leaving takes no new builds, and has no say. */
@@ -134,7 +150,10 @@ function workOn(builder: V1Pod, routers: Router[]): Pick<Builder, 'builds' | 'dr
   if (reports.includes(undefined)) return { drained: false };
   const rows = reports.flatMap((report) => report?.builders.filter(({ uid }) => uid === builder.metadata?.uid) ?? []);
   const builds = rows.reduce((sum, row) => sum + row.builds, 0);
-  return { builds, drained: rows.every(({ draining, work, handOvers }) => draining && !work && !handOvers) };
+  // While no router knows of it, nobody has saved what goes with its pod.
+  const isUnsaved = rows.length === 0 && isEphemeral(builder) && isReady(builder);
+  const isLetGo = rows.every(({ draining, work, handOvers }) => draining && !work && !handOvers);
+  return { builds, drained: isLetGo && !isUnsaved };
 }
 
 /** Whether routers send it new builds. */

@@ -1,3 +1,4 @@
+import { outOfSpace, remedyForFullNode } from '../../api/builder-troubles.ts';
 import type { Reason } from '../../api/conditions.ts';
 import { requests } from '../../api/names.ts';
 
@@ -16,7 +17,7 @@ export const noUserNamespace: Fault = {
 };
 
 /** What a dying daemon's last words mean. The first match wins, so the misleading messages come before the plain ones. */
-export function faultInLog(log: string, pod: string): Fault | undefined {
+export function faultInLog(log: string, pod: string, ephemeral: boolean): Fault | undefined {
   const faults: (Fault & { sign: RegExp })[] = [
     {
       sign: /max_user_namespaces|fork\/exec \/proc\/self\/exe: no space left on device/,
@@ -32,10 +33,10 @@ export function faultInLog(log: string, pod: string): Fault | undefined {
         'Set kernel.apparmor_restrict_unprivileged_userns=0 on the node, or choose another spec.builder.security.',
     },
     {
-      sign: /no space left on device|disk quota exceeded/,
+      sign: outOfSpace,
       reason: 'DiskFull',
-      cause: 'its volume is full',
-      remedy: `Raise spec.storage.size, or empty the volume: ${resetCommand(pod)}`,
+      cause: ephemeral ? "its node's disk is full" : 'its volume is full',
+      remedy: `${ephemeral ? remedyForFullNode : 'Raise spec.storage.size'}, or empty the volume: ${resetCommand(pod)}`,
     },
     {
       sign: /bbolt|invalid database|invalid freelist page|page \d+ already freed|checksum error/,

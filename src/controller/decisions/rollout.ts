@@ -2,7 +2,7 @@ import type { Change } from './change.ts';
 import { isOutdated, isServing, type Builder } from './fleet.ts';
 
 /** Why a builder is to take no new builds. */
-export type Cause = 'reset' | 'scale-in' | 'request' | 'update';
+export type Cause = 'abandoned' | 'reset' | 'scale-in' | 'request' | 'update';
 
 export interface Fleet {
   /** How many builders there should be. */
@@ -31,7 +31,7 @@ export function planRollout(fleet: Fleet, setReplicas: number | undefined, now: 
   const next = nextToUpdate(fleet);
   // On a lost node a pod never ends by itself.
   const present = fleet.builders.filter(
-    ({ terminating, lost, request }) => !terminating || (lost && request === 'reset'),
+    ({ terminating, lost, abandoned, request }) => !terminating || abandoned || (lost && request === 'reset'),
   );
   const steps = present.flatMap((builder) => stepFor(builder, causeOf(builder, fleet, next), fleet, now) ?? []);
 
@@ -46,6 +46,7 @@ export function planRollout(fleet: Fleet, setReplicas: number | undefined, now: 
 }
 
 function causeOf(builder: Builder, fleet: Fleet, next: Builder | undefined): Cause | undefined {
+  if (builder.abandoned) return 'abandoned';
   if (builder.request === 'reset') return 'reset';
   if (builder.ordinal >= fleet.wanted) return 'scale-in';
   if (builder.request === 'drain') return 'request';
@@ -77,6 +78,7 @@ function nextToUpdate({ wanted, builders, change, refused }: Fleet): Builder | u
     const wasBroken = change.broken.includes(ordinal);
     // A set works upwards, and gets no further than a pod whose claim it does not know.
     if (!other) return !(wasBroken && refused) && (next.hasVolume || ordinal < next.ordinal);
+    if (other.request === 'drain' && !other.hasVolume && ordinal < next.ordinal) return true;
     if (other === next || other.request === 'drain' || other.lost) return false;
     // An outdated builder may be out of reach for the very reason that the update cures.
     if (isServing(other) && (!other.unreached || isOutdated(other))) return false;

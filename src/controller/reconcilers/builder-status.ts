@@ -49,7 +49,7 @@ export async function reportBuilders(pass: GroupPass, inputs: Inputs): Promise<B
   const wakes = autoscales && (wanted === 0 || (problems.length > 0 && lastStatusOf(group).available === 'True'));
   const taking = members.filter(({ builder }) => isServing(builder) && builder.ordinal < wanted);
   const serving = taking.filter(({ builder }) => !builder.failed);
-  const lost = builders.members.flatMap(({ builder, fault }) => (builder.lost && fault) || []);
+  const lost = builders.members.flatMap(({ builder, fault }) => (builder.lost && !builder.ephemeral && fault) || []);
   if (serving.length === 0 && !wakes && problems.length === 0 && !group.leaving) problems.push(lost[0] ?? noBuilders);
   if (!isRoutine) findings.problems.push(...problems);
   findings.warnings.push(...lost);
@@ -80,12 +80,13 @@ async function rowsOf(pass: GroupPass, inputs: Inputs): Promise<BuilderRow[]> {
   return inputs.builders.members.map(({ pod, builder, fault }) => {
     const isIt = ({ name }: { name: string }): boolean => name === builder.name;
     const previous = lastRows.find(isIt);
-    const disk = diskOf(facts.find(isIt), previous);
+    // The last figures of an ephemeral builder that is starting are those of a disk that is gone.
+    const disk = builder.ephemeral && !builder.running ? {} : diskOf(facts.find(isIt), previous);
     if (builder.ready && !facts.some(isIt)) lookAgainIn(pass, 5000);
     const warnings = [
       reportedTrouble(pod, inputs.routers.all),
       recentKill({ role: 'builder', pod, now }),
-      slowSnapshotter(builder.name, disk),
+      slowSnapshotter(builder, disk),
     ];
     findings.warnings.push(...warnings.filter((warning) => warning !== undefined));
     const problem = fault ?? warnings.find(Boolean);

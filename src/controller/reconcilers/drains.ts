@@ -11,6 +11,7 @@ import type { GroupPass } from './group-pass.ts';
 import { announce, refIn, type Pass } from './pass.ts';
 
 const purposes: Record<Cause, string> = {
+  abandoned: 'to start another in its place',
   reset: 'to give it an empty volume',
   'scale-in': 'to scale in',
   request: 'on request',
@@ -23,7 +24,7 @@ const overdueGraceSeconds = 5;
 export async function carryOut(pass: GroupPass, pod: V1Pod, step: Step): Promise<void> {
   const { group, writer, now } = pass;
   const { pool } = group;
-  const { name } = step.builder;
+  const { name, lost, ephemeral } = step.builder;
   const mark = (since: string | null): Promise<unknown> =>
     writer.patch(kinds.pod, pod, { metadata: { annotations: { [drainAnnotation]: since } } });
   const tell = (reason: string, message: string): Promise<void> =>
@@ -38,13 +39,14 @@ export async function carryOut(pass: GroupPass, pod: V1Pod, step: Step): Promise
     return tell('BuilderDraining', `draining builder ${name} ${purposes[step.cause]}`);
   }
   if (step.cause === 'reset' && !(await deleteClaim(pass, pool, pod))) return;
-  // A pod is forced off a lost node only once its claim is going, so that no second daemon can get its volume.
-  const isForced = step.cause === 'reset' && step.builder.lost;
+  // A pod is forced off a lost node only if it has no claim or that is going, so that no second daemon can get its volume.
+  const isForced = step.cause === 'abandoned' || (step.cause === 'reset' && lost);
   const gracePeriodSeconds = isForced ? 0 : step.overdue ? overdueGraceSeconds : undefined;
   await writer.delete(kinds.pod, pod, { gracePeriodSeconds });
-  if (isForced) {
+  if (isForced && lost) {
     const problem = nodeGivenUp(pod);
-    pass.groupMemory.givenUp = { problem, at: now };
+    // Ephemeral builders are for nodes that come and go, which must not keep their pool Degraded.
+    if (!ephemeral) pass.groupMemory.givenUp = { problem, at: now };
     return announce(pass, pool, { type: 'Warning', ...problem });
   }
   if (!step.overdue) return tell('BuilderStopped', `stopped builder ${name} ${purposes[step.cause]}`);

@@ -4,6 +4,7 @@ import { builderName } from '../../api/names.ts';
 import { podRejected } from '../decisions/diagnosis.ts';
 import { readBuilder, reportedTrouble, type Builder } from '../decisions/fleet.ts';
 import { lastStatusOf } from '../decisions/groups.ts';
+import { hasClaims } from '../group.ts';
 import { needsPerson, progressing, type Problem } from '../problem.ts';
 import { digestOf, noteOn, notes } from '../resources/metadata.ts';
 import { volumeOf } from '../resources/security-modes.ts';
@@ -32,7 +33,7 @@ export async function readMembers(
   const surroundings = {
     template,
     setRevision: hasTemplate ? live?.status?.updateRevision : undefined,
-    volume: volumeOf(pass.group),
+    volume: hasClaims(pass.group) ? volumeOf(pass.group) : undefined,
     routers: routers.all,
     now: pass.now,
   };

@@ -1,6 +1,7 @@
 import type { Pool } from '../../api/pool.ts';
 import { kinds, type Kind, type KubeObject } from '../../kube/kinds.ts';
 import { controllerOf } from '../decisions/ownership.ts';
+import { hasClaims } from '../group.ts';
 import { claimsOfGroup, isOf, type GroupPass } from './group-pass.ts';
 import { announce, childrenOf, type Pass } from './pass.ts';
 
@@ -26,12 +27,15 @@ export const objectsOfGroups = (pass: Pass, pool: Pool): [Kind, KubeObject][] =>
 export async function retireGroup(pass: GroupPass): Promise<void> {
   const { group, writer } = pass;
   const deletesVolumes = group.spec.storage.whenDeleted === 'Delete';
-  for (const claim of deletesVolumes ? claimsOfGroup(pass) : []) {
+  const claims = claimsOfGroup(pass);
+  for (const claim of deletesVolumes ? claims : []) {
     if (!claim.metadata?.deletionTimestamp) await writer.delete(kinds.persistentVolumeClaim, claim);
   }
   for (const [kind, object] of objectsOfGroups(pass, group.pool)) {
     if (isOf(group, object)) await writer.delete(kind, object);
   }
-  const message = `removed group ${group.name}, and ${deletesVolumes ? 'deleted' : 'kept'} its volumes`;
+  const volumes =
+    hasClaims(group) || claims.length > 0 ? `, and ${deletesVolumes ? 'deleted' : 'kept'} its volumes` : '';
+  const message = `removed group ${group.name}${volumes}`;
   await announce(pass, group.pool, { type: 'Normal', reason: 'GroupRemoved', message });
 }

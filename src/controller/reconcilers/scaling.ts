@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { durationMs } from '../../api/duration.ts';
 import { names, ordinalOf } from '../../api/names.ts';
+import { savesMounts } from '../../api/storage.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { autoscale, withinBounds, type Demand, type Scale, type ScalingPolicy } from '../decisions/autoscaler.ts';
 import { isSeenToWork } from '../decisions/availability.ts';
 import { isRunning, type Router } from '../decisions/fleet.ts';
 import { aboutGroup, lastStatusOf } from '../decisions/groups.ts';
-import { isMain, type Group } from '../group.ts';
+import { hasClaims, isMain, type Group } from '../group.ts';
 import { progressing } from '../problem.ts';
 import { notes } from '../resources/metadata.ts';
 import type { GroupPass } from './group-pass.ts';
@@ -15,9 +16,15 @@ import { noteOnSettings } from './routers.ts';
 
 const count = z.coerce.number().int().min(0);
 
-function policyOf({ spec: { autoscaling, builder } }: Group): ScalingPolicy | undefined {
+function policyOf(group: Group): ScalingPolicy | undefined {
+  const { autoscaling, builder, cache } = group.spec;
   return (
-    autoscaling && { ...autoscaling, idleTimeoutMs: durationMs(autoscaling.idleTimeout), maxBuilds: builder.maxBuilds }
+    autoscaling && {
+      ...autoscaling,
+      idleTimeoutMs: durationMs(autoscaling.idleTimeout),
+      maxBuilds: builder.maxBuilds,
+      sleepForgets: !hasClaims(group) && !savesMounts(cache),
+    }
   );
 }
 

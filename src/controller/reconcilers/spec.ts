@@ -9,7 +9,7 @@ import { kinds, type Kind, type KubeObject } from '../../kube/kinds.ts';
 import { noUserNamespace } from '../decisions/known-faults.ts';
 import { controllerOf } from '../decisions/ownership.ts';
 import { asUpdateOf, needsNewSet, volumeSizeOf } from '../decisions/volumes.ts';
-import { groupIn, type Group } from '../group.ts';
+import { groupIn, hasClaims, type Group } from '../group.ts';
 import { Blocked, type Problem } from '../problem.ts';
 import { builderSet, builderTemplate } from '../resources/builder-set.ts';
 import { digestOf, jsonNoteOn, notes } from '../resources/metadata.ts';
@@ -54,7 +54,7 @@ export async function whyUnfit(pass: Pass, group: Group): Promise<Problem | unde
   const live = pass.store.get(kinds.statefulSet, refIn(pool, names.builder(prefix)));
   // For the main group admission refuses this too, but from a status that may be a moment behind.
   const size = (live && controllerOf(live)?.uid === pool.metadata.uid && volumeSizeOf(live)) || '0';
-  if (sizeBytes(spec.storage.size) < sizeBytes(size)) {
+  if (hasClaims(group) && sizeBytes(spec.storage.size) < sizeBytes(size)) {
     return invalid(`spec.storage.size: volumes cannot shrink; set it to ${size} or more`);
   }
 

@@ -1,7 +1,9 @@
 import type { V1StatefulSet } from '@kubernetes/client-node';
 import { names, ordinalOf } from '../../api/names.ts';
+import { sizeBytes } from '../../api/size.ts';
 import { kinds, refOf } from '../../kube/kinds.ts';
 import { capacityOf, claimsToGrow, growthOf, volumeSizeOf } from '../decisions/volumes.ts';
+import { hasClaims } from '../group.ts';
 import { noteOn, notes } from '../resources/metadata.ts';
 import { volumeOf } from '../resources/security-modes.ts';
 import { isRefusal } from '../writer.ts';
@@ -19,6 +21,8 @@ interface Volumes {
 export async function growVolumes(pass: GroupPass, set?: V1StatefulSet): Promise<Volumes> {
   const { pool, prefix, spec } = pass.group;
   const { size } = spec.storage;
+  // Claims from before a change of type are left as they are.
+  if (!hasClaims(pass.group)) return { volumeSize: size, capacity: sizeBytes(size) };
   const claims = claimsOfGroup(pass, volumeOf(pass.group));
 
   let volumeSize = size;

@@ -2,8 +2,9 @@ import type { V1Container, V1PodSpec, V1Probe, V1Volume } from '@kubernetes/clie
 import { durationMs } from '../../api/duration.ts';
 import { names } from '../../api/names.ts';
 import { ports } from '../../api/router-contract.ts';
-import type { Group } from '../group.ts';
+import { hasClaims, type Group } from '../group.ts';
 import { builderDirs, configKey } from './buildkitd-config.ts';
+import { nodeDiskVolume, withStorage } from './node-disk.ts';
 import { basePodSpec, containerResources } from './pod.ts';
 import { securityModes, volumeOf } from './security-modes.ts';
 
@@ -17,11 +18,16 @@ const hexPort = ports.buildkit.toString(16).toUpperCase().padStart(4, '0');
  * busybox. State 01 is an established connection. The quiet seconds cover a router that has not yet heard that the pod
  * is going, and the gap between a build and its cache export.
  */
-const waitUntilIdle = `quiet=0
-while [ $quiet -lt 3 ]; do
+const waitUntilIdle = (quietSeconds: number): string => `quiet=0
+while [ $quiet -lt ${quietSeconds} ]; do
   sleep 1
   if grep -Eqs ':${hexPort} [0-9A-F]+:[0-9A-F]+ 01 ' /proc/net/tcp /proc/net/tcp6; then quiet=0; else quiet=$((quiet + 1)); fi
 done`;
+
+/** Nothing else holds an evicted pod back, and a disk that goes with it must outlast the gaps between routers' saves. */
+const quietSecondsOf = (group: Group): number => (hasClaims(group) ? 3 : 10);
+
+const stateVolumeOf = (group: Group): string => (hasClaims(group) ? volumeOf(group) : nodeDiskVolume.name);
 
 /** Where `hostUsers: false` is dropped or ignored, the daemon would be privileged on the node. Only the host maps every ID. */
 const requireUserNamespace = `read -r _ _ count </proc/self/uid_map && [ "$count" -lt 4294967295 ] && exit 0
@@ -38,7 +44,7 @@ done
 exit 0`;
 
 export function builderPodSpec(group: Group): V1PodSpec {
-  const { builder } = group.spec;
+  const builder = withStorage(group.spec);
   const architecture = builder.architecture && { 'kubernetes.io/arch': builder.architecture };
   const { seLinuxOptions } = builder;
   const { pod } = securityModes[builder.security];
@@ -63,7 +69,7 @@ export function builderPodSpec(group: Group): V1PodSpec {
 
 function daemonOf(group: Group): V1Container {
   const { spec } = group;
-  const { builder } = spec;
+  const builder = withStorage(spec);
   const mode = securityModes[builder.security];
   const credentials = spec.cache.remote?.credentialsSecret;
   // The port opens long before a large cache has loaded, so only a real call tells.
@@ -84,10 +90,10 @@ function daemonOf(group: Group): V1Container {
     // No probe ever restarts the daemon: a slow one is loading its cache, or busy with builds.
     startupProbe: { ...answers, periodSeconds: 2, failureThreshold: 1_000_000 },
     readinessProbe: { ...answers, periodSeconds: 15, failureThreshold: 3 },
-    lifecycle: { preStop: { exec: { command: ['sh', '-c', waitUntilIdle] } } },
+    lifecycle: { preStop: { exec: { command: ['sh', '-c', waitUntilIdle(quietSecondsOf(group))] } } },
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: [
-      { name: volumeOf(group), mountPath: mode.stateDir },
+      { name: stateVolumeOf(group), mountPath: mode.stateDir },
       { name: 'config', mountPath: builderDirs.config, readOnly: true },
       { name: 'tls', mountPath: builderDirs.tls, readOnly: true },
       { name: 'registry-cas', mountPath: builderDirs.registryCas, readOnly: true },
@@ -97,7 +103,7 @@ function daemonOf(group: Group): V1Container {
 
 function preparationsFor(group: Group, { image, resources }: V1Container): V1Container[] | undefined {
   const { security } = group.spec.builder;
-  const [volume, { stateDir }] = [volumeOf(group), securityModes[security]];
+  const [volume, { stateDir }] = [stateVolumeOf(group), securityModes[security]];
   const script = (name: string, text: string, ...args: string[]): V1Container => ({
     name,
     image,
@@ -114,13 +120,15 @@ function preparationsFor(group: Group, { image, resources }: V1Container): V1Con
   }
 }
 
-function volumesOf({ prefix, spec }: Group): V1Volume[] {
+function volumesOf(group: Group): V1Volume[] {
+  const { prefix, spec } = group;
   const caSecrets = new Set(spec.buildkitd.registries?.flatMap(({ caSecret }) => caSecret ?? []));
   // Only ca.crt: such a Secret often holds a key too.
   const sources = [...caSecrets].map((name) => ({
     secret: { name, items: [{ key: 'ca.crt', path: `${name}/ca.crt` }] },
   }));
   return [
+    ...(hasClaims(group) ? [] : [nodeDiskVolume]),
     { name: 'config', configMap: { name: names.builder(prefix) } },
     { name: 'tls', secret: { secretName: names.builderTls(prefix) } },
     { name: 'registry-cas', projected: { sources } },

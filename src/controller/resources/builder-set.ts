@@ -1,9 +1,10 @@
-import type { V1PodTemplateSpec, V1StatefulSet } from '@kubernetes/client-node';
+import type { V1PersistentVolumeClaim, V1PodTemplateSpec, V1StatefulSet } from '@kubernetes/client-node';
 import { names } from '../../api/names.ts';
-import { isMain, type Group } from '../group.ts';
+import { hasClaims, isMain, type Group } from '../group.ts';
 import { builderPodSpec } from './builder-pod.ts';
 import { buildkitdToml } from './buildkitd-config.ts';
 import { builderLabels, builderMetadata, builderSelector, digestOf, notes } from './metadata.ts';
+import { withStorage } from './node-disk.ts';
 import { spread } from './pod.ts';
 import { volumeOf } from './security-modes.ts';
 
@@ -15,7 +16,7 @@ export interface TemplateInputs {
 }
 
 export function builderTemplate(group: Group, { capacity, certificates }: TemplateInputs): V1PodTemplateSpec {
-  const { podLabels, podAnnotations } = group.spec.builder;
+  const { podLabels, podAnnotations } = withStorage(group.spec);
   const labels = { ...podLabels, ...builderLabels(group) };
   const spec = builderPodSpec(group);
   const annotations = {
@@ -34,6 +35,7 @@ export interface SetInputs {
   template: V1PodTemplateSpec;
 }
 
+/** Empty for a set that makes no claims. */
 export interface AskedClaim {
   volume?: string;
   storageClassName?: string;
@@ -43,8 +45,7 @@ export interface AskedClaim {
 export function builderSet(group: Group, { replicas, volumeSize, template }: SetInputs): V1StatefulSet {
   const name = names.builder(group.prefix);
   const { storageClassName } = group.spec.storage;
-  const volume = volumeOf(group);
-  const claim: AskedClaim = { volume, storageClassName, size: volumeSize };
+  const claim: AskedClaim = hasClaims(group) ? { volume: volumeOf(group), storageClassName, size: volumeSize } : {};
   return {
     metadata: builderMetadata(group, name, {
       ...(isMain(group) && { [notes.acceptedSpec]: JSON.stringify(group.pool.spec) }),
@@ -61,16 +62,12 @@ export function builderSet(group: Group, { replicas, volumeSize, template }: Set
       // Whatever `whenDeleted` says: that is about the pool, and a set that is deleted by mistake must cost no cache.
       persistentVolumeClaimRetentionPolicy: { whenDeleted: 'Retain', whenScaled: 'Retain' },
       template,
-      volumeClaimTemplates: [
-        {
-          metadata: { name: volume, labels: builderLabels(group) },
-          spec: {
-            accessModes: ['ReadWriteOnce'],
-            storageClassName,
-            resources: { requests: { storage: volumeSize } },
-          },
-        },
-      ],
+      volumeClaimTemplates: hasClaims(group) ? [claimTemplate(group, claim)] : undefined,
     },
   };
 }
+
+const claimTemplate = (group: Group, { volume, storageClassName, size = '' }: AskedClaim): V1PersistentVolumeClaim => ({
+  metadata: { name: volume, labels: builderLabels(group) },
+  spec: { accessModes: ['ReadWriteOnce'], storageClassName, resources: { requests: { storage: size } } },
+});

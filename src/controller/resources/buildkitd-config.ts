@@ -29,7 +29,7 @@ export function builderConfigMap(group: Group, capacity: number, change: object)
   };
 }
 
-/** `capacity` is the size of a builder's volume, in bytes. */
+/** `capacity` is the size of a builder's volume, or its share of its node's disk, in bytes. */
 export function buildkitdToml({ spec }: Group, capacity: number): string {
   const { entitlements, extraConfig, maxParallelism, registries = [] } = spec.buildkitd;
   const { socket, stateDir } = securityModes[spec.builder.security];

@@ -6,6 +6,7 @@ import { prefixOf, requests } from '../../api/names.ts';
 import {
   groupOf,
   hasEnded,
+  isEphemeral,
   isLeaving,
   isOnLostNode,
   isPodOf,
@@ -16,6 +17,7 @@ import {
 import { builderServerName, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey } from '../../api/router-contract.ts';
 import type { GroupSettings, RouterSettings } from '../../api/router-contract.ts';
+import { savesMounts } from '../../api/storage.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
@@ -133,7 +135,7 @@ function groupFrom(settings: GroupSettings, { pool, namespace }: PoolRef): (pods
       daemons: pods.map((pod) => ({
         ...daemonOf(pod, awake, prefixOf(pool, name), namespace),
         architecture,
-        willReturn: autoscaled && !isDrainedByHand(pod),
+        willReturn: autoscaled && !isDrainedByHand(pod) && (!isEphemeral(pod) || savesMounts(cache)),
       })),
     };
   };
@@ -152,6 +154,7 @@ function daemonOf(pod: V1Pod, awake: Set<string>, prefix: string, namespace: str
     },
     ready: isReady(pod),
     lost: isOnLostNode(pod, new Date()),
+    ephemeral: isEphemeral(pod),
     onTrial: true,
     draining: isLeaving(pod) || !!metadata?.annotations?.[drainAnnotation] || isDrainedByHand(pod) || !awake.has(name),
   };
