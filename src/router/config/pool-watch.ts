@@ -99,7 +99,7 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
 const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[requests.drain] === 'true';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
-function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
+export function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
   const { hostnames, routing } = settings;
   [routing.waitForHome, routing.queueTimeout].forEach(durationMs);
   const main: GroupSettings = { ...settings, name: mainGroup, trust: 'Trusted', warmFromTrusted: false };

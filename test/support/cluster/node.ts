@@ -57,8 +57,8 @@ export const secondNode = {
 };
 
 /** As an administrator does before a reboot. Afterwards the node takes pods again. */
-export const drainNode = (name: string) =>
-  kubectl('drain', name, '--force', '--timeout=5m').finally(() => kubectl('uncordon', name));
+export const drainNode = (name: string, ...flags: string[]) =>
+  kubectl('drain', name, '--force', '--timeout=5m', ...flags).finally(() => kubectl('uncordon', name));
 
 export const onNode = (name: string) => ({ nodeSelector: { 'kubernetes.io/hostname': name } });
 

@@ -61,6 +61,11 @@ test.each(
     [pool('  builder:\n    max_builds: 3\n'), /^f.yaml:7: .*Did you mean maxBuilds\?$/],
     [pool('  size: 50Gi\n'), /^f.yaml:6: spec.size: .*Check its spelling and indentation$/],
     [pool('  storage:\n    size: 50GB\n'), /^f.yaml:7: spec.storage.size: .*Did you mean 50Gi\?$/],
+    [pool('  storage:\n    type: ephemeral\n'), /^f.yaml:7: spec.storage.type: .*Did you mean Ephemeral\?$/],
+    [
+      pool('  storage: { type: Ephemeral }\n  builder:\n    resources:\n      limits: { ephemeral-storage: 2Gi }\n'),
+      /^f.yaml:9: .*evict a builder/,
+    ],
     [pool('  builder:\n    security: rootless\n'), /^f.yaml:7: .*Did you mean Rootless\?$/],
     [pool('  autoscaling: { minReplicas: 3, maxReplicas: 2 }\n'), /^f.yaml:6: .*may not exceed maxReplicas$/],
     [`${client}---\n${pool('  replicas: -1\n')}`, /^f.yaml:13: spec.replicas: /],

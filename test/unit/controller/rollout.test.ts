@@ -14,6 +14,7 @@ const unreached = { unreached: true };
 const broken = { running: false, ready: false, failed: true };
 
 const lost = { running: false, ready: false, failed: true, lost: true };
+const abandoned = { ...lost, failed: false, abandoned: true };
 const unchanged = { template: 'a', awaited: [], broken: [] };
 
 const buildersIn = (states) => states.flatMap((state, ordinal) => (state ? [builder(ordinal, state)] : []));
@@ -52,6 +53,10 @@ test.each([
   ['a lost builder is neither waited for nor replaced', [{ ...old, ...lost }, old], ['drain 1']],
   ['nor once it is evicted', [{ ...lost, terminating: true }, { hasCertificates: false }], ['drain 1']],
   ['but it can be reset', [{ ...lost, terminating: true, request: 'reset' }, fine], ['remove 0']],
+  ['one without a volume goes by itself', [abandoned, fine], ['remove 0']],
+  ['also if it was leaving', [{ ...abandoned, terminating: true }, fine], ['remove 0']],
+  ['or was drained on request', [{ ...abandoned, ...drained, request: 'drain' }, fine], ['remove 0']],
+  ['but not while builds still run there', [{ ...abandoned, running: true, ...draining }, fine], []],
   ['an outdated builder with no process goes at once', [old, { ...old, ...broken }], ['remove 1']],
   ['one with a process may hold builds, so it drains', [old, { ...old, ...starting }], ['drain 1']],
   ['a drain ends when the spec is taken back', [draining, fine], ['resume 0']],
@@ -60,6 +65,11 @@ test.each([
   ['a reset drains first', [{ request: 'reset' }, fine], ['drain 0']],
   ['a reset of a broken builder does not wait', [{ ...broken, request: 'reset' }, fine], ['remove 0']],
   ['a pod that blocks its set from making another goes first', [{ ...old, hasVolume: false }, undefined], ['drain 0']],
+  [
+    'and while it is out of service, none above it goes',
+    [{ ...old, ...drained, hasVolume: false, request: 'drain' }, old],
+    [],
+  ],
 ])('%s', (_name, states, steps) => expect(plan(states.length, states)).toEqual({ replicas: states.length, steps }));
 
 /** Follows a pool through passes, each with its template and its builders, and gives the steps of the last. */
