@@ -27,7 +27,7 @@ beforeAll(async () => {
   onCleanUp(secondNode.remove);
 });
 
-test('a drain of its node waits for the build, and the builder starts on another', async () => {
+test('a drain of its node waits for the build, and the builder is replaced', async () => {
   const pool = await startPool(spec);
   expect(await nodeOf(pool)).toBe('node2');
   const held = await holdBuild(pool);
@@ -47,13 +47,8 @@ test('when its node dies, a builder is replaced with no help, whether it served,
   expect(await Promise.all(pools.map(nodeOf))).toEqual(['node2', 'node2', 'node2']);
 
   await secondNode.kill();
-  const killedAt = Date.now();
   // Well before the five minutes after which Kubernetes would only begin to evict.
-  const waits = pools.map(async (pool) => {
-    await pool.until(async () => (await nodeOf(pool)) === 'node', 180_000);
-    return Math.round((Date.now() - killedAt) / 1000);
-  });
-  console.log(`replaced after ${(await Promise.all(waits)).join(', ')} s`);
+  await Promise.all(pools.map((pool) => pool.until(async () => (await nodeOf(pool)) === 'node', 180_000)));
 
   for (const pool of [serving, leaving]) {
     await pool.until(isReady);
