@@ -1,5 +1,5 @@
 import type { GroupIdentity } from './group.ts';
-import type { HandOver } from './route.ts';
+import type { HandOver, Saves } from './route.ts';
 
 /** The answer to `GET /api` on a router's UI port: the whole pool, whichever router is asked. Times are ISO 8601. */
 export interface PoolView {
@@ -48,7 +48,7 @@ export interface BuilderView {
   cacheMountBytes?: number;
 }
 
-export interface RouteView {
+export interface RouteView extends Omit<Saves, 'emptied'> {
   key: string;
   group?: string;
   builder: string;

@@ -1,5 +1,6 @@
 import { mainGroup } from '../api/group.ts';
 import type { BuildView, Placement, PoolView, RouteView } from '../api/pool-view.ts';
+import { describeRestore, describeSave } from '../api/saves.ts';
 import { isUnderWay } from './builds.ts';
 import { findPool, openCluster, type ClusterFlags } from './cluster.ts';
 import { ago, duration, print, printData, size, word, type Format } from './output.ts';
@@ -61,6 +62,7 @@ function printStory({ route, lastBuild, explanation }: Story, view: PoolView): v
   ];
   print('Home:      ', route ? `${route.builder} (${facts.filter(Boolean).join(', ')})` : 'none yet');
   if (route) printMove(route, view.time);
+  if (route) printSaves(route, view.time);
   if (lastBuild) {
     const { state, startedAt, durationMs, cachedSteps, steps } = lastBuild;
     print(
@@ -81,6 +83,12 @@ function printMove({ builder, cacheAt, handOver }: RouteView, now: string): void
   print('Moved:     ', error ? `${copied}; the rest were not copied: ${error}` : copied);
 }
 
+function printSaves({ saved, saveError, restored }: RouteView, now: string): void {
+  if (saved) print('Saved:     ', `${ago(saved.at, now)}: ${describeSave(saved)}`);
+  if (saveError) print('Not saved: ', saveError);
+  if (restored) print('Restore:   ', `${ago(restored.at, now)}, on ${restored.to}: ${describeRestore(restored)}`);
+}
+
 /** Why a repo's last build was warm or cold. */
 export function explainBuild(build: BuildView | undefined, { groups, builds, routes, time }: PoolView): string {
   const isWarmed = groups?.some(({ name, warmFromTrusted }) => warmFromTrusted && name === (build ?? routes[0])?.group);
@@ -96,6 +104,7 @@ export function explainBuild(build: BuildView | undefined, { groups, builds, rou
       ? `It is waiting for ${waitingFor}.`
       : `It never reached a builder: ${error ?? 'its client gave up'}`;
 
+  const restored = restoreOf(build, routes[0]);
   const wasThere = builds.some((other) => other.builder === builder && other.startedAt < build.startedAt);
   const away = (why: string): string =>
     `${wasThere ? 'Partly warm' : 'Cold'}: its home ${home} ${why}, so it ran on ${builder}${wasThere ? ', with what earlier builds left there' : ''}.`;
@@ -108,12 +117,22 @@ export function explainBuild(build: BuildView | undefined, { groups, builds, rou
         : ''
     }`,
     new: `${isWarmed ? 'As warm as a copy of its trusted cache could make it' : 'Cold'}: it was this key's first build, and ${builder} became its home.`,
-    moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along; its layers need a remote cache to do so' : ''}.`,
+    moved: `${wasThere || cameAlong ? 'Partly warm' : 'Cold'}: it was the first build since ${builder} became its home${cameAlong ? '. Its cache mounts came along' : ''}.`,
     spill: `${away('was full')} If that is common, raise builder.maxBuilds or routing.waitForHome.`,
     failover: `${away('was down or draining')} It goes home when that is back.`,
   };
   const retry = retriedFrom && `It started again after losing ${retriedFrom.join(', then ')}.`;
-  return [reasons[placement], retry, waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error]
+  const lacked = `${builder}${placement === 'home' ? ', its home,' : ''} lacked the repo's cache mounts`;
+  const reason = restored
+    ? `${restored.mounts > 0 ? 'Warm from the bucket' : 'Cold'}: ${lacked}${placement === 'home' ? '' : ` (${placement})`}; ${describeRestore(restored)}.`
+    : reasons[placement];
+  return [reason, retry, waitMs >= 1000 && `It waited ${duration(waitMs)} for a builder.`, error]
     .filter(Boolean)
     .join(' ');
+}
+
+/** The route knows only of the repo's last one. */
+function restoreOf({ builder, startedAt, durationMs }: BuildView, route?: RouteView): RouteView['restored'] {
+  const afterMs = Date.parse(route?.restored?.at ?? '') - Date.parse(startedAt);
+  return route?.restored?.to === builder && afterMs >= 0 && afterMs <= durationMs ? route?.restored : undefined;
 }

@@ -6,6 +6,7 @@ import { prefixOf, requests } from '../../api/names.ts';
 import {
   groupOf,
   hasEnded,
+  isEphemeral,
   isLeaving,
   isOnLostNode,
   isPodOf,
@@ -16,6 +17,7 @@ import {
 import { builderServerName, componentLabel, drainAnnotation, poolLabel } from '../../api/router-contract.ts';
 import { ports, settingsConfigMap, settingsKey } from '../../api/router-contract.ts';
 import type { GroupSettings, RouterSettings } from '../../api/router-contract.ts';
+import { savingOf } from '../../api/cache.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { kinds } from '../../kube/kinds.ts';
 import { WatchCache } from '../../kube/watch-cache.ts';
@@ -97,7 +99,7 @@ export class PoolWatch extends EventEmitter<{ change: [] }> {
 const isDrainedByHand = (pod: V1Pod): boolean => pod.metadata?.annotations?.[requests.drain] === 'true';
 
 /** Reads all that it needs of the settings now, so that a mangled ConfigMap fails here and not in a build. */
-function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
+export function configFrom(settings: RouterSettings, ref: PoolRef): (pods: V1Pod[]) => RouterConfig {
   const { hostnames, routing } = settings;
   [routing.waitForHome, routing.queueTimeout].forEach(durationMs);
   const main: GroupSettings = { ...settings, name: mainGroup, trust: 'Trusted', warmFromTrusted: false };
@@ -133,7 +135,7 @@ function groupFrom(settings: GroupSettings, { pool, namespace }: PoolRef): (pods
       daemons: pods.map((pod) => ({
         ...daemonOf(pod, awake, prefixOf(pool, name), namespace),
         architecture,
-        willReturn: autoscaled && !isDrainedByHand(pod),
+        willReturn: autoscaled && !isDrainedByHand(pod) && (!isEphemeral(pod) || savingOf(cache) !== undefined),
       })),
     };
   };
@@ -152,6 +154,7 @@ function daemonOf(pod: V1Pod, awake: Set<string>, prefix: string, namespace: str
     },
     ready: isReady(pod),
     lost: isOnLostNode(pod, new Date()),
+    ephemeral: isEphemeral(pod),
     onTrial: true,
     draining: isLeaving(pod) || !!metadata?.annotations?.[drainAnnotation] || isDrainedByHand(pod) || !awake.has(name),
   };

@@ -15,7 +15,8 @@ const timeoutMs = 20_000;
 export class Disks {
   readonly #fleet: Fleet;
   readonly #reservations: Reservations;
-  readonly #disks = new Map<string, Disk & { snapshotter: string }>();
+  /** `onlyOf` is the pod that the disk goes with, if it does. */
+  readonly #disks = new Map<string, Disk & { snapshotter: string; onlyOf?: string }>();
   /** The builders that are being measured in full. */
   readonly #exposed = new Map<string, AbortController>();
   #measuredAt = 0;
@@ -28,7 +29,8 @@ export class Disks {
 
   /** As last measured, which for a builder that is away may be long ago. */
   of(builder: string): (Disk & { snapshotter: string }) | undefined {
-    return this.#disks.get(builder);
+    const disk = this.#disks.get(builder);
+    return disk?.onlyOf && disk.onlyOf !== this.#fleet.daemon(builder)?.spec.uid ? undefined : disk;
   }
 
   cacheMountBytes({ key, builder }: { key: string; builder: string }): number | undefined {
@@ -44,11 +46,15 @@ export class Disks {
 
   async #measure(): Promise<void> {
     const signal = AbortSignal.timeout(timeoutMs);
-    await onEachBuilder(this.#fleet.daemons, async (link, { name }) => {
+    await onEachBuilder(this.#fleet.daemons, async (link, { name, spec }) => {
       const { snapshotter } = describeWorker(await link.unary(Method.listWorkers, emptyMessage, { signal }));
       const all = await this.#measureWhileIdle(name, link, signal);
       const reading = { ...(all ?? (await measureSettled(link, signal))), complete: all !== undefined };
-      this.#disks.set(name, { ...diskAfter(this.of(name), reading, Date.now()), snapshotter });
+      this.#disks.set(name, {
+        ...diskAfter(this.of(name), reading, Date.now()),
+        snapshotter,
+        onlyOf: spec.ephemeral ? spec.uid : undefined,
+      });
     });
     for (const name of this.#disks.keys()) if (!this.#fleet.builders.has(name)) this.#disks.delete(name);
     this.#measuredAt = Date.now();

@@ -51,7 +51,7 @@ function buildersOf({ name: group, fleet, dispatcher, disks }: Group): BuilderVi
     name,
     group: unlessMain(group),
     state: presence,
-    trouble: troubleOf(name, [fleet.daemon(name)?.symptoms ?? {}])?.message,
+    trouble: troubleOf(name, [fleet.daemon(name)?.symptoms ?? {}], fleet.daemon(name)?.spec.ephemeral)?.message,
     builds: buildsOn(name),
     maxBuilds: Number.isFinite(maxBuilds) ? maxBuilds : undefined,
     repos: reposOn(name),
@@ -65,13 +65,13 @@ function routesOf({ name: group, routes, disks }: Group, only: string | undefine
   return chosen
     .sort((a, b) => b.lastBuildAt - a.lastBuildAt)
     .slice(0, maxRoutes)
-    .map(({ key, builder, pinned, lastBuildAt, cacheAt, handOver }) => ({
+    .map(({ key, builder, pinned, lastBuildAt, cacheAt, handOver, saved, saveError, restored }) => ({
       key,
       group: unlessMain(group),
       builder,
       pinned,
       cacheAt,
-      handOver,
+      ...{ handOver, saved, saveError, restored },
       lastBuildAt: new Date(lastBuildAt).toISOString(),
       cacheMountBytes: disks.cacheMountBytes({ key, builder }),
     }));

@@ -77,7 +77,9 @@ export const degraded = {
   routes: [
     { ...routes[0], key: `git.example.com/${'very-long-'.repeat(12)}name`, cacheAt: builderName(2) },
     { ...routes[3], handOver: { error: 'the helper image was not found' } },
-    ...routes.slice(4),
+    { ...routes[4], saved: { at: '2030-01-07T10:48:00Z' }, saveError: 'the builder has too little free space' },
+    { ...routes[5], restored: { at: '2030-01-07T10:57:00Z', to: builderName(0), mounts: 2 } },
+    ...routes.slice(6),
   ],
   builds: [
     {

@@ -33,3 +33,17 @@ test('a move whose cache mounts came along is not called cold', () => {
   const routes = [{ handOver: { from: 'b0', to: 'b1', at: '2030-01-01T10:30:00Z', mounts: 2, bytes: 2048 } }];
   expect(explain([build({ placement: 'moved' })], routes)).toMatch(/^Partly warm: .*cache mounts came along/);
 });
+
+const restored = { at: '2030-01-01T11:00:05Z', to: 'b1', mounts: 2, bytes: 2 ** 20, savedAt: '2030-01-01T10:40:00Z' };
+test.each([
+  [
+    /^Warm from the bucket: b1 lacked .* \(failover\); 2 cache mounts \(1.0 MiB\) restored, as saved 20m earlier/,
+    'failover',
+    {},
+  ],
+  [/^Cold: b1, its home, lacked .*not restored: it broke/, 'home', { mounts: 0, error: 'it broke' }],
+  [/^Warm: it ran at its home/, 'home', { at: '2030-01-01T10:59:00Z' }],
+  [/^Cold: its home b0 was full/, 'spill', { to: 'b2' }],
+])('with a restore: %s', (expected, placement, more) => {
+  expect(explain([build({ placement, durationMs: 9000 })], [{ restored: { ...restored, ...more } }])).toMatch(expected);
+});

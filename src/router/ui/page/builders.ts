@@ -1,18 +1,19 @@
 import { mainGroup } from '../../../api/group.ts';
 import type { BuilderView, GroupView, PoolView, RouteView } from '../../../api/pool-view.ts';
 import { html, type Html } from './html.ts';
-import { badge, counted, repoLink, size } from './words.ts';
+import { ago, badge, counted, repoLink, size } from './words.ts';
 
 const shownAtFirst = 5;
 
-export function builderCards({ groups, builders, routes }: PoolView): Html | Html[] {
-  if (!groups) return cards(builders, routes);
+export function builderCards({ groups, builders, routes, time }: PoolView): Html | Html[] {
+  if (!groups) return cards(builders, routes, time);
   return groups.map((group) => {
     const own = builders.filter((builder) => (builder.group ?? mainGroup) === group.name);
     return html`<h3 class="group">${group.name} <span>${describeGroup(group)}</span></h3>
       ${cards(
         own,
         routes.filter((route) => (route.group ?? mainGroup) === group.name),
+        time,
       )}`;
   });
 }
@@ -22,15 +23,16 @@ const describeGroup = ({ trust, architecture, warmFromTrusted, leaving }: GroupV
     .filter(Boolean)
     .join(' · ');
 
-function cards(builders: BuilderView[], routes: RouteView[]): Html {
+function cards(builders: BuilderView[], routes: RouteView[], now: string): Html {
   if (builders.length === 0) return html`<p class="empty">There are no builders.</p>`;
   const residentsOf = ({ name }: BuilderView): RouteView[] => routes.filter(({ builder }) => builder === name);
-  return html`<div class="cards">${builders.map((builder) => card(builder, residentsOf(builder)))}</div>`;
+  return html`<div class="cards">${builders.map((builder) => card(builder, residentsOf(builder), now))}</div>`;
 }
 
 function card(
   { name, state, trouble, builds, maxBuilds, repos, diskBytes, cacheMountBytes }: BuilderView,
   routes: RouteView[],
+  now: string,
 ): Html {
   const [first, rest] = [routes.slice(0, shownAtFirst), routes.slice(shownAtFirst)];
   return html`<article class="builder">
@@ -50,7 +52,7 @@ function card(
     ${
       first.length > 0 &&
       html`<ul>
-        ${first.map(resident)}
+        ${first.map((route) => resident(route, now))}
       </ul>`
     }
     ${
@@ -58,18 +60,23 @@ function card(
       html`<details id="repos-of-${name}">
         <summary>${rest.length} more</summary>
         <ul>
-          ${rest.map(resident)}
+          ${rest.map((route) => resident(route, now))}
         </ul>
       </details>`
     }
   </article>`;
 }
 
-function resident({ key, builder, pinned, cacheMountBytes, cacheAt, handOver }: RouteView): Html {
+function resident(route: RouteView, now: string): Html {
+  const { key, builder, pinned, cacheMountBytes, cacheAt, handOver, saved, saveError, restored } = route;
   const notes = [
     pinned && 'pinned',
     cacheAt !== undefined && cacheAt !== builder && `cache mounts are on ${cacheAt}`,
     handOver?.error !== undefined && `hand-over failed: ${handOver.error}`,
+    saved && `saved ${ago(saved.at, now)}`,
+    saveError !== undefined && `save failed: ${saveError}`,
+    restored && `${restored.mounts > 0 ? 'restored' : 'not restored'} on ${restored.to} ${ago(restored.at, now)}`,
+    restored?.error,
   ].filter(Boolean);
   return html`<li>
     <span>${repoLink(key)}${notes.length > 0 && html`<small>${notes.join(' · ')}</small>`}</span
