@@ -1,6 +1,4 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup.ts';
 import { tools } from '../support/clients.ts';
 import { isReady } from '../support/cluster/api.ts';
@@ -9,18 +7,13 @@ import { secondNode } from '../support/cluster/node.ts';
 import { smallSpec, startPool, testSpec, withCollection, type Pool } from '../support/cluster/pool.ts';
 import { holdBuild, startTraffic } from '../support/cluster/traffic.ts';
 import { builderChanges, routerChanges } from './changes.ts';
+import { rankOf, wanted } from './options.ts';
 import { watchRouters } from './router-usage.ts';
-
-const { values } = parseArgs({
-  options: { builds: { type: 'string', default: '500' }, seed: { type: 'string', default: '1' } },
-});
-const wanted = Number(values.builds);
-if (!Number.isInteger(wanted) || wanted < 1) throw new Error('--builds takes a positive whole number');
 
 /** Every change once in the first round, then those that leave the routers running. The seed decides the order. */
 function* plan() {
   for (let round = 0; ; round++) {
-    const rank = (name: string) => createHash('sha256').update(`${values.seed} ${round} ${name}`).digest('hex');
+    const rank = (name: string) => rankOf(`${round} ${name}`);
     const changes = Object.entries({ ...builderChanges, ...(round === 0 && routerChanges) });
     for (const [name, change] of changes.sort(([a], [b]) => rank(a).localeCompare(rank(b))))
       yield { name, change, round };

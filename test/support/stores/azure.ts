@@ -15,9 +15,9 @@ const clientSecret = 'test-entra-secret';
 const storageToken = () => unsignedJwt({ aud: 'https://storage.azure.com', iss: 'https://sts.windows.net/test/' });
 
 /** Azurite, with the container `cache`. It takes both Entra tokens and its account's key. */
-export async function startAzure() {
+export async function startAzure({ ip = '127.0.0.1' } = {}) {
   requireSandbox();
-  const tls = await (await newAuthority('Azure stand-in')).server('azure');
+  const tls = await (await newAuthority('Azure stand-in')).server('azure', { ipAddresses: ['127.0.0.1', ip] });
   const port = await freePort();
   const args = [
     ...['--blobPort', `${port}`, '--oauth', 'basic', '--cert', tls.cert, '--key', tls.key],
@@ -29,8 +29,8 @@ export async function startAzure() {
   await createContainer(`https://127.0.0.1:${port}/${account}/cache`, tls);
 
   let revoked = false;
-  const authorityHost = await startTokenService(tls, (secret) => !revoked && secret === clientSecret);
-  const gate = await startGate(`127.0.0.1:${port}`, { tls });
+  const authorityHost = await startTokenService(tls, ip, (secret) => !revoked && secret === clientSecret);
+  const gate = await startGate(`127.0.0.1:${port}`, { ip, tls });
   const accountUrl = `${gate.url}/${account}`;
   const trustEnv = { SSL_CERT_FILE: tls.ca };
 
@@ -72,7 +72,7 @@ async function createContainer(url: string, tls: TlsFiles) {
 }
 
 /** The two requests of OAuth's client credentials flow. Azurite checks a token's claims, but no signature. */
-async function startTokenService(tls: TlsFiles, accepts: (secret: string) => boolean) {
+async function startTokenService(tls: TlsFiles, ip: string, accepts: (secret: string) => boolean) {
   const server = https.createServer(readTls(tls), async (request, response) => {
     const answer = (status: number, body: object) =>
       response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body));
@@ -85,5 +85,5 @@ async function startTokenService(tls: TlsFiles, accepts: (secret: string) => boo
 
     answer(200, { token_type: 'Bearer', expires_in: 3600, access_token: storageToken() });
   });
-  return `https://${await serve(server)}/`;
+  return `https://${await serve(server, ip)}/`;
 }

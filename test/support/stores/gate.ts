@@ -13,6 +13,8 @@ export const readTls = ({ ca, cert, key }: TlsFiles) => ({
 });
 
 interface GateOptions {
+  /** Where it listens. */
+  ip?: string;
   /** For both legs. */
   tls?: TlsFiles;
   /** Answers a request itself, and says whether it did. */
@@ -56,7 +58,7 @@ const garbled = () =>
   });
 
 /** Stands in front of a real store, to record its requests and stage the faults that it cannot show by itself. */
-export async function startGate(upstream: string, { tls, refuse }: GateOptions = {}) {
+export async function startGate(upstream: string, { ip, tls, refuse }: GateOptions = {}) {
   const [protocol, scheme, credentials] = tls ? [https, 'https', readTls(tls)] : [http, 'http', {}];
   const requests: string[] = [];
   const written = new Set<string>();
@@ -97,7 +99,7 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     forwarded.on('error', () => response.destroy());
     pipeline(request, forwarded, () => {});
   });
-  const host = await serve(server);
+  const host = await serve(server, ip);
 
   /** Lasts until the result is called. */
   function fail(fault: Fault) {
@@ -134,8 +136,8 @@ export async function startGate(upstream: string, { tls, refuse }: GateOptions =
     /** Connections are refused until the result is called. */
     takeDown() {
       server.close().closeAllConnections();
-      const [ip, port] = host.split(':');
-      return () => new Promise((resolve) => server.listen(Number(port), ip, resolve));
+      const [address, port] = host.split(':');
+      return () => new Promise((resolve) => server.listen(Number(port), address, resolve));
     },
   };
 }

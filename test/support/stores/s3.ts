@@ -3,7 +3,7 @@ import { start } from '../process.ts';
 import { startGate } from './gate.ts';
 
 /** gofakes3, with the bucket `cache`. It checks no credentials, so the gate looks at the access key's id. */
-export async function startS3() {
+export async function startS3({ ip = '127.0.0.1' } = {}) {
   requireSandbox();
   const port = await freePort();
   const args = ['-backend', 'memory', '-initialbucket', 'cache', '-quiet', '-host', `127.0.0.1:${port}`];
@@ -12,6 +12,7 @@ export async function startS3() {
   const [keyId, secret] = ['TESTACCESSKEYID', 'test-s3-secret'];
   let revoked = false;
   const gate = await startGate(`127.0.0.1:${port}`, {
+    ip,
     refuse(request, response) {
       if (!revoked && request.headers.authorization?.includes(`Credential=${keyId}/`)) return false;
       response.writeHead(403).end('<Error><Code>InvalidAccessKeyId</Code><Message>Unknown key</Message></Error>');
