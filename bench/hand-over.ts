@@ -1,25 +1,15 @@
 /** Moves a cache mount of 1 GiB in 50,000 files, and copies the same files with a local tar. */
-import { randomBytes } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from '../test/support/build.ts';
 import { cleanUp, tempDir } from '../test/support/cleanup.ts';
 import { buildctl } from '../test/support/clients.ts';
 import { startFleet } from '../test/support/fleet.ts';
 import { mustRun } from '../test/support/process.ts';
+import { largeMountContext } from './large-mount.ts';
 import { figure, publish, ratio, Samples, secondsOf, table, times, withSpread } from './report.ts';
 import { childrenCpuSeconds, cpuSeconds, growthMiB } from './usage.ts';
 
-const [rounds, files, perDirectory] = [3, 50_000, 25];
-
-const context = tempDir({
-  Dockerfile: 'FROM busybox\nRUN --mount=target=/context --mount=type=cache,target=/c cp -a /context/tree /c\n',
-});
-for (let index = 0; index < files; index++) {
-  const directory = join(context, 'tree', `package-${Math.floor(index / perDirectory)}`);
-  mkdirSync(directory, { recursive: true });
-  writeFileSync(join(directory, `file-${index}`), randomBytes(Math.ceil(2 ** 30 / files)));
-}
+const [rounds, context] = [3, largeMountContext()];
 
 const config = { stateFile: join(tempDir(), 'routes.json'), cache: { mounts: { helperImage: 'busybox' } } };
 const { builders, router } = await startFleet({ builders: 2, router: { config } });

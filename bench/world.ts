@@ -12,6 +12,12 @@ import { prepared } from './workloads.ts';
 
 const shape = { roundTripMs: 20, megabitsPerSecond: 200 };
 
+/** An S3 store, as builders reach it over the link. */
+export async function behindLink({ env, remote: { s3 } }) {
+  const host = await shapedLink(new URL(s3.endpoint).host, shape);
+  return { env, remote: { s3: { ...s3, endpoint: `http://${host}` } } };
+}
+
 export async function startWorld({ name: key, image }, context: string) {
   const [registry, s3] = await Promise.all([startRegistry(), startS3()]);
   await pushImage(registry, `library/${image.name}`, {
@@ -24,15 +30,15 @@ export async function startWorld({ name: key, image }, context: string) {
   await once(packages, 'listening');
   onCleanUp(() => packages.close());
 
-  const hosts = [registry.host, `127.0.0.1:${packages.address().port}`, new URL(s3.remote.s3.endpoint).host];
-  const [images, mirror, store] = await Promise.all(hosts.map((host) => shapedLink(host, shape)));
+  const hosts = [registry.host, `127.0.0.1:${packages.address().port}`];
+  const [images, mirror] = await Promise.all(hosts.map((host) => shapedLink(host, shape)));
   // The namespace is the one that the pool would add, so that all contenders can start from the same disk.
   const buildArgs = { MIRROR: `http://${mirror}`, BUILDKIT_CACHE_MOUNT_NS: key };
   const push = ['--output', `type=image,name=${images}/${key},push=true`];
   return {
     key,
     registry: images,
-    s3: { env: s3.env, remote: { s3: { ...s3.remote.s3, endpoint: `http://${store}` } } },
+    s3: await behindLink(s3),
     build: (endpoint, args = []) => build(endpoint, { route: key, context, buildArgs, args: [...push, ...args] }),
   };
 }

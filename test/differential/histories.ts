@@ -39,15 +39,23 @@ const steps: [weight: number, fc.Arbitrary<object>][] = [
   [1, step('damage', { what: oneOf('blobs', 'manifests'), how: oneOf('missing', 'corrupt') })],
 ];
 
-export const histories = fc.record(
-  {
-    sharing: oneOf('locked', 'shared'),
-    store: oneOf('well', 'slow to write'),
-    steps: fc.array(fc.oneof(...steps.map(([weight, arbitrary]) => ({ weight, arbitrary }))), {
-      minLength: 1,
-      maxLength: 14,
-      size: 'max',
-    }),
-  },
-  { noNullPrototype: true },
-);
+/** Often when the last build has been saved, and otherwise in the middle of that. */
+const loseDisk = step('lose disk', { afterSave: oneOf(true, true, false) });
+
+const historiesOf = (possible: typeof steps, more = {}) =>
+  fc.record(
+    {
+      sharing: oneOf('locked', 'shared'),
+      store: oneOf('well', 'slow to write'),
+      steps: fc.array(fc.oneof(...possible.map(([weight, arbitrary]) => ({ weight, arbitrary }))), {
+        minLength: 1,
+        maxLength: 14,
+        size: 'max',
+      }),
+      ...more,
+    },
+    { noNullPrototype: true },
+  );
+
+export const histories = historiesOf(steps);
+export const historiesWithSaves = historiesOf([...steps, steps[0], [8, loseDisk]], { saves: fc.constant(true) });

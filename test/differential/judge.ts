@@ -15,6 +15,7 @@ export function judge(events, { sharing, collects }) {
       lentStep(build, earlier),
       wrongBuilder(build),
       wrongRetry(build),
+      undoneNoCache(build, earlier),
       sharing === 'locked' && !collects && otherMount(build, earlier),
     ];
     return faults
@@ -32,6 +33,8 @@ function targetsOf(build) {
   const [lone, pool] = [build.lone, build.pool].map((side) => ({ ...side, files: side.otherFiles }));
   return [build, { ...build, isOfOtherKey: true, lone, pool }];
 }
+
+export const usesMount = (event) => event.source && event.kind !== 'saved LLB' && event.usesMount !== false;
 
 const clientOf = ({ tool }) => (tool === 'bake' ? 'buildx' : tool);
 
@@ -106,11 +109,30 @@ function unknownMount(build, side, builds) {
   return !isKnown && `${side} found its mount as no build left it: ${JSON.stringify(found)}.`;
 }
 
-/** However often the repo has moved. A failover, a retry, a prune and builds that overlap each leave a copy behind. */
-function otherMount(build, earlier) {
-  const isTidy = [...earlier, build].every(
-    ({ kind, failover }) => !['begin', 'lose', 'prune'].includes(kind) && !failover,
+/** A failover, a retry and builds that overlap each leave a copy behind. */
+const hasOneCopy = (events) => events.every(({ kind, failover }) => !['begin', 'lose'].includes(kind) && !failover);
+
+/** Whatever the store does. Each build adds its number to the mount, on a line of its own. */
+function undoneNoCache(build, earlier) {
+  const emptiedBy = [...earlier, build].findLast((one) => one.noCache && usesMount(one))?.number;
+  const wasRestored = build.pool.said.some((line) => line.includes('restored, as saved'));
+  const older = (build.pool.files.found?.match(/^\d+$/gm) ?? []).find((number) => Number(number) < emptiedBy);
+  // A builder that the repo has left keeps its copy, which a later move back may not replace if its source is lost.
+  const isCertain = hasOneCopy([...earlier, build]) && !earlier.some(({ kind }) => kind === 'move');
+  return (
+    wasRestored &&
+    isCertain &&
+    older &&
+    `build ${emptiedBy} had --no-cache, and a restore brought back what ${older} left.`
   );
+}
+
+/** However often the repo has moved, or has lost a disk that was saved to a sound store. */
+function otherMount(build, earlier) {
+  const has = (...kinds) => earlier.some(({ kind }) => kinds.includes(kind));
+  const losses = earlier.filter(({ kind }) => kind === 'lose disk');
+  const areHarmless = losses.every(({ afterSave }) => afterSave) && !(has('lose disk') && has('store', 'damage'));
+  const isTidy = hasOneCopy([...earlier, build]) && !has('prune') && areHarmless;
   const [lone, pool] = [build.lone.files.found, build.pool.files.found];
   return (
     isTidy &&

@@ -34,3 +34,5 @@ export const exportingBesideBuilds = () =>
     ['remote-cache/background-exports.js', "began && owed.stop('dropped')", 'began'],
     ['remote-cache/build-export.js', 'return isSafe ?', 'return true ?'],
   ]);
+
+export const forgettingDeletions = () => routerWith([['hand-over/scripts.js', 'xargs -0 rm -rf', 'xargs -0 true']]);

@@ -11,6 +11,7 @@ import { succeeded } from '../support/process.ts';
 import { startS3 } from '../support/stores/s3.ts';
 import { newClients, startGate } from './clients.ts';
 import { storeStates } from './histories.ts';
+import { usesMount } from './judge.ts';
 import { newProject, otherRoute, route } from './project.ts';
 
 export async function startWorld({ collects = false } = {}) {
@@ -23,7 +24,7 @@ export async function startWorld({ collects = false } = {}) {
 
   /** Gives what each build saw and made, on either side. `main` is the router to use. */
   async function play(history, main?: string) {
-    const pool = await startPool(fleet, { s3: { ...store.remote.s3, prefix: `${plays++}/` } }, main);
+    const pool = await startPool(fleet, { s3: { ...store.remote.s3, prefix: `${plays++}/` } }, history.saves, main);
     const player = newPlayer(history, { lone, pool, store, gate });
     try {
       for (const step of history.steps) await player.play(step);
@@ -48,15 +49,15 @@ export async function startWorld({ collects = false } = {}) {
  * The repo's home is never left to the ring: after a move its router knows one builder, and others only once a step needs
  * them. The bake's other key is pinned to the builder that is least often the repo's home.
  */
-async function startPool({ builders, newRouter }, remote, main) {
+async function startPool({ builders, newRouter }, remote, saves, main) {
   let [home, before, third] = builders;
   const otherHome = third;
   const routes = [{ key: otherRoute, builder: otherHome.name, pinned: true }];
   const stateFile = join(tempDir({ 'routes.json': JSON.stringify({ version: 1, routes }) }), 'routes.json');
   const config = {
     stateFile,
-    routing: { waitForHome: '1s', retries: 1 },
-    cache: { remote, mounts: { helperImage: 'busybox' } },
+    routing: { waitForHome: saves ? '12s' : '1s', retries: 1 },
+    cache: { remote, mounts: { helperImage: 'busybox', saveEvery: saves && '1s' } },
   };
   const router = await newRouter({ builders: [home], config, main });
   const recorded = () => JSON.parse(readFileSync(stateFile, 'utf8')).routes.find(({ key }) => key === route);
@@ -94,6 +95,20 @@ async function startPool({ builders, newRouter }, remote, main) {
     },
     /** Builds of the other key then go to its own home. */
     addOtherHome: () => add(otherHome),
+    async loseDisk() {
+      await settled();
+      await home.restart({ emptyCache: true });
+      await use(...listed);
+    },
+    /** Waits for a save that began after this time. The judge tells whether there should have been one. */
+    saved: (since) =>
+      eventually(
+        () =>
+          router
+            .logs('cache mounts saved')
+            .some(({ timestamp, durationMs }) => Date.parse(timestamp) - durationMs > since),
+        { timeoutMs: 40_000 },
+      ).catch(() => undefined),
     async withoutHome(task) {
       await add(before);
       await home.kill();
@@ -117,6 +132,7 @@ function newPlayer(history, { lone, pool, store, gate }) {
       number: events.length,
       source: project.source(),
       homes: pool.homes(),
+      beganAt: Date.now(),
       beside: held?.event.number,
     };
     events.push(event);
@@ -170,16 +186,29 @@ function newPlayer(history, { lone, pool, store, gate }) {
       await pool.move(step.back);
       if (!held) await pool.settled();
     },
+    async 'lose disk'(step) {
+      await end();
+      const last = events.findLast(usesMount);
+      const isSavable =
+        last?.pool && last.kind !== 'lose' && !last.failover && !events.some(({ kind }) => kind === 'store');
+      if (step.afterSave && isSavable) await pool.saved(last.beganAt);
+      events.push(step);
+      await pool.loseDisk();
+    },
     async prune(step) {
       events.push(step);
       const prune = (endpoint) => buildctl(endpoint, ['prune', '--all']).then(succeeded);
       await Promise.all([prune(lone), pool.router.as('ops').then(prune)]);
     },
-    store({ state }) {
+    store(step) {
+      events.push(step);
       mend();
-      mend = store.fail(storeStates[state]);
+      mend = store.fail(storeStates[step.state]);
     },
-    damage: ({ what, how }) => store.damage(what, how),
+    damage(step) {
+      events.push(step);
+      store.damage(step.what, step.how);
+    },
   };
 
   return {

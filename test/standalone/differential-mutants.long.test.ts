@@ -1,17 +1,28 @@
-import { exportingBesideBuilds, mergingMounts } from '../differential/mutants.ts';
+import { exportingBesideBuilds, forgettingDeletions, mergingMounts } from '../differential/mutants.ts';
 import { newReferee } from '../differential/referee.ts';
 import { historyOf, seeds } from '../differential/seeds.ts';
 
 const faultsOf = newReferee({ collects: false });
 
 test.concurrent.each([
-  ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/],
-  ['an export that lends its steps', exportingBesideBuilds, /pool compiled|lone daemon ran a step|no-cache, pool has/],
+  ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/, '1-40'],
+  [
+    'an export that lends its steps',
+    exportingBesideBuilds,
+    /pool compiled|lone daemon ran a step|no-cache, pool has/,
+    '1-40',
+  ],
+  [
+    'a save that forgets what was deleted',
+    forgettingDeletions,
+    /pool found its mount as no build left it/,
+    '1001-1040',
+  ],
 ])(
   'the histories find %s',
-  async (_, mutate, fault) => {
+  async (_, mutate, fault, range) => {
     const [main, faults] = [mutate(), []];
-    for (const seed of seeds(1, 40)) {
+    for (const seed of seeds(range)) {
       // A mutant may also fail a build, which is a fault, but not the one sought.
       faults.push(...(await faultsOf(historyOf(seed), main).catch((error) => [error.message.split('\n')[0]])));
       if (faults.some((one) => fault.test(one))) break;

@@ -50,16 +50,19 @@ COPY --from=probe /found /
 }
 
 /** Waits for a save that began after the repo's last build through this router, and gives its record. */
-export async function savedAfter(router, key) {
+export async function savedAfter(router, key, timeoutMs = 60_000) {
   // A build's record may come a moment after its client has ended.
   await eventually(async () => (await router.metric('bkpool_builds_running')) === 0);
-  const record = await eventually(() => {
-    const records = router.logs().filter((one) => one.key === key);
-    const { startedAt, durationMs } = records.findLast(({ message }) => message === 'build');
-    const isLater = (one) => Date.parse(one.timestamp) - one.durationMs >= Date.parse(startedAt) + durationMs / 2;
-    return records.find((one) => /^cache mounts (not )?saved$/.test(one.message) && isLater(one)) ?? false;
-  });
-  expect([record.message, record.error]).toEqual(['cache mounts saved', undefined]);
+  const record = await eventually(
+    () => {
+      const records = router.logs().filter((one) => one.key === key);
+      const { startedAt, durationMs } = records.findLast(({ message }) => message === 'build');
+      const isLater = (one) => Date.parse(one.timestamp) - one.durationMs >= Date.parse(startedAt) + durationMs / 2;
+      return records.find((one) => /^cache mounts (not )?saved$/.test(one.message) && isLater(one)) ?? false;
+    },
+    { timeoutMs },
+  );
+  if (record.error) throw new Error(`${key} was not saved: ${record.error}`);
   return record;
 }
 

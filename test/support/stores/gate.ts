@@ -62,6 +62,7 @@ export async function startGate(upstream: string, { ip, tls, refuse }: GateOptio
   const [protocol, scheme, credentials] = tls ? [https, 'https', readTls(tls)] : [http, 'http', {}];
   const requests: string[] = [];
   const written = new Set<string>();
+  const received = new Map<string, number>();
   const damaged = new Map<string, 'missing' | 'corrupt'>();
   let current: { fault: Fault; mended: Promise<void> } | undefined;
 
@@ -97,6 +98,7 @@ export async function startGate(upstream: string, { ip, tls, refuse }: GateOptio
       pipeline(answer, ...(damaged.has(object) ? [garbled()] : []), response, () => {});
     });
     forwarded.on('error', () => response.destroy());
+    request.on('data', ({ length }) => received.set(object, (received.get(object) ?? 0) + length));
     pipeline(request, forwarded, () => {});
   });
   const host = await serve(server, ip);
@@ -127,6 +129,9 @@ export async function startGate(upstream: string, { ip, tls, refuse }: GateOptio
     },
     /** The names of the objects that it was sent, in order. */
     written,
+    /** The bytes that it was sent for the objects whose names have this text. */
+    received: (about: string) =>
+      [...received].reduce((sum, [name, bytes]) => sum + (name.includes(about) ? bytes : 0), 0),
     damageOne: (object: string, how: 'missing' | 'corrupt') => damaged.set(object, how),
     /** Lasts, for each of those that it has now, until that one is written again. */
     damage(what: `blobs${string}` | 'manifests', how: 'missing' | 'corrupt') {

@@ -1,3 +1,4 @@
+import { savingOf } from '../../../src/api/cache.ts';
 import { groupsIn } from '../../../src/api/pool-groups.ts';
 import { poolSpecSchema } from '../../../src/api/pool-spec.ts';
 
@@ -81,4 +82,25 @@ test.each([
 ])('a wrong %s is refused: %#', (field, groups) => {
   const { error } = poolSpecSchema.safeParse({ ...privileged, groups });
   expect(error.issues.map(({ path }) => path.join('.'))).toEqual([field]);
+});
+
+describe('saveEvery', () => {
+  const [mounts, s3] = [{ saveEvery: '30m' }, { s3: { bucket: 'cache', region: 'eu-west-1' } }];
+  const prs = (cache?) => ({ cache: { mounts, remote: s3 }, groups: [{ name: 'prs', trust: 'Untrusted', cache }] });
+  test.each([
+    [{ cache: { mounts } }, /^cache.mounts.saveEvery: needs cache.remote with s3 or azblob/],
+    [{ cache: { mounts, remote: { registry: { repository: 'ci/cache' } } } }, /needs cache.remote with s3 or azblob/],
+    [{ cache: { mounts: { ...mounts, scope: 'Shared' }, remote: s3 } }, /needs scope: Repo/],
+    [prs({ mounts }), /^groups.0.cache.mounts.saveEvery: needs cache.remote/],
+  ])('is refused in %j', (spec, message) => {
+    const [{ path, message: what }] = poolSpecSchema.safeParse(spec).error.issues;
+    expect(`${path.join('.')}: ${what}`).toMatch(message);
+  });
+
+  test('is off in a group that inherits it without a store', () => {
+    expect(groupsIn(poolSpecSchema.parse(prs())).map(({ spec }) => savingOf(spec.cache)?.everyMs)).toEqual([
+      1_800_000,
+      undefined,
+    ]);
+  });
 });
