@@ -113,6 +113,7 @@ class Save {
       if (running) throw new GaveWay('a build is running');
       // A step that was cut short may have left half a file. The next build that passes has the repo saved.
       isDue = passed !== false || reason === 'stop';
+      const emptied = group.routes.get(key)?.emptied ?? [];
       const staging = {
         mounts,
         files: this.#bucket.files,

@@ -1,7 +1,9 @@
 /** The part of a save that has the mounts open: it leaves what has changed in each as a pack beside it. */
 import { randomBytes } from 'node:crypto';
+import type { Emptied } from '../../../api/route.ts';
 import type { StoredMount } from '../../../buildkit/disk-usage.ts';
 import type { CacheMount } from '../../../buildkit/llb.ts';
+import { isEmptiedSince } from '../../routes/emptied.ts';
 import { asUsedUntil, copiesOf, namesIn } from '../copies.ts';
 import { outputOf } from '../helper.ts';
 import type { Mounts } from '../mounts.ts';
@@ -25,6 +27,8 @@ interface Staging {
   /** When the repo's last build there ended. */
   lastBuildEnd: number;
   unusedBefore: number;
+  /** By people, and not by the bucket's losses. */
+  emptied: Emptied[];
   signal: AbortSignal;
   /** One mount's failure does not keep the others from being saved. */
   onStaged: (staged: Staged) => void;
@@ -60,7 +64,9 @@ async function stage(mount: CacheMount, originals: StoredMount[], staging: Stagi
   const original = await mounts.read(mount, originals, [state]);
   if (!original) return undefined;
   const { bytes, record, lastUsedAt } = original.copy;
-  const plan = planSave(saved, original.copy, listings);
+  // The mount was emptied on another builder, or this one has yet to be reset.
+  const isVoid = isEmptiedSince(staging.emptied, mount.id, lastUsedAt);
+  const plan = isVoid ? undefined : planSave(saved, original.copy, listings);
   if (!plan) return void (await original.close());
 
   const [id, since] = [randomBytes(8).toString('hex'), plan.onto.at(-1)];
