@@ -120,6 +120,7 @@ class Save {
         catalog,
         lastBuildEnd,
         unusedBefore,
+        emptied,
         signal: stopping.signal,
       };
       if (isDue) await stageAll(copies, { ...staging, onStaged: (one) => staged.push(one), onFailure });
