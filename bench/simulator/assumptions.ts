@@ -4,6 +4,25 @@ export const second = 1000;
 export const minute = 60 * second;
 export const hour = 60 * minute;
 export const day = 24 * hour;
+export const MiB = 2 ** 20;
+export const GiB = 2 ** 30;
+
+/** The times and sizes of saves, which are to be measured and not assumed. Each rate is of the mount's own size. */
+export const measured = {
+  /** Is printed beside them. */
+  source: 'Provisional, not yet measured',
+  restoreBeginMs: 700,
+  restoreMiBPerSecond: 60,
+  /** A save holds the mount while it reads it, and stores what it has read afterwards. */
+  firstSaveHoldMiBPerSecond: 100,
+  firstSaveStoreMiBPerSecond: 40,
+  smallSaveHoldMiBPerSecond: 500,
+  smallSaveStoreMs: 1500,
+  packShareOfMount: 0.35,
+};
+
+/** From the loss of an ephemeral builder's node until its successor has one. Measured: see docs/nodes.md. */
+export const successorHasNodeMs = 59 * second;
 
 export const assumptions = {
   /** The default of `builder.maxBuilds`. */
@@ -25,6 +44,25 @@ export const assumptions = {
   /** Each day at this time, the fleet and its load become up to `resizeBy` larger or smaller than the nominal size. */
   resizeAt: 11 * hour,
   resizeBy: 0.2,
+  rolloutAt: 14 * hour,
+  shareOfSpotLossesWithNotice: 0.8,
+  spotNoticeMs: 2 * minute,
+  /** Until routers give up the builds of a node that died without notice. The longest that docs/retries.md allows. */
+  silenceMs: 80 * second,
+  /** These two as in examples/spot.yaml. */
+  saveEveryMs: 10 * minute,
+  retries: 2,
+  shareOfMountThatABuildChanges: 0.02,
+  /** Of what a cold build takes longer. A save has no layers, so those still come from the remote cache. */
+  shareOfColdLeftAfterRestore: 0.1,
+};
+
+/** Assumed, in dollars. A node's price includes its own disk. */
+export const prices = {
+  onDemandHour: 0.4,
+  spotHour: 0.14,
+  volumeMonth: 16,
+  bucketGiBMonth: 0.023,
 };
 
 export interface Scenario {
@@ -42,6 +80,13 @@ export interface Scenario {
   resizes: boolean;
   /** The share of the working hours' load that goes on at night. */
   nightLoad: number;
+  /** Every builder is replaced each day, one at a time. */
+  rollouts: boolean;
+  /** A builder's disk goes with its pod. */
+  ephemeral: boolean;
+  /** Builders are on spot nodes, each of which lasts `spotLifeMs` on average. Needs `ephemeral`. */
+  spot: boolean;
+  spotLifeMs: number;
 }
 
 export const scenario = (overrides: Partial<Scenario>): Scenario => ({
@@ -54,5 +99,9 @@ export const scenario = (overrides: Partial<Scenario>): Scenario => ({
   monorepoShare: 0,
   resizes: true,
   nightLoad: 0.05,
+  rollouts: false,
+  ephemeral: false,
+  spot: false,
+  spotLifeMs: day,
   ...overrides,
 });

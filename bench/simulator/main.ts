@@ -1,8 +1,10 @@
-/** Prints the table of docs/simulation.md. With arguments, only the scenarios whose names hold one of them. */
+/** Prints the tables of docs/simulation.md. With arguments, only the scenarios whose names hold one of them, or `storage`. */
 import { scenario, second } from './assumptions.ts';
 import { leastConnections, plainRing, roundRobin } from './baselines.ts';
 import { pool } from './pool.ts';
 import { simulate } from './simulate.ts';
+import { printStorage } from './storage.ts';
+import { percent, row, whole } from './table.ts';
 
 const compared = {
   pool: pool(),
@@ -32,19 +34,19 @@ const experiments = [
 ] as const;
 
 const wanted = process.argv.slice(2);
-const row = (...cells: unknown[]) => console.log(`| ${cells.join(' | ')} |`);
-const whole = (value: number) => Math.round(value).toLocaleString('en');
+const isWanted = (name: string) => wanted.length === 0 || wanted.some((part) => name.includes(part));
+const chosen = experiments.filter(([name]) => isWanted(name));
 
-row('Scenario', 'Policy', 'Warm', 'Wait, s', 'Wait and build, s', 'Refused', 'Builder hours a day');
-row('---', '---', ...Array(5).fill('---:'));
-for (const [name, settings, policies] of experiments) {
-  if (wanted.length > 0 && !wanted.some((part) => name.includes(part))) continue;
+if (chosen.length > 0) {
+  row('Scenario', 'Policy', 'Warm', 'Wait, s', 'Wait and build, s', 'Refused', 'Builder hours a day');
+  row('---', '---', ...Array(5).fill('---:'));
+}
+for (const [name, settings, policies] of chosen) {
   for (const [label, policy] of Object.entries(policies)) {
     const { warmShare, meanWaitMs, meanTotalMs, refused, builds, builderHoursPerDay } = simulate(
       scenario(settings),
       policy,
     );
-    const percent = (share: number) => `${(share * 100).toFixed(1)}%`;
     row(
       name,
       label,
@@ -56,3 +58,4 @@ for (const [name, settings, policies] of experiments) {
     );
   }
 }
+if (isWanted('storage')) printStorage();

@@ -14,7 +14,8 @@ import {
 } from '../../src/router/placement/shed.ts';
 import { RouteBook, type Route } from '../../src/router/routes/route-book.ts';
 import { assumptions, day, minute, second } from './assumptions.ts';
-import type { Machines } from './machines.ts';
+import type { Machines, Run } from './machines.ts';
+import { Saves } from './saves.ts';
 import type { Policy } from './simulate.ts';
 import type { Build, Moment, Repo } from './trace.ts';
 
@@ -28,6 +29,10 @@ interface Options {
   autoscaling?: boolean;
   /** A repo that is moved on purpose takes its cache along. */
   handOver?: boolean;
+  /** Cache mounts are saved to a bucket, and restored from it. */
+  saves?: boolean;
+  /** As `routing.retries`. Without it, the client asks again for a build that was lost, however often. */
+  retries?: number;
 }
 
 export const pool =
@@ -44,6 +49,7 @@ class Pool {
   readonly #residents = new Map<string, Set<string>>();
   readonly #waiting = new Map<Reservation, Build>();
   readonly #copiedAt = new Map<string, number>();
+  readonly saves: Saves | undefined;
   #arrivals = 0;
   #pressure = new Map<string, number>();
   #scaling: ScalingHistory | undefined;
@@ -58,16 +64,20 @@ class Pool {
       this.#residents.set(builder, (this.#residents.get(builder) ?? new Set()).add(key));
     };
     this.#routes.store = { healthy: true, save, remove() {} };
+    const parts = { machines, repos: this.#repos, homeOf: (key: string) => this.#routes.get(key)?.builder };
+    if (options.saves) this.saves = new Saves({ ...parts, patienceMs: waitForHomeMs });
   }
 
-  step({ now, size, arrivals }: Moment) {
+  step({ now, size, arrivals }: Moment, ended: Run[]) {
     this.#now = now;
     const { homes } = this.#machines.scale;
     this.#scale(size, now);
     if (this.#options.handOver && this.#machines.scale.homes < homes) this.#evacuate();
     const turnedAway = arrivals.filter((build) => !this.#admit(build, now));
     if (now % upkeepEveryMs === 0) this.#relieve(now);
-    return [...turnedAway, ...this.#review(now)];
+    const refused = [...turnedAway, ...this.#review(now)];
+    this.saves?.advance(ended, now);
+    return refused;
   }
 
   #snapshot(): Snapshot {
@@ -89,10 +99,14 @@ class Pool {
 
   #admit(build: Build, now: number) {
     if (this.#waiting.size >= routers * limits.queue) return false;
+    const { retries } = this.#options;
+    const lost = retries === undefined ? undefined : build.lost;
+    if (lost?.length > retries) return false;
     const { key } = build.repo;
     this.#repos.set(key, build.repo);
-    const turn = turnFor(key, this.#waiting.keys(), this.#machines.occupancy.buildersRunning(key).length > 0);
-    this.#waiting.set({ id: `${++this.#arrivals}`.padStart(9), key, since: now, turn }, build);
+    const running = this.#machines.occupancy.buildersRunning(key).length > 0;
+    const turn = lost ? -1 : turnFor(key, this.#waiting.keys(), running);
+    this.#waiting.set({ id: `${++this.#arrivals}`.padStart(9), key, since: now, turn, lost }, build);
     return true;
   }
 
@@ -106,7 +120,9 @@ class Pool {
       const build = this.#waiting.get(reservation);
       if ('builder' in verdict) {
         this.#routes.noteBuild(reservation.key, verdict.home, now);
-        this.#machines.start(build, members.get(verdict.builder), now);
+        const machine = members.get(verdict.builder);
+        const waitMs = this.saves?.provide(build.repo, machine, verdict.placement === 'spill', now);
+        this.#machines.start(build, machine, now, { waitMs, atHome: verdict.builder === verdict.home });
       } else if (now - reservation.since >= queueTimeoutMs) {
         refused.push(build);
       } else {
@@ -133,7 +149,8 @@ class Pool {
 
   #evacuate() {
     const fleet = this.#snapshot();
-    const follows = (route: Route) => !this.#options.autoscaling || isActive(route, this.#now);
+    const willReturn = this.#options.autoscaling && (!this.#machines.ephemeral || this.#options.saves);
+    const follows = (route: Route) => !willReturn || isActive(route, this.#now);
     for (const { key } of this.#routes.all.filter((route) => !fleet.builders.has(route.builder) && follows(route))) {
       const to = newHomeFor(key, fleet);
       if (to) this.#move(key, to);
@@ -145,7 +162,7 @@ class Pool {
     this.#routes.save({ ...route, builder: to });
     const from = this.#machines.all.find(({ name }) => name === route.builder);
     if (!this.#options.handOver || !from.caches.has(key)) return;
-    this.#machines.members.get(to).store(key);
+    this.#machines.members.get(to).addCopy(key, from.caches.get(key));
     this.#copiedAt.set(key, this.#now + assumptions.copyMs);
   }
 

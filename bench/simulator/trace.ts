@@ -12,6 +12,8 @@ export interface Build {
   repo: Repo;
   since: number;
   warmMs: number;
+  /** The builders that it has lost. */
+  lost?: string[];
 }
 
 export interface Moment {
@@ -19,11 +21,15 @@ export interface Moment {
   size: number;
   arrivals: Build[];
   failure?: { ordinal: number; losesVolume: boolean };
+  spotLoss?: { ordinal: number; hasNotice: boolean };
+  rollout?: boolean;
 }
 
 export function* trace(scenario: Scenario): Generator<Moment> {
   const random = seeded(scenario.seed);
   const nextRepo = repoPicker(scenario, random);
+  // Of their own, so that the same builds and failures come with them as without.
+  const spotRandom = seeded(~scenario.seed);
   let size = scenario.builders;
 
   for (let now = 0; now < scenario.days * day; now += second) {
@@ -38,8 +44,15 @@ export function* trace(scenario: Scenario): Generator<Moment> {
     const failure = fails
       ? { ordinal: random.below(size), losesVolume: random.uniform() < assumptions.shareOfFailuresThatLoseTheVolume }
       : undefined;
-    yield { now, size, arrivals, failure };
+    const spotLoss = scenario.spot ? spotLossAmong(size, scenario, spotRandom) : undefined;
+    const rollout = scenario.rollouts && now % day === assumptions.rolloutAt;
+    yield { now, size, arrivals, failure, spotLoss, rollout };
   }
+}
+
+function spotLossAmong(size: number, { spotLifeMs }: Scenario, random: Random) {
+  if (random.uniform() >= (size * second) / spotLifeMs) return undefined;
+  return { ordinal: random.below(size), hasNotice: random.uniform() < assumptions.shareOfSpotLossesWithNotice };
 }
 
 /** Rises from 7:00 to 9:00, and falls from 17:00 to 19:00. */
