@@ -28,7 +28,6 @@ export function simulate(scenario: Scenario, policy: Policy, moments: Iterable<M
     totals.repeats += Number(repeat);
     totals.warm += Number(warm);
     storage.restored += Number(restored);
-    storage.startedAgain += Number(build.lost !== undefined);
     totals.waitMs += startedAt - build.since;
     totals.totalMs += endedAt - build.since;
   }
@@ -48,6 +47,7 @@ export function simulate(scenario: Scenario, policy: Policy, moments: Iterable<M
     const { now, arrivals } = moment;
     const ended = machines.advance(now);
     for (const { build, startedAt, warm, restored } of ended) count(build, startedAt, now, warm, restored);
+    storage.startedAgain += ended.filter(({ build }) => build.lost && build.since >= day).length;
     const lost = disrupt(moment);
     open += arrivals.length;
     for (const build of decider.step({ ...moment, arrivals: [...lost, ...arrivals] }, ended)) {

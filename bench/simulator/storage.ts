@@ -16,7 +16,7 @@ const experiments = [
   ['frequent losses', { spotLifeMs: 4 * hour }, { autoscaling: false }, onSpot],
   ['daily rollout', { rollouts: true }, { autoscaling: false }, everywhere],
   ['cheap cold builds', { coldFactor: 1.3 }, { autoscaling: false }, everywhere],
-  ['idle nights', { nightLoad: 0, resizes: false }, { autoscaling: true }, everywhere],
+  ['light load, idle nights', { load: 0.3, nightLoad: 0, resizes: false }, { autoscaling: true }, everywhere],
 ] as const;
 
 type Outcome = ReturnType<typeof simulate>;
