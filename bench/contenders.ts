@@ -10,6 +10,8 @@ import { startRouter } from '../test/support/router.ts';
 import { startHaproxy } from './haproxy.ts';
 import { secondsOf } from './report.ts';
 
+const remoteExports = 'bkpool_remote_cache_exports_total';
+
 interface World {
   key: string;
   /** `host:port`, behind the shaped link. */
@@ -63,9 +65,13 @@ export async function startContenders({ key, registry, s3, build }: World): Prom
     async function buildAndRest() {
       const seconds = await timed(router);
       builds += 1;
-      // The export is not the client's time, but must not be the next contender's either.
-      const exported = async () => (await router.metric('bkpool_remote_cache_exports_total')) >= builds;
-      if (remote) await eventually(exported, { timeoutMs: 600_000 });
+      // An export is not the client's time, but must not be the next contender's either.
+      const counted = (metric: string, count: number) =>
+        eventually(async () => (await router.metric(metric)) >= count, { timeoutMs: 600_000 });
+      if (remote) await counted(remoteExports, builds);
+      // With a remote cache, the keys follow each export to it.
+      const keysDue = remote ? await router.metric(remoteExports, { result: 'exported' }) : builds;
+      await counted('bkpool_hand_over_exports_total', keysDue);
       return seconds;
     }
     async function move() {

@@ -2,7 +2,7 @@ import type { SecureContext } from 'node:tls';
 import type { Registry } from 'prom-client';
 import type { Cache } from '../api/cache.ts';
 import { durationMs } from '../api/duration.ts';
-import type { Trust } from '../api/group.ts';
+import { idOfGroup, type Trust } from '../api/group.ts';
 import type { GroupConfig } from '../api/router-config.ts';
 import type { Routing } from '../api/routing.ts';
 import type { Occurrence } from '../kube/event-recorder.ts';
@@ -60,7 +60,8 @@ export class Group implements JobGroup {
     const routes = (this.routes = new RouteBook(() => durationMs(settings().mounts.keepFor)));
     const dispatcher = (this.dispatcher = new Dispatcher({ fleet, routes, reservations, routing, isLeaving }));
     const disks = (this.disks = new Disks(fleet, reservations));
-    this.handOvers = new HandOvers({ fleet, routes, reservations, dispatcher, settings, counter, record, log });
+    const common = { fleet, routes, reservations, dispatcher, settings, counter, record, log };
+    this.handOvers = new HandOvers({ ...common, layers, groupId: idOfGroup(first) });
     this.features = [this.handOvers, ...remoteCacheFeatures({ group: this, groups, layers, counter, log })];
 
     this.handOvers.start(leading, closed);

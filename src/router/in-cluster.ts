@@ -52,6 +52,7 @@ export async function startInCluster(ref: PoolRef, log: Logger): Promise<() => P
     log,
   });
   router.layers.askOthers = (names) => peers.layers(names);
+  router.layers.askOthersAbout = (repo) => peers.repoLayers(repo);
   router.groups.on('add', (group) => {
     replies.keep(group);
     peers.share(group);

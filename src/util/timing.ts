@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+const lookEveryMs = 10;
+
 export interface Backoff {
   firstMs: number;
   maxMs: number;
@@ -19,4 +21,10 @@ export function within<T>(ms: number, task: Promise<T>): Promise<T | undefined> 
     const timer = setTimeout(resolve, ms, undefined);
     void task.then(resolve, reject).finally(() => clearTimeout(timer));
   });
+}
+
+/** Resolves when it no longer holds, or after that time. */
+export async function waitWhile(holds: () => boolean, limitMs: number): Promise<void> {
+  const deadline = Date.now() + limitMs;
+  while (holds() && Date.now() < deadline) await pause(Math.min(lookEveryMs, deadline - Date.now()));
 }

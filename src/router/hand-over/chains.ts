@@ -29,12 +29,12 @@ export interface Provenance {
   runDetails?: { metadata?: { buildkit_metadata?: { layers?: Record<string, Blob[][]> } } };
 }
 
-/** The builds that had a result, newest first, by the namespace of their repo. */
+/** Newest first, by the namespace of their repo. */
 export async function readHistory(link: Link, signal: AbortSignal): Promise<Map<string, BuildRecord[]>> {
   const request = encode(HistoryRequestSchema, { earlyExit: true, limit: maxRecords });
   const records: BuildRecord[] = [];
   for await (const { record } of historyEvents(link, request, signal)) {
-    if (record && provenancesOf(record).length > 0) records.push(record);
+    if (record) records.push(record);
   }
   const history = new Map<string, BuildRecord[]>();
   for (const record of records.sort((a, b) => millisecondsOf(b.createdAt) - millisecondsOf(a.createdAt))) {
@@ -56,7 +56,7 @@ const provenancesOf = ({ result, results }: BuildRecord): string[] =>
 /** For each variant, the provenance of its newest build, and of the last one that ran more steps: a cached build lists less. */
 export function latestProvenances(key: string, records: BuildRecord[], architecture: string): string[] {
   const latest = new Map<string, BuildRecord[]>();
-  for (const record of records) {
+  for (const record of records.filter((one) => provenancesOf(one).length > 0)) {
     const variant = variantName(key, record.frontendAttrs, architecture);
     const [newest, fuller] = latest.get(variant) ?? [];
     if (!newest && latest.size < maxVariants) latest.set(variant, [record]);
@@ -64,6 +64,15 @@ export function latestProvenances(key: string, records: BuildRecord[], architect
   }
   return [...latest.values()].flat().flatMap(provenancesOf);
 }
+
+/** When the last build with --no-cache ended, or 0. Even one that failed may have replaced some results. */
+export const lastWithoutCache = (records: BuildRecord[], now: number): number =>
+  Math.max(
+    0,
+    ...records
+      .filter(({ frontendAttrs }) => 'no-cache' in frontendAttrs)
+      .map(({ completedAt }) => (completedAt ? millisecondsOf(completedAt) : now)),
+  );
 
 export function chainsIn(
   { buildDefinition, runDetails }: Provenance,

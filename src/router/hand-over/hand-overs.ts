@@ -15,12 +15,12 @@ import { newHomeFor } from '../placement/place.ts';
 import type { Route, RouteBook } from '../routes/route-book.ts';
 import { describeHandOver } from '../routes/describe-hand-over.ts';
 import { sourceOf } from './due.ts';
-import { LayerMoves } from './layer-moves.ts';
+import { LayerMoves, type LayerParts } from './layer-moves.ts';
 import { giveUp, moveRepo, type Result } from './move.ts';
 
 const everyMs = 500;
 
-interface Parts {
+interface Parts extends LayerParts {
   fleet: Fleet;
   routes: RouteBook;
   reservations: Reservations;

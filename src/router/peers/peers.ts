@@ -9,7 +9,7 @@ import type { TlsMaterial } from '../../pki/tls-files.ts';
 import type { Claim, ClientLimits } from '../placement/client-limits.ts';
 import type { Reservations } from '../placement/reservations.ts';
 import type { Reservation } from '../placement/schedule.ts';
-import type { BuiltLayers } from '../routes/layer-book.ts';
+import type { BuiltLayers, RepoInGroup, RepoLayers } from '../routes/layer-book.ts';
 
 interface GroupNotes {
   /** `errand` is what `internal` is called here. */
@@ -37,6 +37,7 @@ type Group = GroupIdentity & { reservations: Reservations };
 export const notesPath = '/tickets';
 export const buildsPath = '/builds';
 export const layersPath = '/layers';
+export const repoLayersPath = '/repo-layers';
 
 const heartbeatMs = 3000;
 /** A router that has been silent for this long no longer holds its places. */
@@ -118,11 +119,13 @@ export class Peers {
 
   /** What each router that answers has under these cache names. */
   async layers(names: string[]): Promise<(BuiltLayers | undefined)[][]> {
-    const ask = ({ host }: Peer): Promise<(BuiltLayers | null)[]> => this.#call(host, layersPath, names);
-    const answers = await Promise.allSettled(this.#heard.flatMap((name) => this.#contacts.get(name) ?? []).map(ask));
-    return answers.flatMap((answer) =>
-      answer.status === 'fulfilled' ? [answer.value.map((one) => one ?? undefined)] : [],
-    );
+    const answers = await this.#askAll<(BuiltLayers | null)[]>(layersPath, names);
+    return answers.map((answer) => answer.map((one) => one ?? undefined));
+  }
+
+  /** What each router that answers knows of a repo's layers. */
+  repoLayers(repo: RepoInGroup): Promise<RepoLayers[]> {
+    return this.#askAll(repoLayersPath, repo);
   }
 
   /** Takes another router's notes, and gives ours. */
@@ -188,6 +191,12 @@ export class Peers {
           void this.#parts.log.debug('router not reached', { router: contact.name, error: messageOf(error) }),
       ));
     }));
+  }
+
+  async #askAll<T>(path: string, question: object): Promise<T[]> {
+    const contacts = this.#heard.flatMap((name) => this.#contacts.get(name) ?? []);
+    const answers = await Promise.allSettled(contacts.map(({ host }) => this.#call<T>(host, path, question)));
+    return answers.flatMap((answer) => (answer.status === 'fulfilled' ? [answer.value] : []));
   }
 
   #call<T>(host: string, path: string, body?: object): Promise<T> {

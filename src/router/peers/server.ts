@@ -9,7 +9,8 @@ import type { Group } from '../group.ts';
 import { wantedBy } from '../placement/place.ts';
 import { buildsByBuilder } from '../placement/schedule.ts';
 import type { Router } from '../router.ts';
-import { buildsPath, layersPath, notesPath, type Notes, type Peers } from './peers.ts';
+import type { RepoInGroup } from '../routes/layer-book.ts';
+import { buildsPath, layersPath, notesPath, repoLayersPath, type Notes, type Peers } from './peers.ts';
 
 type Certificates = Record<'outer' | 'inner', () => TlsMaterial> & { token: () => TokenCa | undefined };
 
@@ -36,6 +37,9 @@ export async function servePeers(
   });
   app.post(layersPath, express.json(), (request, response) => {
     response.json(router.layers.own(request.body as string[]));
+  });
+  app.post(repoLayersPath, express.json(), (request, response) => {
+    response.json(router.layers.ownOf(request.body as RepoInGroup));
   });
   app.get(buildsPath, (_request, response) => void response.json(router.journal.builds));
   app.post(notesPath, express.json({ limit: '32mb' }), (request, response) => {

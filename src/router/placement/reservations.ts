@@ -10,7 +10,7 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   lastActivity = Date.now();
   /** The builders on which this router has an export that outlasts its build. */
   exporting: string[] = [];
-  /** The repos whose cache mounts this router is copying for untrusted builds, each with a builder that it has them open on. */
+  /** The repos whose cache mounts or cache keys this router is copying, each with a builder that it has them open on. */
   copying: string[] = [];
   readonly occupancy = new Occupancy<Reservation>();
 
@@ -46,6 +46,13 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
 
   othersCopy(builder: string, key: string): boolean {
     return [...this.#othersCopying.values()].some((copies) => copies.includes(`${builder} ${key}`));
+  }
+
+  /** By any router. With no key, of any repo. */
+  isCopied(builder: string, key?: string): boolean {
+    const matches = (copy: string): boolean =>
+      key === undefined ? copy.startsWith(`${builder} `) : copy === `${builder} ${key}`;
+    return [this.copying, ...this.#othersCopying.values()].some((copies) => copies.some(matches));
   }
 
   /** Tells the other routers, until the returned function is called. */

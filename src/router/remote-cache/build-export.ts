@@ -19,9 +19,14 @@ const backgroundPatienceMs = 120_000;
 /** How long an export that is stopped may go on compressing. Only steps that are repeatable may stay loaded for long. */
 const lingerMs = { besideClient: 10_000, inBackground: 10 * 60_000 };
 
+export const mayStayLoaded = ({ solve, solved }: BuildResult): boolean =>
+  [...solved.values()].every(({ definition }) => isRepeatable(definition, sessionsOf(solve)));
+
 export interface ExportParts extends CacheParts {
   queue: ExportQueue;
   background: BackgroundExports;
+  /** The export has passed, and its steps stay loaded until this resolves. Never rejects. */
+  onExported?: (result: BuildResult) => Promise<void>;
 }
 
 /** Exports a build's result, from a build of our own, which can be stopped without harm to the client's. */
@@ -85,17 +90,16 @@ export class BuildExport {
     if (explained) attempt.job.note({ ...note, completedAt: Date.now() });
   }
 
-  #whyWait({ solve, solved }: BuildResult, cutShort: boolean | undefined): string | undefined {
+  #whyWait(result: BuildResult, cutShort: boolean | undefined): string | undefined {
     if (this.#parts.backend.needsLogin) return "it needs this client's login";
     if (cutShort) return 'the last export was cut short';
     // A build that does not come through our routers is noticed only once it has begun.
-    const isSafe = [...solved.values()].every(({ definition }) => isRepeatable(definition, sessionsOf(solve)));
-    return isSafe ? undefined : 'of --no-cache or a source that can change';
+    return mayStayLoaded(result) ? undefined : 'of --no-cache or a source that can change';
   }
 
   /** The export counts as work on its builder, and has a link of its own, since it may outlast the client's. */
   #owe(result: BuildResult): [OwedExport, joined: Promise<Link>] {
-    const { attempt, backend, names, store, queue } = this.#parts;
+    const { attempt, backend, names, store, queue, onExported } = this.#parts;
     const { spare = false } = store.about(names.own);
     const joined = deferred<Link>();
     const owed: OwedExport = queue.owe(names.own, attempt.slot.daemon.name, (turn, signal) =>
@@ -106,7 +110,9 @@ export class BuildExport {
           const patience = (): number => (owed.awaited ? patienceMs : backgroundPatienceMs);
           const linger = (): number => (this.#mayGoOn ? lingerMs.inBackground : lingerMs.besideClient);
           const destination = backend.destination?.(link, names, { spare }) ?? { entries: [] };
-          return await runExport(link, result, { destination, signal, patienceMs: patience, lingerMs: linger });
+          const blobs = await runExport(link, result, { destination, signal, patienceMs: patience, lingerMs: linger });
+          await onExported?.(result);
+          return blobs;
         } finally {
           await hold.release();
         }

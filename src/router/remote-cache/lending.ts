@@ -14,55 +14,61 @@ import type { Daemon } from '../fleet/daemon.ts';
 import type { Attempt } from '../jobs/feature.ts';
 import type { BuilderGroup } from '../placement/group.ts';
 import type { BuiltLayers, LayerBook } from '../routes/layer-book.ts';
-import { noBackend, type Backend } from './backend.ts';
+import { noBackend, type Backend, type Destination } from './backend.ts';
 import type { CacheEntry } from './entries.ts';
 import type { CacheNames } from './names.ts';
 
 /** To find out what there is to borrow. */
 const patienceMs = 3000;
 
-export const lendingBackend = ({ job, group, slot }: Attempt, book: LayerBook): Backend => ({
-  ...noBackend,
-  // The trusted client has not asked for this, and loses nothing by a fault.
-  warning: () => undefined,
-  destination(link, names) {
-    const documents = new Map<string, Buffer>();
-    return {
-      entries: [{ type: 'local', attrs: { dest: 'pool', mode: 'max' } }],
-      session: openSession(link, documentStore(documents)),
-      done() {
-        const manifest = cacheManifestIn(documents);
-        const origin = { key: job.repo.key, group: group.name, builder: slot.daemon.name, at: Date.now() };
-        if (manifest) book.put(names.written, { ...manifest, ...origin });
-      },
-    };
-  },
+/** The client has not asked for this, and loses nothing by a fault. */
+export const quietBackend: Backend = { ...noBackend, warning: () => undefined };
+
+export const lendingBackend = (attempt: Attempt, book: LayerBook): Backend => ({
+  ...quietBackend,
+  destination: (link, names) => keysDestination(link, attempt, names, book),
 });
+
+/** Has the builder compress the layers of every stage, and send only their keys. */
+export function keysDestination(link: Link, attempt: Attempt, names: CacheNames, book: LayerBook): Destination {
+  const { job, group, slot, placedAt: began } = attempt;
+  const documents = new Map<string, Buffer>();
+  return {
+    entries: [{ type: 'local', attrs: { dest: 'pool', mode: 'max' } }],
+    session: openSession(link, documentStore(documents)),
+    done() {
+      const manifest = cacheManifestIn(documents);
+      const origin = { key: job.repo.key, group: group.name, builder: slot.daemon.name, began, at: Date.now() };
+      if (manifest) book.put(names.written, { ...manifest, ...origin });
+    },
+  };
+}
 
 interface Loan {
   attempt: Attempt;
-  names: CacheNames;
-  lender: BuilderGroup;
-  book: LayerBook;
+  find: () => Promise<BuiltLayers | undefined>;
+  /** Without one, only the layers that the build's own builder has will do. */
+  lender?: BuilderGroup;
 }
 
-/** What an untrusted build is to import. Never rejects. */
+/** What a build is to import. Never rejects. */
 export const borrow = (loan: Loan): Promise<CacheEntry[]> =>
   within(patienceMs, offerLayers(loan)).then(
     (entries) => entries ?? [],
     () => [],
   );
 
-async function offerLayers({ attempt, names, lender, book }: Loan): Promise<CacheEntry[]> {
-  const built = await book.find(names.read);
+async function offerLayers({ attempt, find, lender }: Loan): Promise<CacheEntry[]> {
+  const built = await find();
   const shared = built && (await attempt.session(attempt.job.solve.session));
   if (!built || !shared) return [];
 
   // An import does not check that its layers exist, so it is told only of those that one of the two builders has.
   const present = await heldBy(attempt.slot.link, built.layers, attempt.over);
   const lacking = built.layers.filter((layer) => !present.includes(layer));
-  const source = lacking.length > 0 ? await connect(lender.fleet.daemon(built.builder), attempt.over) : undefined;
+  const source = lacking.length > 0 ? await connect(lender?.fleet.daemon(built.builder), attempt.over) : undefined;
   const relayed = source ? await heldBy(source, lacking, attempt.over) : [];
+  if (present.length + relayed.length === 0) return [];
 
   const [documents, src] = [new Map<string, Buffer>(), `pool-${randomUUID()}`];
   const digest = addCacheManifest({ config: built.config, layers: [...present, ...relayed] }, documents);

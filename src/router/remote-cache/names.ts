@@ -1,6 +1,8 @@
 import { imageKey } from '../../repo-key/image.ts';
-import { contextUrl } from '../../repo-key/index.ts';
+import { contextUrl, keyOf, type Clues } from '../../repo-key/index.ts';
+import { isInScope } from '../../repo-key/scope.ts';
 import { nameAt, subdirectoryOf, variantName } from '../../repo-key/variant.ts';
+import type { Attempt } from '../jobs/feature.ts';
 
 type Options = Record<string, string>;
 
@@ -34,4 +36,17 @@ export function cacheNames({ key, options, imageNames, former }: Described, arch
   const image = imageNames.flatMap((list) => list.split(',')).map((name) => imageKey(name.trim()))[0];
   const own = isLocated || !image || image === key ? shared : variantName(key, options, architecture, image);
   return { own, read: [...new Set([own, shared, earlier])], written: [...new Set([own, shared])] };
+}
+
+export function namesOf({ group, job: { repo, clues, solveClues, solve, scope } }: Attempt): CacheNames {
+  const formerKey = formerKeyOf(solveClues);
+  const former = { key: isInScope(scope, formerKey) ? formerKey : repo.key, options: solve.frontendAttrs };
+  const build = { key: repo.key, options: clues.attrs, imageNames: clues.imageNames, former };
+  return cacheNames(build, group.fleet.architecture);
+}
+
+/** The key as release 0.1.0 found it, which named its remote caches. */
+function formerKeyOf(clues: Clues): string {
+  const repo = keyOf({ ...clues, attrs: { ...clues.attrs, 'input:context': '', contextkey: 'context' } });
+  return 'key' in repo ? repo.key : clues.clientName;
 }

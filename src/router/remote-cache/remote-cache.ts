@@ -1,6 +1,4 @@
 import type { RemoteCache as Settings } from '../../api/cache.ts';
-import { keyOf, type Clues } from '../../repo-key/index.ts';
-import { isInScope } from '../../repo-key/scope.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import type { CounterFactory } from '../../telemetry/metrics.ts';
 import type { Daemon } from '../fleet/daemon.ts';
@@ -13,8 +11,10 @@ import { BuildCache } from './build-cache.ts';
 import type { BuildImport } from './build-import.ts';
 import { ExportQueue } from './export-queue.ts';
 import { remoteCacheGuard } from './guard.ts';
+import { KeysForMoves } from './keys-for-moves.ts';
 import { borrow, lendingBackend } from './lending.ts';
-import { cacheNames, type CacheNames } from './names.ts';
+import { MovedKeys } from './moved-keys.ts';
+import { namesOf } from './names.ts';
 import { remoteMetrics, Store, type Metrics } from './store.ts';
 
 interface Parts {
@@ -29,7 +29,14 @@ interface Parts {
 export function remoteCacheFeatures(parts: Parts): Feature[] {
   const background = new BackgroundExports(parts.group.reservations);
   const stores = (): Settings[] => parts.groups().flatMap(({ config }) => config.cache.remote ?? []);
-  return [remoteCacheGuard(stores), new RemoteCache(parts, background), lending(parts, background)];
+  const keys = new KeysForMoves(parts);
+  return [
+    remoteCacheGuard(stores),
+    new RemoteCache(parts, background, keys),
+    lending(parts, background),
+    new MovedKeys({ ...parts, background, keys }),
+    keys,
+  ];
 }
 
 /** The group's shared cache of layers. An untrusted group also imports what a trusted one lends it. */
@@ -38,11 +45,12 @@ class RemoteCache implements Feature {
   readonly #metrics: Metrics;
   readonly #queue = new ExportQueue();
   readonly #background: BackgroundExports;
+  readonly #keys: KeysForMoves;
   readonly #importing = new WeakMap<Daemon, Set<BuildImport>>();
   #known: { settings: string; store: Store } | undefined;
 
-  constructor(parts: Parts, background: BackgroundExports) {
-    [this.#parts, this.#background] = [parts, background];
+  constructor(parts: Parts, background: BackgroundExports, keys: KeysForMoves) {
+    [this.#parts, this.#background, this.#keys] = [parts, background, keys];
     this.#metrics = remoteMetrics(parts.counter);
   }
 
@@ -61,7 +69,8 @@ class RemoteCache implements Feature {
       ...{ attempt, names, importing, queue: this.#queue, background: this.#background },
       backend: remote ? remoteBackend(remote) : noBackend,
       store: this.#storeFor(JSON.stringify(remote ?? null)),
-      borrow: lender && (() => borrow({ attempt, names, lender, book })),
+      borrow: lender && (() => borrow({ attempt, lender, find: () => book.find(names.read) })),
+      onExported: (result) => this.#keys.followRemote(attempt, names, result),
     });
   }
 
@@ -93,17 +102,4 @@ function lending({ groups, layers, counter, log }: Parts, background: Background
     },
     settled: () => queue.settled(),
   };
-}
-
-function namesOf({ group, job: { repo, clues, solveClues, solve, scope } }: Attempt): CacheNames {
-  const formerKey = formerKeyOf(solveClues);
-  const former = { key: isInScope(scope, formerKey) ? formerKey : repo.key, options: solve.frontendAttrs };
-  const build = { key: repo.key, options: clues.attrs, imageNames: clues.imageNames, former };
-  return cacheNames(build, group.fleet.architecture);
-}
-
-/** The key as release 0.1.0 found it, which named its remote caches. */
-function formerKeyOf(clues: Clues): string {
-  const repo = keyOf({ ...clues, attrs: { ...clues.attrs, 'input:context': '', contextkey: 'context' } });
-  return 'key' in repo ? repo.key : clues.clientName;
 }

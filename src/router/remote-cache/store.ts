@@ -29,7 +29,7 @@ interface Known {
 }
 
 export interface Metrics {
-  exports: GroupCounter<'result'>;
+  exports?: GroupCounter<'result'>;
   failures?: GroupCounter<'operation'>;
 }
 
@@ -83,6 +83,6 @@ export class Store {
   }
 
   count(result: 'exported' | 'failed' | 'skipped' | 'merged' | 'dropped'): void {
-    this.#metrics.exports.inc({ result });
+    this.#metrics.exports?.inc({ result });
   }
 }

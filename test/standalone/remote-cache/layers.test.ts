@@ -59,7 +59,7 @@ test.each([
   expect(layerRequests(store.requests, 'GET')).toEqual([]);
 });
 
-test('a layer that the last build made, and did not put in an image, comes from the store instead', async () => {
+test('a layer that the last build made, and did not put in an image, comes along too', async () => {
   const router = await fleet.newRouter({ config: { cache: { mounts, remote: s3.remote } } });
   await buildProject(router, { route: 'fresh' });
   await exported(router, 'fresh');
@@ -69,7 +69,7 @@ test('a layer that the last build made, and did not put in an image, comes from 
   const next = await buildProject(router, { route: 'fresh', version: 'v2' });
 
   expect(next).toMatchObject({ builder: 'b3', ran: ['compile'], warnings: [] });
-  expect(layerRequests(s3.requests, 'GET')).toHaveLength(1);
+  expect(layerRequests(s3.requests, 'GET')).toEqual([]);
 });
 
 test('with a registry cache, the next change at the new home unpacks no layer', async () => {
@@ -85,7 +85,7 @@ test('with a registry cache, the next change at the new home unpacks no layer', 
   expect(next.output).not.toContain('extracting');
 });
 
-test('with no remote cache, only the base image comes along', async () => {
+test('with no remote cache and a router that has no keys, only the base image comes along', async () => {
   const rootfs = tempDir({ 'base-file': randomBytes(2 ** 20) });
   cpSync(busybox().rootfs, rootfs, { recursive: true, verbatimSymlinks: true });
   await pushImage(fleet.registry, 'library/base', { ...busybox(), rootfs });
@@ -95,8 +95,11 @@ test('with no remote cache, only the base image comes along', async () => {
     context,
     args: ['--output', `type=image,name=${fleet.registry.host}/plain,push=true`],
   };
-  const router = await fleet.newRouter({ config: { cache: { mounts } } });
+  const config = { stateFile: join(tempDir(), 'routes.json'), cache: { mounts } };
+  const router = await fleet.newRouter({ config });
   const first = await build(router, options);
+  await router.kill('SIGTERM');
+  await router.start();
 
   const { bytes } = await moveToNewBuilder(router, 'plain', 'b2');
 
