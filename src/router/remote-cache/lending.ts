@@ -34,7 +34,8 @@ export function keysDestination(link: Link, attempt: Attempt, names: CacheNames,
   const { job, group, slot, placedAt: began } = attempt;
   const documents = new Map<string, Buffer>();
   return {
-    entries: [{ type: 'local', attrs: { dest: 'pool', mode: 'max' } }],
+    // Left to itself, a daemon of v0.20 writes an index in place of a manifest.
+    entries: [{ type: 'local', attrs: { dest: 'pool', mode: 'max', 'image-manifest': 'true' } }],
     session: openSession(link, documentStore(documents)),
     done() {
       const manifest = cacheManifestIn(documents);
