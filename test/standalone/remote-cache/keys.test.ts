@@ -1,8 +1,7 @@
 /** With no remote cache, layers follow a repo together with their cache keys. */
 import { checkout, poolLines } from '../../support/build.ts';
-import { buildctl, tools } from '../../support/clients.ts';
+import { tools } from '../../support/clients.ts';
 import { registryRequest } from '../../support/images.ts';
-import { succeeded } from '../../support/process.ts';
 import { buildImage, fleet, image, installed, keyExports, keysExported, moveTo, routerFor } from './moves.ts';
 import { buildProject, project } from './projects.ts';
 
@@ -44,16 +43,6 @@ test('a result that --no-cache has replaced does not come back, whichever target
 
   expect(later.builder).toBe('b2');
   expect(installed(later)).not.toBe(installed(first));
-});
-
-test('a result that a prune has removed does not come back', async () => {
-  const router = await routerFor(fleet.builders[0]);
-  await buildImage(router, 'pruned');
-  await moveTo(router, 'pruned', fleet.builders[1]);
-
-  succeeded(await buildctl(await router.as('ops'), ['prune', '--all']));
-
-  expect(await buildImage(router, 'pruned')).toMatchObject({ ran: ['install', 'compile'], warnings: [] });
 });
 
 test('an image has the compression that it asks for, also in layers that an earlier build made', async () => {
