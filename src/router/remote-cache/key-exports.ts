@@ -8,7 +8,6 @@ import { Hold, runExport, type BuildResult } from './export.ts';
 
 /** The most that a build waits: for its own steps to be held, or for an export of its repo to end. */
 const maxDelayMs = 250;
-const maxPruneWaitMs = 20_000;
 const patienceMs = 120_000;
 /** How long an export that is stopped may go on compressing. */
 const lingerMs = 10 * 60_000;
@@ -104,10 +103,12 @@ export class KeyExports {
     await waitWhile(() => this.#reservations.isCopied(builder, key), maxDelayMs);
   }
 
-  /** A prune passes over whatever is loaded. */
-  async admitPrune(builder: string, over: AbortSignal): Promise<void> {
-    for (const owed of this.#owed.keys()) if (owed.builder === builder) owed.stop('dropped');
-    await waitWhile(() => this.#reservations.isCopied(builder) && !over.aborted, maxPruneWaitMs);
+  /** Resolves when the builder has no steps loaded for an export: of this repo, or of any. */
+  async clear({ builder, key }: { builder: string; key?: string }, limitMs: number, over: AbortSignal): Promise<void> {
+    for (const [owed, state] of this.#owed) {
+      if (owed.builder === builder && (key ?? state.key) === state.key) owed.stop('dropped');
+    }
+    await waitWhile(() => this.#reservations.isCopied(builder, key) && !over.aborted, limitMs);
   }
 
   settled(): Promise<void> {

@@ -15,6 +15,8 @@ import { keysDestination } from './lending.ts';
 import { namesOf, type CacheNames } from './names.ts';
 
 const maxKnown = 50_000;
+/** For an export to finish compressing. */
+const maxWaitMs = { prune: 20_000, noCache: 5 * 60_000 };
 
 interface Parts {
   group: BuilderGroup;
@@ -79,7 +81,8 @@ export class KeysForMoves implements Feature {
     const { group, layers } = this.#parts;
     if (group.trust !== 'Trusted') return;
     layers.outdate({ group: group.name });
-    await this.#exports.admitPrune(builder, over);
+    // A prune passes over whatever is loaded.
+    await this.#exports.clear({ builder }, maxWaitMs.prune, over);
   }
 
   settled(): Promise<void> {
@@ -88,10 +91,13 @@ export class KeysForMoves implements Feature {
 
   #hooksFor(attempt: Attempt, names: CacheNames): Hooks {
     const { job, slot, over } = attempt;
-    const definitions = new Definitions();
-    const mayExport = (): boolean => this.#compressions.get(job.repo.key) === 'default' && this.#isWanted(attempt);
+    const [{ key }, definitions] = [job.repo, new Definitions()];
+    const mayExport = (): boolean =>
+      this.#compressions.get(key) === 'default' &&
+      this.#isWanted(attempt) &&
+      !this.#isOutdated(attempt, attempt.placedAt);
     let holding: Promise<Held | undefined> | undefined;
-    let isExported = false;
+    let [isExported, replacesResults] = [false, false];
     onAbort(over, () => {
       if (isExported) return;
       if (ranSteps(attempt)) this.#current.delete(names.own);
@@ -102,7 +108,9 @@ export class KeysForMoves implements Feature {
     return {
       onSteps: (request, refs) => {
         definitions.add(refs, request);
-        if (refs.some(({ definition }) => ignoresCache(definition))) this.#outdate(attempt);
+        if (replacesResults || !refs.some(({ definition }) => ignoresCache(definition))) return;
+        replacesResults = true;
+        this.#outdate(attempt);
       },
       beforeReturn: async (returned, evaluate) => {
         const solved = definitions.of(refsOf(returned).map(({ id }) => id));
@@ -115,6 +123,8 @@ export class KeysForMoves implements Feature {
       },
       // Only now, so that the client's own outputs choose how its layers are compressed.
       beforeEnd: async (succeeded) => {
+        // The next build would join the steps that an earlier export has loaded, and get their old results.
+        if (replacesResults) await this.#exports.clear({ builder: slot.daemon.name, key }, maxWaitMs.noCache, over);
         const held = await holding;
         if (!held) return;
         isExported = succeeded && !over.aborted && mayExport();
@@ -132,9 +142,12 @@ export class KeysForMoves implements Feature {
 
   #isDue(attempt: Attempt, { own }: CacheNames): boolean {
     const [current, { daemon }] = [this.#current.get(own), attempt.slot];
-    const isCurrent =
-      current?.builder === daemon.name && current.began > this.#parts.layers.outdatedAt(repoOf(attempt));
+    const isCurrent = current?.builder === daemon.name && !this.#isOutdated(attempt, current.began);
     return (ranSteps(attempt) || !isCurrent) && this.#exports.hasTimeOn(daemon);
+  }
+
+  #isOutdated(attempt: Attempt, began: number): boolean {
+    return began <= this.#parts.layers.outdatedAt(repoOf(attempt));
   }
 
   /** Again at its end, for the builds that have run beside it. */

@@ -89,6 +89,16 @@ test('no build waits for an export that compresses, and a prune takes its layers
   await pruneToNothing(builder);
 });
 
+test('a result that an export still holds does not outlive the --no-cache build that replaces it', async () => {
+  const router = await routerFor(fleet.builders[0]);
+  const options = { route: 'held', context: heavy(), args: image('held') };
+  await buildFiles(router, options);
+
+  const renewed = await buildFiles(router, { ...options, args: [...options.args, '--no-cache'] });
+
+  expect((await buildFiles(router, options)).files).toEqual(renewed.files);
+});
+
 test('a result that a prune has removed does not come back, even where its layers have been missed', async () => {
   const router = await routerFor(fleet.builders[0]);
   await buildImage(router, 'pruned');
