@@ -76,7 +76,10 @@ COPY --from=work /arch /`;
       const { subject, predicate } = JSON.parse(readFiles(dest)['provenance.json']);
       expect(subject).toEqual([{ name: 'result', digest: { sha256: digestOf('attested\n').slice(7) } }]);
       // It lists every layer that has been compressed, and an earlier build's export compresses those of all stages.
-      if (hasRemoteCache) delete predicate.runDetails.metadata.buildkit_metadata.layers;
+      const metadata = predicate.runDetails.metadata.buildkit_metadata;
+      if (hasRemoteCache) delete metadata.layers;
+      // The WORKDIR step is shared with other repos, whose cache keys are exported.
+      else delete metadata.layers?.['step1:0'];
       note(JSON.parse(JSON.stringify(predicate, comparable)));
     },
   },
