@@ -124,6 +124,20 @@ test("keys whose layers have gone behind the router's back cost only their steps
   expect(router.logs('cache import failed')).toEqual([]);
 });
 
+test('a result that --no-cache has replaced does not come back, whichever target did it', async () => {
+  const router = await routerFor(fleet.builders[0]);
+  const first = await buildImage(router, 'replaced');
+  await keysExported(router, 'replaced');
+  await moveTo(router, 'replaced', fleet.builders[1]);
+  await buildImage(router, 'replaced', { target: 'tests', args: ['--no-cache'] });
+  await moveTo(router, 'replaced', await fleet.newBuilder('b2'));
+
+  const later = await buildImage(router, 'replaced', { version: 'v2' });
+
+  expect(later.builder).toBe('b2');
+  expect(installed(later)).not.toBe(installed(first));
+});
+
 test('a result that --no-cache has replaced through another router does not come back', async () => {
   const [router, unknown] = [await routerFor(fleet.builders[0]), await routerFor(fleet.builders[0])];
   const first = await buildImage(router, 'elsewhere');

@@ -31,20 +31,6 @@ test.each(tools)('with %s, fresh clones find every stage of two targets cached a
   }
 });
 
-test('a result that --no-cache has replaced does not come back, whichever target did it', async () => {
-  const router = await routerFor(fleet.builders[0]);
-  const first = await buildImage(router, 'replaced');
-  await keysExported(router, 'replaced');
-  await moveTo(router, 'replaced', fleet.builders[1]);
-  await buildImage(router, 'replaced', { target: 'tests', args: ['--no-cache'] });
-  await moveTo(router, 'replaced', await fleet.newBuilder('b2'));
-
-  const later = await buildImage(router, 'replaced', { version: 'v2' });
-
-  expect(later.builder).toBe('b2');
-  expect(installed(later)).not.toBe(installed(first));
-});
-
 test('an image has the compression that it asks for, also in layers that an earlier build made', async () => {
   const router = await routerFor(fleet.builders[0]);
   await buildProject(router, { route: 'zstd' });
