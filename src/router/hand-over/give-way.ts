@@ -2,7 +2,7 @@
 import type { StoredMount } from '../../buildkit/disk-usage.ts';
 import { namespaceOf } from '../../repo-key/namespace.ts';
 import { unlessAborted } from '../../util/abort.ts';
-import { pause, within } from '../../util/timing.ts';
+import { pause, waitWhile, within } from '../../util/timing.ts';
 import type { Daemon } from '../fleet/daemon.ts';
 import type { Attempt } from '../jobs/feature.ts';
 import type { BuilderGroup } from '../placement/group.ts';
@@ -35,7 +35,7 @@ export const repoAt = ({ routes, config }: BuilderGroup, key: string): Repo => (
 
 /** First we tell the other routers, and then the task looks: whichever of us was second has seen the other. */
 export async function announced<T>({ group, daemon }: Place, key: string, task: () => Promise<T>): Promise<T> {
-  const forget = group.reservations.noteCopy(daemon.name, key);
+  const forget = group.reservations.noteCopy('mounts', daemon.name, key);
   try {
     await group.reservations.compareNotes?.();
     return await task();
@@ -89,12 +89,5 @@ async function atRest(mounts: Mounts, stopped: AbortSignal): Promise<StoredMount
 }
 
 /** The other half: a build begins only once every router has let go, which each does when it hears of the build. */
-export const untilLetGo = ({ job, group, slot, over }: Attempt): Promise<boolean> =>
-  untilFalse(() => group.reservations.anyCopies(slot.daemon.name, job.repo.key), letGoMs, over);
-
-/** False if it still holds after that time. */
-export async function untilFalse(holds: () => boolean, limitMs: number, over: AbortSignal): Promise<boolean> {
-  const deadline = Date.now() + limitMs;
-  while (holds() && Date.now() < deadline && !over.aborted) await pause(lookEveryMs);
-  return !holds();
-}
+export const untilLetGo = ({ job, group, slot, over }: Attempt): Promise<void> =>
+  waitWhile(() => group.reservations.isCopied('mounts', slot.daemon.name, job.repo.key) && !over.aborted, letGoMs);

@@ -4,11 +4,11 @@ import { durationMs } from '../../api/duration.ts';
 import type { Routing } from '../../api/routing.ts';
 import type { Logger } from '../../telemetry/logger.ts';
 import { countersOf, groupLabelOf } from '../../telemetry/metrics.ts';
-import { within } from '../../util/timing.ts';
+import { waitWhile, within } from '../../util/timing.ts';
 import type { Attempt, Feature, Hooks } from '../jobs/feature.ts';
 import { warmedBy, type BuilderGroup } from '../placement/group.ts';
 import type { LayerBook } from '../routes/layer-book.ts';
-import { untilFalse, untilLetGo } from './give-way.ts';
+import { untilLetGo } from './give-way.ts';
 import type { WarmCopy } from './warm-copy.ts';
 import { WarmUps } from './warm-ups.ts';
 
@@ -101,15 +101,17 @@ export class WarmStarts implements Feature {
       over,
     } = attempt;
     const [{ key }, warmUps, startedAt] = [job.repo, this.#warmUpsOf(group), Date.now()];
-    const isUnderWay = (): boolean => group.reservations.anyCopies(daemon.name, key);
+    const isUnderWay = (): boolean => group.reservations.isCopied('mounts', daemon.name, key);
     // It may be a save, which gives way at once, and must not take the place of a copy.
     if (isUnderWay() && savingOf(group.config.cache)) await untilLetGo(attempt);
     if (!isUnderWay()) warmUps.copyIfDue(key, { group, daemon });
 
     const note = { text: "waiting for a copy of this repo's trusted cache mounts", startedAt };
-    if (await untilFalse(isUnderWay, explainAfterMs, over)) return;
+    const isAwaited = (): boolean => isUnderWay() && !over.aborted;
+    await waitWhile(isAwaited, explainAfterMs);
+    if (!isAwaited()) return;
     job.note(note);
-    await untilFalse(isUnderWay, this.#patienceMs + graceMs, over);
+    await waitWhile(isAwaited, this.#patienceMs + graceMs);
     job.note({ ...note, completedAt: Date.now() });
   }
 }

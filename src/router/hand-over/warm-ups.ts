@@ -110,7 +110,7 @@ export class WarmUps {
   #isBusy(key: string, source: Place, target: Place): boolean {
     const isBeingCopied =
       [...this.copies].some(({ order }) => order.key === key) ||
-      target.group.reservations.anyCopies(target.daemon.name, key);
+      target.group.reservations.isCopied('mounts', target.daemon.name, key);
     return isBeingCopied || hasBuild(source, key) || hasBuild(target, key);
   }
 

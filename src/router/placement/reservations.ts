@@ -2,6 +2,12 @@ import { EventEmitter } from 'node:events';
 import { Occupancy } from './occupancy.ts';
 import type { Reservation } from './schedule.ts';
 
+type Copied = 'mounts' | 'keys';
+
+/** Routers of earlier releases know only of mounts, and must take nothing else for them. */
+const copyOf = (what: Copied, builder: string, key: string): string =>
+  `${what === 'keys' ? 'keys:' : ''}${builder} ${key}`;
+
 /** Every reservation in one group: this router's own, and what the others last said of theirs. */
 export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   /** Shows our reservations to the other routers and reads theirs. Absent when there are none to ask. */
@@ -10,7 +16,7 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
   lastActivity = Date.now();
   /** The builders on which this router has an export that outlasts its build. */
   exporting: string[] = [];
-  /** The repos whose cache mounts this router is saving, or copying for untrusted builds, each with a builder that it has them open on. */
+  /** The repos whose cache mounts or cache keys this router is copying, each with a builder that it has them open on. */
   copying: string[] = [];
   readonly occupancy = new Occupancy<Reservation>();
 
@@ -44,13 +50,16 @@ export class Reservations extends EventEmitter<{ own: []; others: [] }> {
     this.emit('own');
   }
 
-  anyCopies(builder: string, key: string): boolean {
-    return [this.copying, ...this.#othersCopying.values()].some((copies) => copies.includes(`${builder} ${key}`));
+  /** By any router. With no key, of any repo. */
+  isCopied(what: Copied, builder: string, key?: string): boolean {
+    const wanted = copyOf(what, builder, key ?? '');
+    const matches = (copy: string): boolean => (key === undefined ? copy.startsWith(wanted) : copy === wanted);
+    return [this.copying, ...this.#othersCopying.values()].some((copies) => copies.some(matches));
   }
 
   /** Tells the other routers, until the returned function is called. */
-  noteCopy(builder: string, key: string): () => void {
-    const copy = `${builder} ${key}`;
+  noteCopy(what: Copied, builder: string, key: string): () => void {
+    const copy = copyOf(what, builder, key);
     this.copying = [...this.copying, copy];
     this.emit('own');
     return () => {
