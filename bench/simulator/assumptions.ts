@@ -21,7 +21,7 @@ export const measured = {
   packShareOfMount: 0.35,
 };
 
-/** From the loss of an ephemeral builder's node until its successor has one. Measured: see docs/nodes.md. */
+/** From the loss of an ephemeral builder's node until its successor has one. Measured: see docs/spot.md. */
 export const successorHasNodeMs = 59 * second;
 
 export const assumptions = {

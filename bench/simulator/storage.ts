@@ -65,6 +65,6 @@ function printInputs() {
   row(
     'A lost node',
     `The successor has another after ${successorHasNodeMs / second} s`,
-    '[Measured once](nodes.md#spot-nodes)',
+    '[Measured once](spot.md#when-a-node-goes)',
   );
 }

@@ -37,7 +37,7 @@ test.each([
   ["its node's disk", {}, { ephemeral: true, willReturn: false }],
   [
     "its node's disk, and saves",
-    { mounts: { saveEvery: '30m' }, remote: { s3: { bucket: 'cache', region: 'eu-west-1' } } },
+    { mounts: { saveEvery: '30m', scope: 'Repo' }, remote: { s3: { bucket: 'cache', region: 'eu-west-1' } } },
     { ephemeral: true, willReturn: true },
   ],
 ])('a builder with %s', (_name, state, daemon) => expect(daemonOf(state)).toMatchObject(daemon));

@@ -25,7 +25,7 @@ test('a build stops an export of its repo that has yet to begin, and lets one th
 
 test("a prune waits for another router's export, and a build of another repo does not", async () => {
   const { reservations, exports } = setUp();
-  reservations.hear('router-1', [], [], ['b0 shop']);
+  reservations.hear('router-1', [], [], ['keys:b0 shop']);
   const pruning = exports.clear({ builder: 'b0' }, 20_000, new AbortController().signal).then(() => true);
 
   const admitted = exports.admit('b0', 'blog').then(() => true);
