@@ -13,7 +13,7 @@ import { edit, prepared, workloads as all } from './workloads.ts';
 import { startWorld } from './world.ts';
 
 const workloads = all.filter(({ name }) => (process.env.PROJECTS ?? 'go,maven').split(',').includes(name));
-const [rounds, codeChanges, noChanges] = [3, 5, 20];
+const [rounds, codeChanges, noChanges] = [3, 4, 12];
 const samples = new Samples();
 const sizes = new Map<string, string>();
 

@@ -9,11 +9,10 @@ const onNode = { name: ephemeralVolume, emptyDir: {} };
 const onClaim = { name: 'cache-rootless', persistentVolumeClaim: { claimName: 'cache-rootless-web-builder-0' } };
 
 /** What a router makes of the one builder of an autoscaled pool, from the settings that the controller writes. */
-function daemonOf({ volume = onNode, metadata = {}, scale = { awake: 1, homes: 1 }, mounts = {} }) {
-  const group = groupWith({ autoscaling: { maxReplicas: 1 } });
+function daemonOf({ volume = onNode, metadata = {}, scale = { awake: 1, homes: 1 }, cache = undefined }) {
+  const group = groupWith({ autoscaling: { maxReplicas: 1 }, cache });
   const { data } = routerSettings(group.pool, { hostnames: [], groups: [{ group, scale }], clients: [] });
   const settings = JSON.parse(data['settings.json']);
-  Object.assign(settings.cache.mounts, mounts);
   const pod = {
     metadata: { name: 'web-builder-0', ...metadata },
     spec: { volumes: [volume] },
@@ -37,7 +36,7 @@ test.each([
   ["its node's disk", {}, { ephemeral: true, willReturn: false }],
   [
     "its node's disk, and saves",
-    { mounts: { saveEvery: '30m', scope: 'Repo' }, remote: { s3: { bucket: 'cache', region: 'eu-west-1' } } },
+    { cache: { mounts: { saveEvery: '30m' }, remote: { s3: { bucket: 'cache', region: 'eu-west-1' } } } },
     { ephemeral: true, willReturn: true },
   ],
 ])('a builder with %s', (_name, state, daemon) => expect(daemonOf(state)).toMatchObject(daemon));
