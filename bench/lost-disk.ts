@@ -2,6 +2,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { savedAfter } from '../test/standalone/saves/pools.ts';
+import { build as plainBuild } from '../test/support/build.ts';
 import { startBuilder } from '../test/support/builder.ts';
 import { newAuthority } from '../test/support/certificates.ts';
 import { cleanUp, tempDir } from '../test/support/cleanup.ts';
@@ -69,6 +70,12 @@ for (const workload of workloads) {
     await throwAway.kill();
     rmSync(throwAway.root, { recursive: true });
 
+    const bare = await newDaemon();
+    const Dockerfile = `FROM ${workload.image.name}\nRUN true\n`;
+    samples.add(`${workload.title}, image`, await secondsOf(() => plainBuild(bare, { context: { Dockerfile } })));
+    await bare.kill();
+    rmSync(bare.root, { recursive: true });
+
     await saving.home.restart({ emptyCache: true });
     await measure('new builder', saving.router);
     const { durationMs } = await saving.router.logged({ message: 'cache mounts restored' }, round + 1);
@@ -85,12 +92,13 @@ const lost = table([
     'Mounts, and in the bucket, MiB',
     'Throw-away, s',
     'New builder, s',
-    'Of that the restore, s',
+    'Its restore, s',
+    'The base image alone, s',
     'Speed-up',
   ],
   ...workloads.map(({ title }) => [
     ...[title, sizes.get(title)],
-    ...['throw-away', 'new builder', 'restore'].map((name) => withSpread(of(title, name))),
+    ...['throw-away', 'new builder', 'restore', 'image'].map((name) => withSpread(of(title, name))),
     times(ratio(of(title, 'throw-away'), of(title, 'new builder'))),
   ]),
 ]);

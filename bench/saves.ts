@@ -51,7 +51,9 @@ for file in package-${from + 1}/* package-${from + 2}/* $(seq 50 | sed 's,^,new-
   );
 const sum = async () => (await inMount(router, key, 'find . -type f | sort | xargs cat | md5sum')).found;
 
-await measureSave('The first save', 2 ** 30, () => build(router, { route: key, context: largeMountContext() }));
+// Past the router, which would otherwise know that filling it from a context is quicker than a restore, and skip that.
+await build(builder, { context: largeMountContext(), buildArgs: { BUILDKIT_CACHE_MOUNT_NS: key } });
+await measureSave('The first save', 2 ** 30, () => inMount(router, key, 'true'));
 await measureSave('50 files rewritten, 50 added and 25 deleted', 100 * fileBytes, changeSome(10));
 await measureSave('5,000 files touched', 0, () => inMount(router, key, 'touch tree/package-1[01]??/*'));
 let saved: string;

@@ -1,6 +1,7 @@
 /** When a builder gets a save, and which. */
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { startBuild } from '../../support/build.ts';
 import { tempDir } from '../../support/cleanup.ts';
 import { eventually } from '../../support/eventually.ts';
 import { describeMounts, fillMounts } from '../../support/mounts.ts';
@@ -86,6 +87,23 @@ test('builds that come at once, through two routers, all find the one copy whole
   );
   expect(await Promise.all(builds)).toEqual([sum, sum, sum, sum]);
   expect([one, other].flatMap((router) => router.logs('cache mounts restored'))).toHaveLength(1);
+});
+
+test('a build that is cancelled in its restore leaves that to the one that waits beside it', async () => {
+  const router = await newRouter();
+  await saving(router, 'cancelled', 'touch file');
+  await loseDisk(b0);
+  const asked = store.requests.length;
+  const download = /^GET .*mounts\/cancelled-.*blobs/;
+  const release = store.holdOnce(download, 2);
+  const Dockerfile = 'FROM busybox\nRUN --mount=type=cache,target=/c true\n';
+  const first = await startBuild(router, { route: 'cancelled', context: { Dockerfile } });
+  await eventually(() => store.requests.slice(asked).filter((request) => download.test(request)).length === 2);
+  const second = found(router, 'cancelled', 'ls');
+  await eventually(async () => (await router.metric('bkpool_builds_running')) === 2);
+  await first.kill('SIGINT');
+  release();
+  expect(await second).toBe('file');
 });
 
 test("a bake's targets each get their own mounts, and only those that are needed come back", async () => {

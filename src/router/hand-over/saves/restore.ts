@@ -26,6 +26,8 @@ export interface Order extends Site, Occasion {
 export interface Outcome {
   /** Absent if the bucket could not be read. */
   catalog?: Catalog;
+  /** What the builder had, just before. */
+  found?: StoredMount[];
   restored: (SavedMount & { tookMs: number })[];
   /** The saves that were passed over, with the first reason. */
   skipped: SavedMount[];
@@ -112,7 +114,7 @@ export class Restore {
     const rivals = saves.flatMap(({ mount }) => copiesOf(nameOf(mount), copies));
     // The build that waits for us is running too, but has used no mount yet.
     const used = rivals.length > 0 ? asUsedUntil((await mounts.lastBuild()).endedAt ?? 0, copies) : [];
-    this.outcome.skipped = [];
+    Object.assign(this.outcome, { found: copies, skipped: [] });
     return saves.filter((saved) => {
       const plan = planRestore(saved, copiesOf(nameOf(saved.mount), used), this.#order);
       if (typeof plan === 'string') return plan === 'restore';

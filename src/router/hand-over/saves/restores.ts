@@ -9,21 +9,25 @@ import type { GatewaySolveRequest } from '../../../buildkit/messages.ts';
 import { onAbort, unlessAborted } from '../../../util/abort.ts';
 import { within } from '../../../util/timing.ts';
 import type { Attempt, Note } from '../../jobs/feature.ts';
-import { copiesOf } from '../copies.ts';
+import { copiesOf, type MountName } from '../copies.ts';
 import { nameOf } from '../mounts.ts';
 import { labelOf, savedOf, type Catalog, type Figures } from './catalog.ts';
 import { prefetch } from './prefetch.ts';
 import type { Reports } from './reports.ts';
-import { Restore, type Outcome } from './restore.ts';
+import { Restore, type Order, type Outcome } from './restore.ts';
 import { current, type Site } from './site.ts';
 import type { Shelf, Survey } from './stock.ts';
 
 /** For a restore that is stopped to take back what it has begun. */
 const graceMs = 5000;
+/** Even a build that waits for no restore must not start while its mounts are being measured. */
+const minPatienceMs = 1000;
 /** So that only one build in this time waits to find out that the store is still silent. */
 const restMs = 30_000;
 /** Only routers that share no routes can save without our hearing of it. */
 const knownForMs = 600_000;
+
+type Limits = Pick<Order, 'patienceMs' | 'signal'>;
 
 interface Parts {
   routing: () => Routing;
@@ -61,24 +65,33 @@ export class Restores {
     const { attempt, shelf, uses } = need;
     const patienceMs = durationMs(this.#parts.routing().waitForHome);
     const [timeIsUp, stopping] = [new Error('it took longer than routing.waitForHome'), new AbortController()];
-    const timer = setTimeout(() => stopping.abort(timeIsUp), Math.max(patienceMs, 1000));
+    const timer = setTimeout(() => stopping.abort(timeIsUp), Math.max(patienceMs, minPatienceMs));
     onAbort(attempt.over, () => stopping.abort(attempt.over.reason));
+    const mounts = [...new Map(uses.map(({ mount }) => [labelOf(mount), mount])).values()];
+    const untried = (): CacheMount[] => mounts.filter((mount) => !shelf.tried.has(labelOf(mount)));
+    const empty: CacheMount[] = [];
     try {
       const survey = await unlessAborted(stopping.signal, shelf.survey);
-      const mounts = [...new Map(uses.map(({ mount }) => [labelOf(mount), mount])).values()];
-      const wanted = mounts.filter((mount) => !shelf.tried.has(labelOf(mount)));
-      const isDue = patienceMs > 0 && wanted.length > 0 && this.#mayLack(need, wanted, survey);
-      const restoring = isDue ? this.#restore(need, wanted, { patienceMs, signal: stopping.signal }) : undefined;
-      for (const mount of restoring ? wanted : []) shelf.tried.set(labelOf(mount), Promise.resolve(restoring));
-      // Other builds of this router may be restoring the rest.
-      await Promise.all(mounts.flatMap((mount) => shelf.tried.get(labelOf(mount)) ?? []));
-      const restored = ((await restoring)?.restored ?? []).map(({ mount }) => labelOf(mount));
-      return wanted.filter((mount) => isAbsent(mount, survey) && !restored.includes(labelOf(mount)));
+      do {
+        const wanted = untried();
+        const trying = this.#try(need, wanted, survey, { patienceMs, signal: stopping.signal });
+        for (const mount of wanted) shelf.tried.set(labelOf(mount), trying);
+        // Other builds of this router may be restoring the rest, and may be cancelled over that.
+        await Promise.all(mounts.flatMap((mount) => shelf.tried.get(labelOf(mount)) ?? []));
+        empty.push(...(await trying));
+      } while (untried().length > 0 && !stopping.signal.aborted);
     } catch {
-      return [];
-    } finally {
-      clearTimeout(timer);
+      // The builder did not say what it has.
     }
+    clearTimeout(timer);
+    return empty;
+  }
+
+  async #try(need: Need, wanted: CacheMount[], survey: Survey, limits: Limits): Promise<CacheMount[]> {
+    const isDue = limits.patienceMs > 0 && wanted.length > 0 && this.#mayLack(need, wanted, survey);
+    const { found = survey.copies, restored = [] } = isDue ? await this.#restore(need, wanted, limits) : {};
+    if (isDue && need.attempt.over.aborted) for (const mount of wanted) need.shelf.tried.delete(labelOf(mount));
+    return wanted.filter((mount) => isAbsent(mount, [...found, ...restored.map((saved) => nameOf(saved.mount))]));
   }
 
   /** False where it is plain, without a word to the store, that there is nothing to restore. */
@@ -89,18 +102,14 @@ export class Restores {
     if (route?.builder === daemon.name && group.dispatcher.handingOver?.(key)) return false;
     if (survey.unsettled) return true;
     if (Date.now() < this.#restingUntil) return false;
-    const [known, absent] = [this.#catalogs.get(key), wanted.filter((mount) => isAbsent(mount, survey))];
+    const [known, absent] = [this.#catalogs.get(key), wanted.filter((mount) => isAbsent(mount, survey.copies))];
     const isLatest = route?.saved?.from === daemon.name || route?.handOver?.to === daemon.name;
     if (attempt.slot.placement !== 'home') return true;
     if (!known || known.savedAt !== route?.saved?.at) return absent.length > 0 || !isLatest;
     return absent.some((mount) => savedOf(current(site, known.catalog), mount));
   }
 
-  async #restore(
-    need: Need,
-    wanted: CacheMount[],
-    limits: { patienceMs: number; signal: AbortSignal },
-  ): Promise<Outcome> {
+  async #restore(need: Need, wanted: CacheMount[], limits: Limits): Promise<Outcome> {
     const { attempt, site, request, uses } = need;
     const [startedAt, savedAt] = [Date.now(), site.group.routes.get(site.key)?.saved?.at];
     let waiting: Note | undefined;
@@ -131,4 +140,4 @@ export class Restores {
   }
 }
 
-const isAbsent = (mount: CacheMount, { copies }: Survey): boolean => copiesOf(nameOf(mount), copies).length === 0;
+const isAbsent = (mount: CacheMount, copies: MountName[]): boolean => copiesOf(nameOf(mount), copies).length === 0;

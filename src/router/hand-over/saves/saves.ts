@@ -79,7 +79,8 @@ export class Saves implements Feature {
       },
       beforeEnd: (succeeded) => {
         if (succeeded && readyAt) {
-          for (const mount of empty) this.#noteFigures(key, mount, { coldMs: Date.now() - readyAt });
+          for (const mount of attempt.steps.cached < attempt.steps.total ? empty : [])
+            this.#noteFigures(key, mount, { coldMs: Date.now() - readyAt });
           if (slot.daemon.name === slot.home) this.#saver.schedule.owe({ key, builtAt: Date.now() });
         }
         return Promise.resolve();

@@ -27,7 +27,7 @@ export interface Shelf {
   trustedUntil: number;
   /** This router's builds there. No mount that they may have open is measured for another. */
   builds: number;
-  /** By label, the mounts that a build has been through a restore for, whatever came of it. */
+  /** By label, the mounts that a build has seen to, whatever came of it. */
   tried: Map<string, Promise<unknown>>;
 }
 
