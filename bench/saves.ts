@@ -10,6 +10,7 @@ import { figure, publish, secondsOf, table } from './report.ts';
 import { behindLink } from './world.ts';
 
 const key = 'bench';
+const buildArgs = { BUILDKIT_CACHE_MOUNT_NS: key };
 const store = await startS3();
 const distant = await behindLink(store);
 const {
@@ -52,7 +53,7 @@ for file in package-${from + 1}/* package-${from + 2}/* $(seq 50 | sed 's,^,new-
 const sum = async () => (await inMount(router, key, 'find . -type f | sort | xargs cat | md5sum')).found;
 
 // Past the router, which would otherwise know that filling it from a context is quicker than a restore, and skip that.
-await build(builder, { context: largeMountContext(), buildArgs: { BUILDKIT_CACHE_MOUNT_NS: key } });
+await build(builder, { context: largeMountContext(), buildArgs });
 await measureSave('The first save', 2 ** 30, () => inMount(router, key, 'true'));
 await measureSave('50 files rewritten, 50 added and 25 deleted', 100 * fileBytes, changeSome(10));
 await measureSave('5,000 files touched', 0, () => inMount(router, key, 'touch tree/package-1[01]??/*'));
@@ -73,10 +74,10 @@ await measureSave('The same change as above, after that', 100 * fileBytes, chang
 
 // The other way through a builder's own credentials: the files themselves as a layer, with no pack around them.
 await router.kill();
-const mount = `--mount=type=cache,id=${key}//c,target=/c`;
+const mount = '--mount=type=cache,target=/c';
 const Dockerfile = `FROM busybox AS save\nRUN ${mount} cp -a /c /saved\nFROM save\nRUN ${mount} cp -a /saved/. /c && test -d /c/tree\n`;
 const cache = `${store.option.replace(store.url, distant.remote.s3.endpoint)},prefix=mounts-as-layers/`;
-const asLayer = (options) => secondsOf(() => build(builder, { context: { Dockerfile }, ...options }));
+const asLayer = (options) => secondsOf(() => build(builder, { context: { Dockerfile }, buildArgs, ...options }));
 await measure('For comparison, the first save as a plain layer', 2 ** 30, () =>
   asLayer({ target: 'save', args: ['--export-cache', `${cache},compression=zstd`] }),
 );
