@@ -1,4 +1,4 @@
-import { ExecMessage_MetaSchema, GraphSchema, OpSchema } from '../../src/buildkit/generated/container_pb.ts';
+import { ProcessSchema, GraphSchema, OpSchema } from '../../src/buildkit/generated/container_pb.ts';
 import { digestOf, imageDefinition } from '../../src/buildkit/llb.ts';
 import { decode, encode } from '../../src/buildkit/messages.ts';
 
@@ -12,7 +12,7 @@ export function definitionWithMount(id, script) {
       exec: { mounts: [{ dest: '/' }, { dest: '/c', input: -1n, type: 3, cache: { id } }] },
     }),
     // The router has no use for a step's command, so its schema has none.
-    field(2, field(1, encode(ExecMessage_MetaSchema, { args: ['/bin/sh', '-c', script], cwd: '/' }))),
+    field(2, field(1, encode(ProcessSchema, { args: ['/bin/sh', '-c', script], cwd: '/' }))),
   ]);
   return encode(GraphSchema, { ops: [image, step, encode(OpSchema, { inputs: [{ digest: digestOf(step) }] })] });
 }
