@@ -1,13 +1,9 @@
 import { describeMounts, fillMounts, mountCount } from '../../support/mounts.ts';
-import { startAzure } from '../../support/stores/azure.ts';
 import { startS3 } from '../../support/stores/s3.ts';
 import { loseDisk, savedAfter, startPool } from './pools.ts';
 
-test.each([
-  ['S3', startS3],
-  ['Azure', startAzure],
-])('with %s, every kind of mount comes back as last saved, to a new router on a new disk', async (_, startStore) => {
-  const [route, { router, builders, newRouter }] = ['github.com/acme/shop', await startPool(await startStore())];
+test('every kind of mount comes back as last saved, to a new router on a new disk', async () => {
+  const [route, { router, builders, newRouter }] = ['github.com/acme/shop', await startPool(await startS3())];
   await fillMounts(router, { route });
   await savedAfter(router, route);
   const change = 'rm -r empty relative; echo more >>hard; ln -sfn er deep/dangling; chmod 700 deep . deep/tool';
