@@ -9,9 +9,9 @@ import {
   ExecMessageSchema,
 } from './generated/container_pb.ts';
 import type { MountSchema } from './generated/container_pb.ts';
-import { gatewayService, Method } from './grpc.ts';
+import { Code, gatewayService, GrpcError, Method } from './grpc.ts';
 import type { Link } from './link.ts';
-import { decode, encode } from './messages.ts';
+import { DataSchema, decode, encode, StatFileRequestSchema } from './messages.ts';
 import { OwnBuild } from './own-build.ts';
 import { openEmptySession } from './own-session.ts';
 
@@ -24,6 +24,8 @@ export interface ExecOptions {
   input?: AsyncIterable<Batch>;
   /** Kills the process. */
   signal?: AbortSignal;
+  /** Output is yielded as it comes, and not in batches. */
+  atOnce?: boolean;
 }
 
 /** The daemon sends 32 KiB at most, and takes larger messages with less work. */
@@ -50,8 +52,20 @@ export class ContainerRunner extends OwnBuild {
     await this.call(`${gatewayService}ReleaseContainer`, encode(ContainerRequestSchema, { id })).catch(() => undefined);
   }
 
+  /** Daemons can from v0.27 on. */
+  async canReadFromContainers(): Promise<boolean> {
+    const refusal: unknown = await this.readFromContainer('', 0, '').catch((error: unknown) => error);
+    return !(refusal instanceof GrpcError && refusal.code === Code.unimplemented);
+  }
+
+  /** A file in one of the container's mounts, by that mount's place among them. */
+  async readFromContainer(ref: string, mountIndex: number, path: string, signal?: AbortSignal): Promise<Uint8Array> {
+    const request = encode(StatFileRequestSchema, { ref, path, mountIndex });
+    return decode(DataSchema, await this.call(`${gatewayService}ReadFileContainer`, request, signal)).data;
+  }
+
   /** Runs the container's one process, and yields its output no faster than it is taken. */
-  async *exec(containerId: string, args: string[], { input, signal }: ExecOptions = {}): AsyncGenerator<Batch> {
+  async *exec(containerId: string, args: string[], { input, signal, atOnce }: ExecOptions = {}): AsyncGenerator<Batch> {
     const message = (fields: MessageInitShape<typeof ExecMessageSchema>): Uint8Array =>
       encode(ExecMessageSchema, Object.assign(fields, { processId: 'sh' }));
     const meta = { args, env: ['PATH=/bin:/usr/bin'], cwd: '/' };
@@ -81,7 +95,7 @@ export class ContainerRunner extends OwnBuild {
           batch.push(file.data);
           bytes += file.data.length;
         }
-        if (bytes >= (done ? 1 : batchBytes)) {
+        if (bytes >= (done || atOnce ? 1 : batchBytes)) {
           bytes = 0;
           yield batch.splice(0);
         }

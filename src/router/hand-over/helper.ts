@@ -4,16 +4,24 @@ import { imageDefinition, isOwned, ownedDirectoryDefinition, ownedPath, type Cac
 import { ContainerRunner, type Batch, type ExecOptions, type Mount } from '../../buildkit/container-runner.ts';
 import { messageOf } from '../../telemetry/logger.ts';
 import * as scripts from './scripts.ts';
+import { spoolPath, throughSpool } from './spool.ts';
 
 export type { Mount };
 
 /** The scripts print a few words or numbers. */
 const maxOutputLength = 1024;
+/** Among the mounts of a reader, it follows the root. */
+const spoolIndex = 1;
 
 /** A container that holds its mounts until it is closed, and runs one script at most. */
 export interface Container {
   run: (script: string, options?: ExecOptions) => AsyncGenerator<Batch>;
   close: () => Promise<void>;
+}
+
+export interface Reader extends Container {
+  /** Like `run`, for a script that prints much and has no input. */
+  stream: (script: string, signal?: AbortSignal) => AsyncGenerator<Batch>;
 }
 
 /** The helper image on one builder. */
@@ -39,11 +47,21 @@ export class Helper {
    * Takes a copy of the mount that nobody else has, or makes one if there is none. No build sees it until it is closed:
    * one with `sharing=locked` waits, and any other is given a second, empty copy.
    */
-  async open(
-    mount: CacheMount,
-    { readonly = false, beside = [] }: { readonly?: boolean; beside?: Mount[] } = {},
-  ): Promise<Container> {
-    return this.#container({ ...(await this.#mountFor(mount, Sharing.LOCKED)), readonly }, ...beside);
+  async open(mount: CacheMount, beside: Mount[] = []): Promise<Container> {
+    return this.#container(await this.#mountFor(mount, Sharing.LOCKED), ...beside);
+  }
+
+  /** The same, to read it. */
+  async openToRead(mount: CacheMount, beside: Mount[] = []): Promise<Reader> {
+    const { build } = this;
+    const cache = { ...(await this.#mountFor(mount, Sharing.LOCKED)), readonly: true };
+    const { id, run, close } = await this.#container({ dest: spoolPath }, cache, ...beside);
+    async function* stream(script: string, signal?: AbortSignal): AsyncGenerator<Batch> {
+      const read = (path: string): Promise<Uint8Array> => build.readFromContainer(id, spoolIndex, path, signal);
+      if (await build.canReadFromContainers()) yield* throughSpool({ run, read }, script, signal);
+      else yield* run(scripts.inLargeWrites(script), { signal });
+    }
+    return { run, stream, close };
   }
 
   /** Runs a script that needs none of a repo's mounts, and gives what it printed. */
@@ -67,9 +85,10 @@ export class Helper {
     return Number(await this.run(scripts.spareBytes));
   }
 
-  async #container(...mounts: Mount[]): Promise<Container> {
+  async #container(...mounts: Mount[]): Promise<Container & { id: string }> {
     const id = await this.build.container([this.#root, ...mounts]);
     return {
+      id,
       run: (script, options) => this.build.exec(id, ['sh', '-c', script], options),
       close: () => this.build.release(id),
     };

@@ -6,7 +6,7 @@ import type { Link } from '../../buildkit/link.ts';
 import { isOwned, type CacheMount, type OwnedMount } from '../../buildkit/llb.ts';
 import { namespaceOf } from '../../repo-key/namespace.ts';
 import { asUsedUntil, copiesOf, namesIn, usedLast, waysToOpen, type MountName } from './copies.ts';
-import { Helper, outputOf, type Container, type Mount } from './helper.ts';
+import { Helper, outputOf, type Container, type Mount, type Reader } from './helper.ts';
 import { lastBuildOf, type LastBuild } from './last-build.ts';
 import * as scripts from './scripts.ts';
 
@@ -21,7 +21,7 @@ export interface Repo {
 }
 
 /** A copy that is open to be read, and that no build can have meanwhile. */
-export interface Original extends Container {
+export interface Original extends Reader {
   copy: StoredMount;
 }
 
@@ -95,12 +95,12 @@ export class Mounts {
       held.clear();
     };
     for (const helper = await this.helper(); ;) {
-      const container = await helper.open(mount, { readonly: true, beside });
+      const container = await helper.openToRead(mount, beside);
       const opened = (await this.copies(nameOf(mount))).filter(({ inUse, record }) => inUse && !held.has(record));
       const copy = originals.find(({ record }) => opened.some((one) => one.record === record));
       held.set(copy?.record, container);
       if (copy && copy === usedLast(originals.filter(({ base }) => base === copy.base))) {
-        return { copy, run: container.run, close };
+        return { ...container, copy, close };
       }
       if (copy) continue;
       // The builder had none with this owner, and has made an empty one.
@@ -115,7 +115,7 @@ export class Mounts {
     await this.lock();
     const [helper, name, { input, beside, afterwards }] = [await this.helper(), nameOf(mount), packs];
     try {
-      const container = await helper.open(mount, { beside });
+      const container = await helper.open(mount, beside);
       const copy = afterwards && (await this.copies(name)).find(({ inUse, ours }) => inUse && ours);
       const script = [scripts.unpack({ ...packs, replace }), copy ? afterwards(copy.record) : ''].join('\n');
       await outputOf(container, script, { input, signal });
@@ -205,14 +205,14 @@ interface Writing {
 
 /** From one builder to another. Gives the bytes that it took. The signal ends the reading, and so the copy. */
 export async function copyMount(
-  { copy, run, close }: Original,
+  { copy, stream, close }: Original,
   mount: CacheMount,
   target: Mounts,
   { replace, signal }: Writing = {},
 ): Promise<number> {
   let bytes = 0;
   async function* input(): AsyncGenerator<Batch> {
-    for await (const batch of run(scripts.pack, { signal })) {
+    for await (const batch of stream(scripts.pack, signal)) {
       bytes += sizeOf(batch);
       yield batch;
     }

@@ -39,10 +39,14 @@ export const listWhole = `${eachEntry} \\( -type d -o -type l \\) -exec stat -c 
 export const printPack = (what = 'cache'): string =>
   `{ sort -o list list; wc -c <gone; cat gone; tar -c ${what} sums list; }`;
 
-/** tar writes each header on its own, and every write would become a message. */
 export const pack = `${beginReading}
 ${listWhole}
-${printPack()} | dd bs=32k iflag=fullblock status=none`;
+${printPack()}`;
+
+/** tar writes each header on its own, and every write would become a message. */
+export const inLargeWrites = (script: string): string => `set -o pipefail
+( ${script}
+) | dd bs=32k iflag=fullblock status=none`;
 
 const removeRemains = `if [ -e ${moving} ]; then find /cache -mindepth 1 -maxdepth 1 ! -name ${incoming} -exec rm -rf {} +; fi
 rm -rf /cache/${incoming}`;
