@@ -70,12 +70,12 @@ export async function holdOpen(router, route, script, options) {
 
 const fill = 'for n in $(seq 24); do head -c 1048576 /dev/urandom >$n; done; cat * | md5sum';
 
-/** The old home's link stalls once a third of the mount has crossed it. */
+/** The old home's link stalls once over half of the mount has crossed it, and a third has been passed on. */
 export async function midCopy(route, target = next) {
   const link = await meteredPort(old.address);
   const router = await newRouter({ name: old.name, address: link.address });
   const { found: sum } = await inMount(router, route, fill);
-  const stalled = link.stallAfter(8 * MiB);
+  const stalled = link.stallAfter(14 * MiB);
   router.configure(only(target));
   await Promise.race([stalled, ended(router, route).catch(() => {})]);
   const sourceIsWhole = async () =>

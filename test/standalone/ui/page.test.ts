@@ -71,6 +71,8 @@ test.each([
   ['busy', views.busy, { viewport: wide }, '95% of 88 repeat builds ran at home'],
   ['degraded', views.degraded, { viewport: wide }, 'Down: web-builder-1'],
   ['retried', views.degraded, { viewport: wide }, 'started again after losing web-builder-1'],
+  ['saved', views.degraded, { viewport: wide }, 'saved 12m ago · save failed: the builder has too little free space'],
+  ['restored', views.degraded, { viewport: wide }, 'restored on web-builder-0 3m ago'],
   ['narrow', views.degraded, { viewport: { width: 360, height: 700 } }, 'No answer from the router web-router-1'],
   [
     'grouped',
