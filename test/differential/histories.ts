@@ -39,8 +39,14 @@ const steps: [weight: number, fc.Arbitrary<object>][] = [
   [1, step('damage', { what: oneOf('blobs', 'manifests'), how: oneOf('missing', 'corrupt') })],
 ];
 
-/** Often when the last build has been saved, and otherwise in the middle of that. */
-const loseDisk = step('lose disk', { afterSave: oneOf(true, true, false) });
+/** Builds that follow each other at once are saved together, and would leave no pack of changes to restore. */
+const savedBuild = step('build', { ...withEdit, ...dockerfile, usesMount: oneOf(true), awaitsSave: oneOf(true) });
+
+/** Often when the last build has been saved, and otherwise in the middle of that. Most often a build follows, to show what is left. */
+const loseDisk = step('lose disk', {
+  afterSave: oneOf(true, true, false),
+  next: fc.option(savedBuild, { nil: undefined, freq: 4 }),
+});
 
 const historiesOf = (possible: typeof steps, more = {}) =>
   fc.record(
@@ -58,4 +64,6 @@ const historiesOf = (possible: typeof steps, more = {}) =>
   );
 
 export const histories = historiesOf(steps);
-export const historiesWithSaves = historiesOf([...steps, steps[0], [8, loseDisk]], { saves: fc.constant(true) });
+export const historiesWithSaves = historiesOf([...steps, [16, savedBuild], [10, loseDisk]], {
+  saves: fc.constant(true),
+});

@@ -32,7 +32,7 @@ export const exportingBesideBuilds = () =>
   routerWith([
     ['remote-cache/background-exports.js', 'async admit(over, builder, name) {', 'async admit() { return;'],
     ['remote-cache/background-exports.js', "began && owed.stop('dropped')", 'began'],
-    ['remote-cache/build-export.js', 'return isSafe ?', 'return true ?'],
+    ['remote-cache/build-export.js', 'return mayStayLoaded(result) ?', 'return true ?'],
   ]);
 
 export const forgettingDeletions = () => routerWith([['hand-over/scripts.js', 'xargs -0 rm -rf', 'xargs -0 true']]);

@@ -163,12 +163,20 @@ function newPlayer(history, { lone, pool, store, gate }) {
     if (tool === 'bake') await pool.addOtherHome();
   }
 
+  async function awaitSave() {
+    const last = events.findLast(usesMount);
+    const isSavable =
+      last?.pool && last.kind !== 'lose' && !last.failover && !events.some(({ kind }) => kind === 'store');
+    if (isSavable) await pool.saved(last.beganAt);
+  }
+
   const actions = {
     async build(step) {
       // A repo that was never built has no home to fail over from.
       const failover = step.failover && pool.hasBuilt();
       if (failover || step.tool === 'bake') await prepare(step);
       await (failover ? pool.withoutHome(() => build(step)) : build({ ...step, failover }));
+      if (step.awaitsSave && !held) await awaitSave();
     },
     'saved LLB': build,
     async begin(step) {
@@ -188,12 +196,10 @@ function newPlayer(history, { lone, pool, store, gate }) {
     },
     async 'lose disk'(step) {
       await end();
-      const last = events.findLast(usesMount);
-      const isSavable =
-        last?.pool && last.kind !== 'lose' && !last.failover && !events.some(({ kind }) => kind === 'store');
-      if (step.afterSave && isSavable) await pool.saved(last.beganAt);
+      if (step.afterSave) await awaitSave();
       events.push(step);
       await pool.loseDisk();
+      if (step.next) await actions.build(step.next);
     },
     async prune(step) {
       events.push(step);

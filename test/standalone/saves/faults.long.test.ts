@@ -69,9 +69,9 @@ describe.each([
     });
 
     test.each([
-      // The first is the catalog.
-      ['fetches', (who, key) => killAt(who, new RegExp(`^GET .*mounts.+${key}-.*blobs`), 2)],
       ['unpacks', killInMidCopy],
+      // The first request is for the catalog. This case is last, since a router then leaves a silent store alone for 30 s.
+      ['fetches', (who, key) => killAt(who, new RegExp(`^GET .*mounts.+${key}-.*blobs`), 2)],
     ])('while a restore %s', async (moment, kill) => {
       const key = `${victim}-${moment}`;
       const { found: whole } = await saving(router, key, `${random(2)}; touch slow-x; ${sums}`);
