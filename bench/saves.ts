@@ -18,13 +18,17 @@ const {
   builders: [builder],
 } = await startPool(distant, { routing: { waitForHome: '5m' } });
 
-const rows = [['', 'Changed, MiB', 'Sent, MiB', 'Requests', 'Seconds', 'Then on the builder, MiB']];
+const rows = [
+  ['', 'Changed, MiB', 'Sent, MiB', 'Requests', 'Seconds', 'Of those, reading', 'Then on the builder, MiB'],
+];
 
-/** `task` gives its seconds. */
-async function measure(title: string, changedBytes: number | undefined, task: () => Promise<number>) {
+type Times = { durationMs: number; readMs?: number };
+
+async function measure(title: string, changedBytes: number | undefined, task: () => Promise<Times>) {
   const requests = () => store.requests.filter((request) => request.includes('mounts')).length;
   const [sent, asked] = [store.received('mounts'), requests()];
-  const seconds = await task();
+  const { durationMs, readMs } = await task();
+  const seconds = [durationMs, readMs].map((ms) => (ms === undefined ? '' : figure(ms / 1000)));
   const amounts = [changedBytes, store.received('mounts') - sent].map((bytes) =>
     bytes === undefined ? '' : figure(bytes / MiB),
   );
@@ -32,16 +36,12 @@ async function measure(title: string, changedBytes: number | undefined, task: ()
   const kept = records
     .filter(({ recordType }) => recordType !== 'source.local')
     .reduce((sum, { size }) => sum + size, 0);
-  rows.push([title, ...amounts, `${requests() - asked}`, figure(seconds), figure(kept / MiB)]);
+  rows.push([title, ...amounts, `${requests() - asked}`, ...seconds, figure(kept / MiB)]);
   console.error(`  ${rows.at(-1).join(', ')}`);
 }
 
 const measureSave = (title: string, changedBytes: number, change: () => Promise<unknown>) =>
-  measure(
-    title,
-    changedBytes,
-    async () => (await change(), (await savedAfter(router, key, 600_000)).durationMs / 1000),
-  );
+  measure(title, changedBytes, async () => (await change(), savedAfter(router, key, 600_000)));
 
 const changeSome = (from: number) => () =>
   inMount(
@@ -66,7 +66,7 @@ await measure('A restore to a new disk', undefined, async () => {
   await inMount(router, key, 'false').catch(() => undefined);
   const { durationMs } = await router.logged({ message: 'cache mounts restored' });
   await sleep(5000);
-  return durationMs / 1000;
+  return { durationMs };
 });
 if ((await sum()) !== saved) throw new Error('the mount has not come back as it was');
 await savedAfter(router, key);
@@ -77,7 +77,9 @@ await router.kill();
 const mount = '--mount=type=cache,target=/c';
 const Dockerfile = `FROM busybox AS save\nRUN ${mount} cp -a /c /saved\nFROM save\nRUN ${mount} cp -a /saved/. /c && test -d /c/tree\n`;
 const cache = `${store.option.replace(store.url, distant.remote.s3.endpoint)},prefix=mounts-as-layers/`;
-const asLayer = (options) => secondsOf(() => build(builder, { context: { Dockerfile }, buildArgs, ...options }));
+const asLayer = async (options) => ({
+  durationMs: 1000 * (await secondsOf(() => build(builder, { context: { Dockerfile }, buildArgs, ...options }))),
+});
 await measure('For comparison, the first save as a plain layer', 2 ** 30, () =>
   asLayer({ target: 'save', args: ['--export-cache', `${cache},compression=zstd`] }),
 );

@@ -89,6 +89,7 @@ test('a name with a line break is saved, and so is its removal', async () => {
 test('only what has changed is sent, also after a restore, and a file that was only touched is not', async () => {
   const first = await saving(router, 'small', `for n in $(seq 8); do ${random(1, '$n')}; done`);
   expect(first.save.uploadedBytes).toBeGreaterThan(8 * MiB);
+  expect(first.save.readMs).toBeLessThan(first.save.durationMs);
   expect((await saving(router, 'small', `${random(1, '1')}; rm 2`)).save.uploadedBytes).toBeLessThan(1.01 * MiB);
   expect((await saving(router, 'small', 'ls')).save.uploadedBytes).toBe(0);
 

@@ -36,13 +36,14 @@ export class Reports {
 
   saved({ group, key, daemon, reason }: Order, outcome: Outcome, durationMs: number): void {
     const { record, log } = this.#parts;
-    const { catalog, read, uploadedBytes, isUnfinished } = outcome;
+    const { catalog, read, readMs, uploadedBytes, isUnfinished } = outcome;
     const [last, error] = [group.routes.get(key)?.saved, outcome.error ? explain(outcome.error, daemon) : undefined];
     const made = read ? { ...read, at: new Date(read.at).toISOString() } : last;
     const saved = catalog && made ? { ...made, ...totalsOf(catalog) } : last;
     if (catalog ?? error) group.routes.noteSaves(key, { saved, saveError: error });
 
-    const fields = { key, builder: daemon.name, reason, ...(catalog && totalsOf(catalog)), uploadedBytes, durationMs };
+    const amounts = { ...(catalog && totalsOf(catalog)), uploadedBytes, readMs, durationMs };
+    const fields = { key, builder: daemon.name, reason, ...amounts };
     this.#savedBytes.inc({}, uploadedBytes);
     if (error) {
       this.#saves.inc({ result: 'failed' });

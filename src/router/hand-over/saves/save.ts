@@ -26,6 +26,8 @@ export interface Outcome {
   /** What the bucket holds now, if it was written. */
   catalog?: Catalog;
   uploadedBytes: number;
+  /** How long it took to read the mounts, which is the gap between builds that a save needs. */
+  readMs?: number;
   /** When and where all the mounts were read, by this save or by one that it has to wait for. */
   read?: { at: number; from: string };
   /** Not all is saved, and another try would do more. */
@@ -92,6 +94,7 @@ class Save {
     const readAt = Date.now();
     const staged = await this.#stage(catalog, deadline);
     if (!staged) return;
+    this.#outcome.readMs = Date.now() - readAt;
     for (const one of staged) await this.#send(one, catalog, readAt);
     if (staged.length + catalog.mounts.length === 0) return;
     await this.#publish();
