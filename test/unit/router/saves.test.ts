@@ -148,6 +148,19 @@ describe('the schedule', () => {
     expect(stateOf(debt, { saved: savedAt === undefined ? undefined : { at: iso(savedAt) } }, 100, 100)).toBe(state);
   });
 
+  test('a save that finds a loss is made again soon however long it took, and less soon each time', () => {
+    const schedule = new Schedule();
+    const lose = (debt) => {
+      schedule.take(debt);
+      schedule.giveBack(debt, { failed: false, foundLoss: true, tookMs: 60_000 }, 0);
+      return schedule.debts[0];
+    };
+    const first = lose({ key: 'shop', builtAt: 1 });
+    expect(first.isUrgent).toBe(true);
+    expect(first.notBefore).toBeLessThan(5000);
+    expect(lose(lose(lose(first))).notBefore).toBeGreaterThan(5000);
+  });
+
   test('a failure backs off, and keeps what was owed meanwhile', () => {
     const [schedule, debt] = [new Schedule(), { key: 'shop', builtAt: 1, failures: 3 }];
     schedule.owe({ key: 'shop', builtAt: 2, emptiedOn: 'b0' });

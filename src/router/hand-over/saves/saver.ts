@@ -76,8 +76,8 @@ export class Saver {
 
   #pay(debt: Debt, daemon: Daemon, unlessSince: number): void {
     const onEnd = ({ error, isUnfinished, foundLoss }: Outcome, tookMs: number): void => {
-      const again = { ...debt, isUrgent: foundLoss || (debt.isUrgent && error !== undefined) };
-      if (error || isUnfinished) this.schedule.giveBack(again, { failed: error !== undefined, tookMs }, Date.now());
+      const attempt = { failed: error !== undefined, foundLoss, tookMs };
+      if (error || isUnfinished) this.schedule.giveBack(debt, attempt, Date.now());
     };
     if (this.#begin({ key: debt.key, daemon, reason: 'build', unlessSince }, onEnd)) this.schedule.take(debt);
   }

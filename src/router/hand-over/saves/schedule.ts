@@ -21,6 +21,13 @@ export interface Debt {
   failures?: number;
 }
 
+interface Try {
+  failed: boolean;
+  /** The bucket had lost a part of an earlier save. */
+  foundLoss?: boolean;
+  tookMs: number;
+}
+
 export class Schedule {
   readonly #debts = new LRUCache<string, Debt>({ max: maxRepos });
 
@@ -41,10 +48,12 @@ export class Schedule {
   }
 
   /** For a try that has not done all. What has been owed since stays. */
-  giveBack(debt: Debt, { failed, tookMs }: { failed: boolean; tookMs: number }, now: number): void {
-    const failures = failed ? (debt.failures ?? 0) + 1 : 0;
-    const restMs = failed ? backoffMs(failures, afterFailure) : tookMs < noRestBelowMs ? 0 : restPerMs * tookMs;
-    this.owe({ ...debt, ...this.#debts.peek(debt.key), failures, notBefore: now + restMs });
+  giveBack(debt: Debt, { failed, foundLoss, tookMs }: Try, now: number): void {
+    // A loss leaves a mount with no save, so the next try is soon, unless the bucket keeps losing what it is sent.
+    const failures = failed || foundLoss ? (debt.failures ?? 0) + 1 : 0;
+    const restMs = failures > 0 ? backoffMs(failures, afterFailure) : tookMs < noRestBelowMs ? 0 : restPerMs * tookMs;
+    const isUrgent = foundLoss || (failed && debt.isUrgent);
+    this.owe({ ...debt, isUrgent, ...this.#debts.peek(debt.key), failures, notBefore: now + restMs });
   }
 }
 
