@@ -5,7 +5,8 @@ import { historyOf, seeds } from '../differential/seeds.ts';
 const faultsOf = newReferee({ collects: false });
 
 test.concurrent.each([
-  ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/, '1-40'],
+  // Few histories build, move, build, move back and build again. 40 does, so it goes first.
+  ['a hand-over that merges', mergingMounts, /pool found its mount as no build left it/, '40,1-39'],
   [
     'an export that lends its steps',
     exportingBesideBuilds,
