@@ -7,18 +7,17 @@ export const day = 24 * hour;
 export const MiB = 2 ** 20;
 export const GiB = 2 ** 30;
 
-/** The times and sizes of saves, which are to be measured and not assumed. Each rate is of the mount's own size. */
+/** From `saves` and `lost-disk` in docs/performance.md. Each rate is of the mount's own size. */
 export const measured = {
-  /** Is printed beside them. */
-  source: 'Provisional, not yet measured',
-  restoreBeginMs: 700,
-  restoreMiBPerSecond: 60,
+  /** The line through the restores of the Go and Maven services. */
+  restoreBeginMs: 2200,
+  restoreMiBPerSecond: 42,
   /** A save holds the mount while it reads it, and stores what it has read afterwards. */
-  firstSaveHoldMiBPerSecond: 100,
-  firstSaveStoreMiBPerSecond: 40,
-  smallSaveHoldMiBPerSecond: 500,
-  smallSaveStoreMs: 1500,
-  packShareOfMount: 0.35,
+  firstSaveHoldMiBPerSecond: 71,
+  firstSaveStoreMiBPerSecond: 17,
+  smallSaveHoldMiBPerSecond: 310,
+  smallSaveStoreMs: 1200,
+  packShareOfMount: 0.33,
 };
 
 /** From the loss of an ephemeral builder's node until its successor has one. Measured: see docs/spot.md. */

@@ -53,15 +53,22 @@ function printInputs() {
   const per = (rate: number) => `1 s for each ${rate} MiB`;
   const save = (holdRate: number, store: string) =>
     `Holds the mount for ${per(holdRate)}, and is stored ${store} later`;
-  const inputs = {
-    'A restore': `${measured.restoreBeginMs / second} s, and ${per(measured.restoreMiBPerSecond)} of the mount`,
-    'A first save': save(measured.firstSaveHoldMiBPerSecond, per(measured.firstSaveStoreMiBPerSecond)),
-    'A save of a small change': save(measured.smallSaveHoldMiBPerSecond, `${measured.smallSaveStoreMs / second} s`),
-    'In the bucket': `Files take ${measured.packShareOfMount} of their size`,
-  };
+  const services = '[The Go and Maven services](performance.md#a-lost-disk-lost-disk)';
+  const files = '[1 GiB that does not compress](performance.md#saves-saves)';
   row('What', 'Value', 'Source');
   row('---', '---', '---');
-  for (const [what, value] of Object.entries(inputs)) row(what, value, measured.source);
+  row(
+    'A restore',
+    `${measured.restoreBeginMs / second} s, and ${per(measured.restoreMiBPerSecond)} of the mount`,
+    services,
+  );
+  row('A first save', save(measured.firstSaveHoldMiBPerSecond, per(measured.firstSaveStoreMiBPerSecond)), files);
+  row(
+    'A save of a small change',
+    save(measured.smallSaveHoldMiBPerSecond, `${measured.smallSaveStoreMs / second} s`),
+    files,
+  );
+  row('In the bucket', `Files take ${measured.packShareOfMount} of their size`, services);
   row(
     'A lost node',
     `The successor has another after ${successorHasNodeMs / second} s`,
