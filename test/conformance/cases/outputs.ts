@@ -16,6 +16,11 @@ const archive = (type: string, member: string): Case => ({
   },
 });
 
+/** The oldest supported daemon writes SLSA 0.2, and the newest SLSA 1. */
+const buildkitMetadataOf = (predicate) =>
+  predicate.runDetails?.metadata.buildkit_metadata ??
+  predicate.metadata['https://mobyproject.org/buildkit@v1#metadata'];
+
 /** Leaves out what differs in every build, and the one trace of the pool: its namespace for cache mounts. */
 function comparable(key: string, value: unknown) {
   if (/^(build)?(startedOn|finishedOn|invocationId)$|^digestMapping$/i.test(key)) return undefined;
@@ -76,7 +81,7 @@ COPY --from=work /arch /`;
       const { subject, predicate } = JSON.parse(readFiles(dest)['provenance.json']);
       expect(subject).toEqual([{ name: 'result', digest: { sha256: digestOf('attested\n').slice(7) } }]);
       // It lists every layer that has been compressed, and an earlier build's export compresses those of all stages.
-      const metadata = predicate.runDetails.metadata.buildkit_metadata;
+      const metadata = buildkitMetadataOf(predicate);
       if (hasRemoteCache) delete metadata.layers;
       // The WORKDIR step is shared with other repos, whose cache keys are exported.
       else delete metadata.layers?.['step1:0'];
