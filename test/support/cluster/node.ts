@@ -46,9 +46,21 @@ export async function behindFirewall(router, spared, during: () => Promise<unkno
   await during().finally(() => mustRun('nsenter', [...inPod, '--delete', ...rule]));
 }
 
+/** After an outage of the API server, the scheduler may not hear of a ready node for a minute. */
+async function untilSchedulerUses(node: string) {
+  const pod = ['--namespace', 'default', 'probe'];
+  await kubectl('run', ...pod, '--image=none', '--overrides', JSON.stringify({ spec: onNode(node) }));
+  await kubectl('wait', 'pod', ...pod, '--for=condition=PodScheduled', '--timeout=2m').finally(() =>
+    kubectl('delete', 'pod', ...pod, '--force'),
+  );
+}
+
 /** The second node. It takes any pool's pods, so only for tests that have the cluster to themselves. */
 export const secondNode = {
-  add: () => mustRun('dev/node/second', ['start']),
+  async add() {
+    await mustRun('dev/node/second', ['start']);
+    await untilSchedulerUses('node2');
+  },
   kill: () => mustRun('dev/node/second', ['kill']),
   async remove() {
     await run('dev/node/second', ['kill']);
