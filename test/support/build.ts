@@ -90,5 +90,9 @@ COPY --from=probe /found /
 `,
 };
 
-/** The lines that a build's steps printed. A step that was cached prints none. */
-export const stepLogs = (output: string) => [...output.matchAll(/^#\d+ \d+\.\d+ (.*)$/gm)].map(([, line]) => line);
+/** The lines that a build's own steps printed, without the pool's about a wait. A step that was cached prints none. */
+export function stepLogs(output: string) {
+  const poolSteps = [...output.matchAll(/^(#\d+) \[(?:\S+ )?pool\]/gm)].map(([, step]) => step);
+  const logs = [...output.matchAll(/^(#\d+) \d+\.\d+ (.*)$/gm)];
+  return logs.filter(([, step]) => !poolSteps.includes(step)).map(([, , line]) => line);
+}

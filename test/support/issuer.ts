@@ -1,7 +1,8 @@
 /** An OIDC issuer of our own. No real provider is reached: its tokens only have their shapes. */
-import { createSign, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { createSign, generateKeyPair, randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
+import { promisify } from 'node:util';
 import { newAuthority } from './certificates.ts';
 import { serve } from './network.ts';
 
@@ -10,9 +11,12 @@ export const audience = 'buildkit.example.com';
 const encoded = (part: object) => Buffer.from(JSON.stringify(part)).toString('base64url');
 export const secondsFromNow = (seconds: number) => Math.floor(Date.now() / 1000) + seconds;
 
-/** It signs without `jose`, which is what checks the result. */
-export function newSigningKey(kid: string | undefined = randomUUID()) {
-  const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+/**
+ * It signs without `jose`, which is what checks the result. The key is made in another thread: on a busy machine that
+ * takes seconds, in which the issuers of this process must still answer.
+ */
+export async function newSigningKey(kid: string | undefined = randomUUID()) {
+  const { publicKey, privateKey } = await promisify(generateKeyPair)('rsa', { modulusLength: 2048 });
   const jwk = { ...publicKey.export({ format: 'jwk' }), kid, use: 'sig', alg: 'RS256' };
   function sign(claims: object, header: object = {}) {
     const times = { iat: secondsFromNow(0), nbf: secondsFromNow(-5), exp: secondsFromNow(600) };
@@ -31,7 +35,7 @@ export async function startIssuer(ip = '127.0.0.1') {
     url,
     caFile: files.ca,
     /** The first signs. */
-    keys: [newSigningKey()],
+    keys: [await newSigningKey()],
     /** The paths that it has been asked for. */
     requests: [] as string[],
     discovery: { issuer: url, jwks_uri: `${url}/jwks` },

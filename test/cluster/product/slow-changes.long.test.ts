@@ -77,7 +77,7 @@ scenario('no build fails across a rollover of both CAs, and the old CA then coun
 });
 
 scenario('no job fails to log in and build, at either router, across a rollover of all three CAs', async () => {
-  const [pool, key] = [await startPool(testSpec({ replicas: 1 })), newSigningKey()];
+  const [pool, key] = [await startPool(testSpec({ replicas: 1 })), await newSigningKey()];
   const issuer = 'https://ci.example.com';
   await addTokenClient(pool, 'jobs', { oidc: { issuer, audience, claims: { sub: ['main'] }, jwks: key.jwks } });
   const job = async () => logIn(await tokenPortOf(pool), key.sign({ iss: issuer, sub: 'main' }));

@@ -15,7 +15,7 @@ import { gitlabVariables, readExample, runStep } from '../ci-steps.ts';
 import { exampleClients, startTokenRouter } from './routers.ts';
 
 const main = resolve('dist/main.js');
-const key = newSigningKey();
+const key = await newSigningKey();
 const { github, gitlab, jenkins } = claimsOf;
 const Dockerfile = 'FROM busybox\nRUN touch /built';
 

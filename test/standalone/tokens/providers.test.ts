@@ -5,7 +5,11 @@ import { askForCertificate, holderOf } from '../../support/tokens.ts';
 import { exampleClients, startTokenRouter } from './routers.ts';
 
 const { github, gitlab, jenkins, kubernetes } = claimsOf;
-const [key, stranger] = [newSigningKey('current'), newSigningKey('current')];
+const [key, stranger, unknown] = [
+  await newSigningKey('current'),
+  await newSigningKey('current'),
+  await newSigningKey(),
+];
 const uid = (digit) => `00000000-0000-0000-0000-00000000000${digit}`;
 const pullRequest = { event_name: 'pull_request', ref: 'refs/pull/7/merge', ref_protected: 'false' };
 const mergeRequest = { pipeline_source: 'merge_request_event', ref_path: 'refs/heads/fix', ref_protected: 'false' };
@@ -125,7 +129,7 @@ test.each([
   ['alg: none', () => withSignature(key.sign(github(), { alg: 'none' }), ''), 'alg is "none"'],
   ['the public key as a shared secret', signedWithPublicKey, 'alg is "HS256"'],
   ['no signature', () => withSignature(key.sign(github()), ''), 'not signed by a key of'],
-  ['an unknown key', () => newSigningKey().sign(github()), 'not signed by a key of'],
+  ['an unknown key', () => unknown.sign(github()), 'not signed by a key of'],
   ['an unknown key with the name of a known one', () => stranger.sign(github()), 'not signed by a key of'],
   ['a key that the token brings', () => stranger.sign(github(), { jwk: stranger.jwk }), 'not signed by a key of'],
   [

@@ -5,7 +5,7 @@ import { newSigningKey } from '../../../support/issuer.ts';
 
 const { jest } = import.meta;
 const { refreshMs, keepMs } = tokenLimits.keys;
-const [old, next] = [newSigningKey(), newSigningKey()];
+const [old, next] = [await newSigningKey(), await newSigningKey()];
 const log = { info() {}, warn() {} };
 
 beforeEach(() => jest.useFakeTimers({ doNotFake: ['setTimeout', 'nextTick', 'setImmediate'] }));

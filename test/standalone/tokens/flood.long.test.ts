@@ -23,7 +23,7 @@ test('while the token port is flooded, builds pass, other addresses log in, and 
   const running = await Promise.all(tools.map((tool) => longBuild(job, { tool, buildArgs: { NAME: tool } })));
   const counted = (outcome) => router.metric('bkpool_token_requests_total', { outcome });
 
-  const forged = newSigningKey().sign({ iss: issuer.url, sub: 'job:shop' });
+  const forged = (await newSigningKey()).sign({ iss: issuer.url, sub: 'job:shop' });
   const flood = start(process.execPath, [flooder, String(router.tokenPort), forged]);
   const seen = async () => (await Promise.all(['bad-token', 'too-many', 'dropped'].map(counted))).every(Boolean);
   await flood.until(seen);

@@ -8,7 +8,7 @@ import { startTokenRouter } from './routers.ts';
 
 async function setUp(prepare = (issuer) => issuer, rule = {}) {
   const issuer = await startIssuer();
-  prepare(issuer);
+  await prepare(issuer);
   const router = await startTokenRouter([{ name: 'jobs', oidc: issuer.rule(rule) }]);
   const ask = (token = issuer.sign(), options = {}) => askForCertificate(router, token, options);
   return { issuer, router, ask, statusOf: async (token) => (await ask(token)).status };
@@ -31,7 +31,7 @@ test.concurrent('keys are read once, before the first token, and outlast an outa
 
   issuer.fault = (response) => response.writeHead(502).end();
   const old = issuer.sign();
-  issuer.keys = [newSigningKey()];
+  issuer.keys = [await newSigningKey()];
   expect(await ask()).toEqual({ status: 503, text: expect.stringContaining('it answered 502') });
   expect(await statusOf(old)).toBe(200);
 
@@ -43,21 +43,21 @@ test.concurrent.each([
   ['under a new name', undefined],
   ['under the same name, as in Jenkins', 'credential'],
 ])('a key that is replaced %s works at the first try, and the old one no longer', async (_, kid) => {
-  const { issuer, statusOf } = await setUp((its) => (its.keys = [newSigningKey(kid)]));
+  const { issuer, ask, statusOf } = await setUp(async (its) => (its.keys = [await newSigningKey(kid)]));
   const old = issuer.sign();
   expect(await statusOf(old)).toBe(200);
-  issuer.keys = [newSigningKey(kid)];
-  expect([await statusOf(), await statusOf(old)]).toEqual([200, 401]);
+  issuer.keys = [await newSigningKey(kid)];
+  expect([await ask(), await ask(old)]).toEqual([200, 401].map((status) => ({ status, text: expect.any(String) })));
 });
 
 test.concurrent('a token that names no key is tried with each', async () => {
-  const { issuer, statusOf } = await setUp((its) => its.keys.push(newSigningKey()));
+  const { issuer, statusOf } = await setUp(async (its) => its.keys.push(await newSigningKey()));
   expect(await statusOf(issuer.keys[1].sign({ iss: issuer.url, sub: 'job:shop' }, { kid: undefined }))).toBe(200);
 });
 
 test.concurrent('a hundred forged tokens share a few readings of the keys', async () => {
   const { issuer, statusOf } = await setUp();
-  const forged = newSigningKey().sign({ iss: issuer.url, sub: 'job:shop' });
+  const forged = (await newSigningKey()).sign({ iss: issuer.url, sub: 'job:shop' });
   expect(new Set(await Promise.all(Array.from({ length: 100 }, () => statusOf(forged))))).toEqual(new Set([401]));
   expect(issuer.requests.filter((path) => path.endsWith('/jwks')).length).toBeLessThan(10);
 });
@@ -101,7 +101,7 @@ test.concurrent('no address is called that a token, a redirect or a discovery do
 });
 
 test.concurrent("a client's own keys open no other client of that issuer", async () => {
-  const [issuer, own] = [await startIssuer(), newSigningKey()];
+  const [issuer, own] = [await startIssuer(), await newSigningKey()];
   const router = await startTokenRouter([
     { name: 'a-release', oidc: issuer.rule() },
     { name: 'tenant', trust: 'Untrusted', oidc: issuer.rule({ ca: undefined, jwks: JSON.stringify(own.jwks) }) },
